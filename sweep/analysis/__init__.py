@@ -1,0 +1,1 @@
+"""Answers from a store: totals, economics, Pareto fronts, sizing and the report."""

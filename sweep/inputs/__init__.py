@@ -1,0 +1,1 @@
+"""Users' files, read into series on one clock and into plain tariff keys."""

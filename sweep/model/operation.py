@@ -1,0 +1,51 @@
+"""How a scenario is operated: the keys of [grid] that belong to no named table."""
+
+from typing import Any, Literal
+
+from sweep.model.table import Table, setting
+
+
+def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
+    return setting(default, unit, meaning, sweepable=True, **limits)
+
+
+class Operation(Table):
+    """The optimiser's settings."""
+
+    friction: float = _key(
+        1.0, "fraction", "Below 1, the optimiser is charged for cycling and skips thin margins.", gt=0, le=1
+    )
+    cycle_budget: float | Literal["life"] | None = _key(
+        None,
+        "cycles/year",
+        'Lower friction until the cycles per year are within this number, or with "life" until cycle life '
+        "lasts as long as calendar life.",
+    )
+    horizon: Literal["day", "month", "whole"] = _key("month", "", "What one solve sees.")
+    end_charge: Literal["initial", "free"] = _key(
+        "initial", "", "Whether every window ends where it began, or what is left carries into the next."
+    )
+    pf_mode: Literal["penalty", "hard", "sequential"] = _key(
+        "penalty",
+        "",
+        "Whether the power factor limit is priced, required of all steps, or required of the current step.",
+    )
+    objective: Literal[
+        "all", "energy", "demand", "reactive", "energy+demand", "energy+reactive", "demand+reactive"
+    ] = _key("all", "", "The parts of the bill that the optimiser sees.")
+    control: Literal["foresight", "mpc", "greedy"] = _key(
+        "foresight", "", "Optimal with known inputs, re-planned on forecasts, or the self-consumption rule."
+    )
+    solver: Literal["auto", "kernel", "highs", "threshold"] = _key(
+        "auto", "", "The method; auto takes the kernels wherever they can state the problem."
+    )
+    solver_seconds: float = _key(
+        120.0, "s", "How long HiGHS may search one window before it settles for the best found.", gt=0
+    )
+    cycle_counting: Literal["runs", "rainflow"] = _key(
+        "runs", "", "Whether half cycles are runs of one sign or rainflow ranges."
+    )
+
+    def sees(self, part: Literal["energy", "demand", "reactive"]) -> bool:
+        """Whether the optimiser is charged this part of the bill."""
+        return self.objective == "all" or part in self.objective

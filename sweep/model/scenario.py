@@ -1,0 +1,76 @@
+"""One cell of the grid, ready to solve, and what solving a window of it gives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.model.arrays import Floats
+from sweep.model.battery import Storage
+from sweep.model.operation import Operation
+from sweep.model.rates import Rates
+from sweep.model.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    """A site and its tariff on one timeline. Scenarios that differ only in their battery share one.
+
+    Every array is by step, and zero where the study has no such input.
+    """
+
+    timeline: Timeline
+    rates: Rates
+    load_kw: Floats
+    pv_kw: Floats
+    load_kvar: Floats
+    reserve: Floats  # the least charge at the end of a step, over rated energy, for each kind of battery
+    backup_reward: Floats  # money per kWh that is stored at the end of a step
+
+    @cached_property
+    def net_kw(self) -> Floats:
+        """What the grid would see without storage or limits."""
+        return self.load_kw - self.pv_kw
+
+    @cached_property
+    def spillable_kw(self) -> Floats:
+        """The generation that is spilled as far as the export limit needs it; negative load counts."""
+        return np.maximum(self.pv_kw, 0.0) + np.maximum(-self.load_kw, 0.0)
+
+    @cached_property
+    def sheddable_kw(self) -> Floats:
+        """The load that may be dropped where the tariff has an unserved rate."""
+        return np.maximum(self.load_kw, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A connection, the batteries behind it, and how they are run."""
+
+    connection: Connection
+    fleet: tuple[Storage, ...]  # one entry for each kind that is present; empty without storage
+    operation: Operation
+    cycles_per_year: float | None = None  # the cycle budget as a number
+
+
+class Window(NamedTuple):
+    """The steps that one solve decides, and what it inherits."""
+
+    steps: slice
+    start_kwh: tuple[float, ...]  # by kind
+    end_kwh: tuple[float, ...] | None  # by kind; None leaves the last charge free
+    # By step of the whole timeline; what the grid saw before `steps`, and zero where nothing was run.
+    # The peaks and the tiered energy so far follow from it.
+    past_grid_kw: Floats
+
+
+class Schedule(NamedTuple):
+    """A solver's decision. Reactive power, spill and unserved load follow from it step by step."""
+
+    stored_kwh: Floats  # kinds by steps: the energy put into storage, negative when taken out
+    gap: float = 0.0  # proven distance from the optimum, in money
+
+
+class Infeasible(Exception):
+    """No schedule keeps the limits. The message, where a solver has one, says why."""

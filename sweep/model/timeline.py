@@ -1,0 +1,73 @@
+"""The steps of a scenario, and the local days and months that they fall in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep.model.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Even steps in absolute time, so a local day can have 23 or 25 hours."""
+
+    start_s: int  # seconds since 1970 in UTC
+    step_minutes: int
+    steps: int
+    timezone: str
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @cached_property
+    def seconds(self) -> Ints:
+        """The start of each step, in seconds since 1970 in UTC."""
+        return self.start_s + 60 * self.step_minutes * np.arange(self.steps, dtype=np.int64)
+
+    @cached_property
+    def instants(self) -> pd.DatetimeIndex:
+        """The start of each step, zone-aware."""
+        utc = pd.DatetimeIndex(self.seconds.astype("datetime64[s]"), tz="UTC", name="time")
+        return utc.tz_convert(self.timezone)
+
+    @cached_property
+    def wall_clock(self) -> NDArray[np.datetime64]:
+        """The start of each step as the local clock shows it."""
+        return self.instants.tz_localize(None).to_numpy()
+
+    @cached_property
+    def day_edges(self) -> Ints:
+        """The first step of each local day, and then the number of steps."""
+        return self._edges("D")
+
+    @cached_property
+    def month_edges(self) -> Ints:
+        """The first step of each local month, and then the number of steps."""
+        return self._edges("M")
+
+    @cached_property
+    def months(self) -> NDArray[np.datetime64]:
+        """The calendar months that the steps touch."""
+        return self.wall_clock[self.month_edges[:-1]].astype("datetime64[M]")
+
+    @cached_property
+    def month_hours(self) -> Floats:
+        """How many hours of each month the steps cover."""
+        return np.diff(self.month_edges) * self.step_hours
+
+    def steps_of(self, months: range) -> slice:
+        """The steps of consecutive months, which are counted from the timeline's first."""
+        return slice(int(self.month_edges[months.start]), int(self.month_edges[months.stop]))
+
+    def when(self, step: int) -> str:
+        """The local start of a step, for messages."""
+        return f"{self.instants[step]:%Y-%m-%d %H:%M}"
+
+    def _edges(self, unit: str) -> Ints:
+        # Some zones put the clock back across midnight; a day or month that has begun does not end again.
+        periods = np.maximum.accumulate(self.wall_clock.astype(f"datetime64[{unit}]").astype(np.int64))
+        return np.concatenate(([0], np.flatnonzero(np.diff(periods)) + 1, [self.steps])).astype(np.int64)

@@ -1,0 +1,1 @@
+"""One window to one schedule. Solvers know costs and limits, and nothing of study files."""
