@@ -1,0 +1,9 @@
+"""The whole problem as a mixed-integer linear program, stated in cvxpy and solved by HiGHS.
+
+It solves what the kernels cannot express, and shares no code with them, so that each can test the other.
+"""
+
+from sweep.solve.program.counts import Portfolio, best_counts
+from sweep.solve.program.dispatch import solve_program
+
+__all__ = ["Portfolio", "best_counts", "solve_program"]

@@ -1,0 +1,126 @@
+"""The pieces that a mixed-integer linear program is built from. Nothing here knows of batteries."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from sweep.model.arrays import Flags, Floats, Ints
+from sweep.model.rates import Tier
+
+CIRCLE_FOLDS = 7  # 128 chords a quadrant, which stay within 2e-5 of the radius
+SQUARE_FOLDS = 11  # 2048 chords, which stay within 6e-8 of the largest square
+
+Term = cp.Expression | Floats | float
+
+
+class Ranged(NamedTuple):
+    """A vector expression, and bounds that every true schedule keeps. Binaries need them to be finite."""
+
+    value: cp.Expression
+    low: Floats
+    high: Floats
+
+    def minus(self, amount: float) -> "Ranged":
+        return Ranged(self.value - amount, self.low - amount, self.high - amount)
+
+    def negated(self) -> "Ranged":
+        return Ranged(-self.value, -self.high, -self.low)
+
+
+def spread(values: cp.Expression, places: Ints, size: int) -> cp.Expression:
+    """A vector of this size with the values at their places, and zero elsewhere."""
+    ones = np.ones(len(places))
+    return sparse.csr_array((ones, (places, np.arange(len(places)))), shape=(size, len(places))) @ values
+
+
+class Program:
+    """Collects constraints. Callers think in kW and kWh, while HiGHS sees multiples of `unit`.
+
+    Its tolerances are absolute, so this makes them the same share of a home battery and of a power station.
+    """
+
+    def __init__(self, unit: float) -> None:
+        self.unit = unit
+        self.constraints: list[cp.Constraint] = []
+
+    def variable(self, low: ArrayLike, high: ArrayLike) -> cp.Expression:
+        """A new vector between these bounds, of which the lower is finite."""
+        low, high = np.broadcast_arrays(np.atleast_1d(low), high)
+        # Counting from the lower bound keeps the numbers small where the site dwarfs the battery.
+        above = self.unit * cp.Variable(len(low), bounds=[np.zeros(len(low)), (high - low) / self.unit])
+        return above + low if low.any() else above
+
+    def at_most(self, smaller: Term, larger: Term) -> None:
+        self.constraints.append(cp.NonNeg((larger - smaller) / self.unit))
+
+    def equal(self, left: Term, right: Term) -> None:
+        self.constraints.append(cp.Zero((left - right) / self.unit))
+
+    def positive_part(
+        self, amount: Ranged, exact: Flags | bool, needed: Flags | bool = True
+    ) -> cp.Expression:
+        """max(amount, 0) where `exact`, at least that where `needed`, and anything elsewhere.
+
+        A bound from below is enough wherever more of it costs more. The exact form is McCormick's envelope
+        of `amount` times a binary for its sign, and only entries whose sign is open get either.
+        """
+        value, low, high = amount
+        known = cp.multiply(low >= 0, value) if (low >= 0).any() else cp.Constant(np.zeros(len(low)))
+        places = np.flatnonzero((low < 0) & (high > 0) & needed)
+        if not len(places):
+            return known
+        part = self.variable(0.0, high[places])
+        self.at_most(value[places], part)
+        among = np.flatnonzero(np.broadcast_to(exact, low.shape)[places])
+        if len(among):
+            signed = places[among]
+            positive = cp.Variable(len(signed), boolean=True)
+            self.at_most(part[among], cp.multiply(high[signed], positive))
+            self.at_most(part[among], value[signed] - cp.multiply(low[signed], 1 - positive))
+        return known + spread(part, places, len(low))
+
+    def tiered_cost(self, amount: Ranged, tiers: Sequence[Tier]) -> cp.Expression:
+        """What one amount of at least 0 costs. Only a rate that falls needs a binary."""
+        cost = tiers[0].rate * amount.value
+        for before, tier in pairwise(tiers):
+            rise = tier.rate - before.rate
+            cost += rise * self.positive_part(amount.minus(before.up_to), exact=rise < 0)
+        return cp.sum(cost)
+
+    def within_circle(self, along: cp.Expression, across: cp.Expression, radius: Term) -> None:
+        """Keep points of the first quadrant inside a regular polygon that is inscribed in the circle.
+
+        Each fold turns the sector back by half its angle and mirrors it, until one chord is left. So the
+        rows grow with the logarithm of the chords (Ben-Tal and Nemirovski, "On polyhedral approximations
+        of the second-order cone").
+        """
+        angle = np.pi / 4
+        for _ in range(CIRCLE_FOLDS):
+            cos, sin = np.cos(angle), np.sin(angle)
+            along, across = cos * along + sin * across, self._magnitude(cos * across - sin * along)
+            angle /= 2
+        self.at_most(along + np.tan(angle) * across, radius)
+
+    def square(self, amount: cp.Expression, most: float) -> cp.Expression:
+        """At least the chords of amount^2 between 0 and `most`, for a cost to press down on.
+
+        It folds as the circle does, by u^2 = |u - w/2|^2 + w u - w^2/4 for u from 0 to w.
+        """
+        width = most
+        total: Term = 0.0
+        for _ in range(SQUARE_FOLDS):
+            total = total + width * amount - width**2 / 4
+            width /= 2
+            amount = self._magnitude(amount - width)
+        return width * amount + total
+
+    def _magnitude(self, amount: cp.Expression) -> cp.Expression:
+        magnitude = self.variable(np.zeros(amount.size), np.inf)
+        self.at_most(amount, magnitude)
+        self.at_most(-amount, magnitude)
+        return magnitude

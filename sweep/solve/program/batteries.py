@@ -1,0 +1,133 @@
+"""Each kind of battery: its charge, its power, and what friction, wear and backup make of them."""
+
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from sweep.model.arrays import Flags, Floats
+from sweep.model.battery import Storage
+from sweep.model.scenario import Infeasible
+from sweep.solve.program.algebra import Program, Term
+from sweep.solve.program.highs import TOLERANCE
+from sweep.solve.program.task import Sides, Task
+
+
+class Kind(NamedTuple):
+    """The variables of one kind, by step."""
+
+    storage: Storage
+    count: cp.Expression | float  # multiplies every limit of `storage`
+    charge_kw: cp.Expression
+    discharge_kw: cp.Expression
+    level_kwh: cp.Expression
+    stored_kwh: cp.Expression
+
+    def net_stored_kwh(self) -> Floats:
+        """The solved change in charge, with idle steps at exactly 0."""
+        stored_kwh = np.asarray(self.stored_kwh.value)
+        return np.where(np.abs(stored_kwh) > TOLERANCE * self.storage.energy_kwh, stored_kwh, 0.0)
+
+    def net_power_kw(self, hours: float) -> Floats:
+        """The AC power that makes the solved change in charge without running both ways."""
+        rate_kw = np.asarray(self.stored_kwh.value) / hours
+        storage = self.storage
+        return np.maximum(rate_kw / storage.charge_efficiency, rate_kw * storage.discharge_efficiency)
+
+
+def add_kind(
+    program: Program, task: Task, index: int, count: cp.Expression | float, strict: Flags, sides: Sides | None
+) -> Kind:
+    """State one kind. It cannot run both ways at `strict` steps, nor where prices would reward that."""
+    storage, hours = task.scenario.fleet[index], task.hours
+    ways = (sides.charging[index], ~sides.charging[index]) if sides else np.ones((2, task.size))
+    charge_kw, discharge_kw = (
+        _scaled(program, task, index, count, np.zeros(task.size), reach_kw * allowed)
+        for reach_kw, allowed in zip(task.reach_kw[index], ways, strict=True)
+    )
+    level_kwh = _scaled(program, task, index, count, *_level_range_kwh(task, index))
+    stored_kwh = (
+        hours * storage.charge_efficiency * charge_kw - hours / storage.discharge_efficiency * discharge_kw
+    )
+    start_kwh = task.window.start_kwh[index] * count * np.ones(1)
+    before_kwh = cp.hstack([start_kwh, level_kwh[:-1]]) if task.size > 1 else cp.hstack([start_kwh])
+    kept_kwh = task.keep(storage) * before_kwh
+    program.equal(level_kwh, kept_kwh + stored_kwh)
+    kind = Kind(storage, count, charge_kw, discharge_kw, level_kwh, stored_kwh)
+    if sides is None:
+        _one_way(program, task, index, kind, kept_kwh, strict)
+    return kind
+
+
+def running_cost(program: Program, task: Task, kind: Kind) -> Term:
+    """Friction and the wear of active power, less the reward for backup. None of it is in the bill."""
+    cost: Term = 0.0
+    if task.scenario.operation.friction < 1:
+        charge_rate, discharge_rate = task.friction_rates
+        cost += task.hours * (charge_rate @ kind.charge_kw + discharge_rate @ kind.discharge_kw)
+    reward = task.scenario.connection.backup_reward[task.window.steps]
+    if reward.any():
+        cost -= reward @ kind.level_kwh
+    most_kw = max(kind.storage.charge_kw, kind.storage.discharge_kw)
+    return cost + wear_cost(program, task, kind.storage, kind.charge_kw + kind.discharge_kw, most_kw)
+
+
+def wear_cost(program: Program, task: Task, storage: Storage, power: cp.Expression, most: float) -> Term:
+    """The converter's wear from active or from reactive power, which lies between 0 and `most`."""
+    if storage.converter_wear == 0:
+        return 0.0
+    return task.hours * storage.converter_wear * cp.sum(program.square(power, most))
+
+
+def _level_range_kwh(task: Task, index: int) -> tuple[Floats, Floats]:
+    storage, window = task.scenario.fleet[index], task.window
+    low = np.maximum(storage.min_kwh, task.scenario.connection.reserve[window.steps] * storage.energy_kwh)
+    high = np.full(task.size, float(storage.max_kwh))
+    pinned = dict.fromkeys(task.sizing.returns, window.start_kwh[index]) if task.sizing else {}
+    if window.end_kwh is not None:
+        pinned[task.size - 1] = window.end_kwh[index]
+    for step, level_kwh in pinned.items():
+        low[step], high[step] = max(low[step], level_kwh), min(high[step], level_kwh)
+    # With a count, the rows that these bounds become leave the choice of having none of this kind.
+    if task.sizing:
+        return low, high
+    if (low > high + TOLERANCE * storage.energy_kwh).any():
+        raise Infeasible
+    return np.minimum(low, high), high
+
+
+def _scaled(
+    program: Program, task: Task, index: int, count: cp.Expression | float, low: Floats, high: Floats
+) -> cp.Expression:
+    """A variable between `count` times these bounds."""
+    if task.sizing is None:
+        return program.variable(low, high)
+    variable = program.variable(0.0, high * task.most[index])
+    program.at_most(variable, high * count)
+    if low.any():
+        program.at_most(low * count, variable)
+    return variable
+
+
+def _one_way(
+    program: Program, task: Task, index: int, kind: Kind, kept_kwh: cp.Expression, strict: Flags
+) -> None:
+    """Forbid charging and discharging at once, which burns energy, at the steps where it could pay."""
+    storage = kind.storage
+    round_trip = storage.charge_efficiency * storage.discharge_efficiency
+    charge_rate, discharge_rate = task.friction_rates
+    pays = task.waste_reward * (1 - round_trip) > charge_rate + round_trip * discharge_rate
+    steps = np.flatnonzero(pays | strict)
+    if round_trip == 1 or not len(steps):
+        return
+    charging = cp.Variable(len(steps), boolean=True)
+    charge_kw, discharge_kw = kind.charge_kw[steps], kind.discharge_kw[steps]
+    most_in_kw, most_out_kw = task.reach_kw[index] * task.most[index]
+    program.at_most(charge_kw, most_in_kw * charging)
+    program.at_most(discharge_kw, most_out_kw * (1 - charging))
+    # Either flow must fit by itself. The binaries imply it, but saying so tightens the relaxation.
+    start_kwh, keep = task.window.start_kwh[index], task.keep(storage)
+    top_kwh = max(storage.max_kwh, keep * start_kwh) * kind.count
+    bottom_kwh = keep * min(storage.min_kwh, start_kwh) * kind.count
+    program.at_most(task.hours * storage.charge_efficiency * charge_kw, top_kwh - kept_kwh[steps])
+    program.at_most(task.hours / storage.discharge_efficiency * discharge_kw, kept_kwh[steps] - bottom_kwh)

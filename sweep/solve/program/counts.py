@@ -1,0 +1,146 @@
+"""The best whole-number portfolio under a budget, as one program in which the counts scale the limits."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from time import monotonic
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from sweep.model.arrays import Floats
+from sweep.model.errors import InputError
+from sweep.model.scenario import Scenario, Window
+from sweep.solve.program.highs import TOLERANCE, Solver
+from sweep.solve.program.statement import Statement
+from sweep.solve.program.task import Sizing, Task
+
+
+class Portfolio(NamedTuple):
+    """What to buy, and what it comes to."""
+
+    counts: tuple[int, ...]  # by kind of the fleet
+    bill: float  # over all the windows, with fixed fees and unserved load
+    gap: float  # proven distance of the bill plus the unit prices from their optimum, in money
+
+
+def best_counts(
+    scenario: Scenario,
+    windows: Sequence[slice],
+    costs: Sequence[float],
+    budget: float,
+    most: Sequence[int],
+    unit_prices: Sequence[float] | None = None,
+) -> Portfolio:
+    """The counts that minimise the bill plus `unit_prices @ counts`, with `costs @ counts <= budget`.
+
+    `scenario.fleet` holds one unit of each kind, and kind k has from 0 to `most[k]` of them, run as one.
+    `costs` are capital costs by unit, and `budget` may be infinite. Among equally good portfolios, the one
+    with the least capital is taken. To maximise NPV, set each unit price to the present value of what a unit
+    costs, divided by the present value of saving 1 in every span as long as the windows.
+
+    `windows` are the steps of the solves that the horizon would make: consecutive, and covering whole months
+    of the timeline together. Each starts at the initial charge and ends as `end_charge` says. Nothing was run
+    before the first. The bill is then the one that solving the chosen portfolio window by window gives.
+
+    Raises InputError where one program cannot state that, and otherwise behaves as `solve_program` does:
+    Infeasible if no portfolio keeps the limits, and `solver_seconds` for the whole search.
+    """
+    capital = np.array(costs, dtype=float)
+    prices = np.zeros(len(capital)) if unit_prices is None else np.array(unit_prices, dtype=float)
+    _check_offer(len(scenario.fleet), capital, budget, most, prices)
+    _check_operation(scenario)
+    _check_windows(scenario, windows)
+    task = _task(scenario, windows, _affordable(capital, budget, most))
+    deadline = monotonic() + scenario.operation.solver_seconds
+    strict = np.zeros(task.size, dtype=bool)
+    while True:
+        counts = cp.Variable(len(capital), integer=True, bounds=[np.zeros(len(capital)), np.array(task.most)])
+        statement = Statement(task, strict, counts=counts)
+        if budget < np.inf:
+            statement.program.constraints.append(capital @ counts <= budget * (1 + 1e-12))
+        solver = Solver(statement.program, statement.cost + prices @ counts)
+        gap = solver.minimise(deadline - monotonic())
+        if not gap:
+            solver.prefer(counts, capital)
+        solver.refine(statement.tie_breakers()[:1])
+        faults = statement.faults() & ~strict
+        if not faults.any():
+            chosen = tuple(round(count) for count in np.asarray(counts.value))
+            return Portfolio(chosen, float(statement.cost.value), gap)
+        strict |= faults
+
+
+def _affordable(capital: Floats, budget: float, most: Sequence[int]) -> tuple[int, ...]:
+    """Lower counts give tighter big-M rows."""
+    return tuple(
+        int(min(count, budget / cost + TOLERANCE if cost else count))
+        for count, cost in zip(most, capital, strict=True)
+    )
+
+
+def _task(scenario: Scenario, windows: Sequence[slice], most: tuple[int, ...]) -> Task:
+    """Windows that each end where they began are independent, so they chain into one."""
+    first, steps = windows[0].start, scenario.connection.timeline.steps
+    returning = scenario.operation.end_charge == "initial"
+    returns = tuple(window.stop - 1 - first for window in windows) if returning else ()
+    start_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
+    chained = Window(slice(first, windows[-1].stop), start_kwh, None, np.zeros(steps))
+    return Task(scenario, chained, sizing=Sizing(most, returns))
+
+
+def _check_offer(kinds: int, capital: Floats, budget: float, most: Sequence[int], prices: Floats) -> None:
+    if not 0 < kinds == len(capital) == len(most) == len(prices):
+        raise InputError("A portfolio needs at least one kind, and a cost and a largest count for each.")
+    if not (np.isfinite(capital).all() and (capital >= 0).all() and np.isfinite(prices).all()):
+        raise InputError(
+            "A battery of the portfolio has no usable cost. Give it cost_fixed, cost_per_kwh or cost_per_kva."
+        )
+    if not budget >= 0 or min(most) < 0:
+        raise InputError(f"The budget is {budget:g} and the largest counts are {list(most)}. Use 0 or more.")
+
+
+def _check_operation(scenario: Scenario) -> None:
+    """The counts are ranked by the bill, so the schedule must be the one that minimises the bill."""
+    operation, connection = scenario.operation, scenario.connection
+    _refuse(
+        {
+            f'control = "{operation.control}"': operation.control != "foresight",
+            f'objective = "{operation.objective}"': operation.objective != "all",
+            'pf_mode = "sequential"': operation.pf_mode == "sequential"
+            and connection.rates.limits_power_factor,
+            "friction below 1": operation.friction < 1,
+            "a cycle_budget": operation.cycle_budget is not None,
+            "converter_wear": any(storage.converter_wear for storage in scenario.fleet),
+            "a backup reward": bool(connection.backup_reward.any()),
+        },
+        "the batteries are then not run for the least bill. Leave it out",
+    )
+
+
+def _check_windows(scenario: Scenario, windows: Sequence[slice]) -> None:
+    """One program sees all windows at once, so no window may depend on what an earlier one did."""
+    rates, month_edges = scenario.connection.rates, set(scenario.connection.timeline.month_edges)
+    consecutive = windows and all(before.stop == after.start for before, after in pairwise(windows))
+    if not (consecutive and {windows[0].start, windows[-1].stop} <= month_edges):
+        raise InputError("The windows of a portfolio must follow one another and cover whole months.")
+    several = len(windows) > 1
+    splits_months = any(window.start not in month_edges for window in windows)
+    _refuse(
+        {
+            'end_charge = "free"': several and scenario.operation.end_charge == "free",
+            "a demand ratchet": several and any(charge.ratchet is not None for charge in rates.demand),
+            "a demand charge": splits_months and bool(rates.demand),
+            "energy tiers": splits_months and bool(rates.energy_tiers),
+            "a minimum bill": splits_months and rates.minimum_bill is not None,
+        },
+        'each window then depends on the others without seeing them. Use horizon = "whole"',
+    )
+
+
+def _refuse(obstacles: dict[str, bool], reason_and_remedy: str) -> None:
+    if found := [name for name, present in obstacles.items() if present]:
+        raise InputError(
+            f"The best portfolio cannot be solved directly with {' and '.join(found)}: {reason_and_remedy}, "
+            "or sweep count.NAME axes and pick the best of the grid."
+        )

@@ -1,0 +1,75 @@
+"""The best schedule of one window, with binaries added only where a relaxed solution needs them."""
+
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.model.arrays import Floats
+from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
+from sweep.solve.program.highs import FINISHING_SECONDS, OutOfTime, Solver
+from sweep.solve.program.statement import Statement
+from sweep.solve.program.task import Task
+
+
+class Found(NamedTuple):
+    """A true schedule and its cost."""
+
+    cost: float
+    stored_kwh: Floats
+
+
+def solve_program(
+    scenario: Scenario, window: Window, *, break_ties: bool = True, hard_steps: int | None = None
+) -> Schedule:
+    """The schedule of least cost over the window, for a fleet of at least one kind.
+
+    With `break_ties` it is, among the optima that share its binaries, the one with the least throughput and
+    then the fullest battery. `hard_steps` confines a hard power factor limit to the window's first steps.
+
+    After `solver_seconds` the best schedule so far is returned with its proven gap, or RuntimeError is raised
+    if there is none. Raises Infeasible where no schedule keeps the limits.
+    """
+    task = Task(scenario, window, hard_steps)
+    deadline = monotonic() + scenario.operation.solver_seconds
+    strict = np.zeros(task.size, dtype=bool)
+    best: Found | None = None
+    bound = -np.inf
+    while True:
+        statement = Statement(task, strict)
+        solver = Solver(statement.program, statement.cost)
+        try:
+            gap = solver.minimise(deadline - monotonic())
+        except OutOfTime:
+            if best is None:
+                raise
+            return Schedule(best.stored_kwh, best.cost - bound)
+        bound = max(bound, statement.cost.value - gap)
+        found: Found | None = _finish(statement, solver, break_ties)
+        faults = statement.faults() & ~strict
+        if faults.any():
+            found = _repair(statement, break_ties)
+        if found and (best is None or found.cost <= best.cost):
+            best = found
+        if best:
+            proven = best.cost <= bound + solver.resolution or not (gap or faults.any())
+            if proven or gap:
+                return Schedule(best.stored_kwh, 0.0 if proven else best.cost - bound)
+        strict |= faults
+
+
+def _finish(statement: Statement, solver: Solver, break_ties: bool) -> Found:
+    solver.refine(statement.tie_breakers() if break_ties else ())
+    return Found(float(statement.cost.value), statement.stored_kwh())
+
+
+def _repair(faulty: Statement, break_ties: bool) -> Found | None:
+    """The best true schedule on the sides that a faulty one takes. Where waste was a tie, it is optimal."""
+    task = faulty.task
+    try:
+        statement = Statement(task, np.zeros(task.size, dtype=bool), faulty.sides())
+        solver = Solver(statement.program, statement.cost)
+        solver.minimise(max(task.scenario.operation.solver_seconds, FINISHING_SECONDS))
+    except (Infeasible, OutOfTime):
+        return None
+    return _finish(statement, solver, break_ties)

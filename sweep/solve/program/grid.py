@@ -1,0 +1,78 @@
+"""The connection: spill, unserved load, the limits, and the price of each step's energy."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from sweep.model.arrays import Flags, Floats
+from sweep.model.scenario import Infeasible
+from sweep.solve.program.algebra import Program, Ranged
+from sweep.solve.program.batteries import Kind
+from sweep.solve.program.highs import TOLERANCE
+from sweep.solve.program.task import Sides, Task
+
+
+class Grid(NamedTuple):
+    """By step."""
+
+    power_kw: Ranged  # positive for import
+    unserved_kw: cp.Expression
+
+
+def add_grid(program: Program, task: Task, kinds: Sequence[Kind], strict: Flags, sides: Sides | None) -> Grid:
+    """State the meter's power. Spill is forced to be the least at `strict` steps and at negative prices."""
+    limit_kw = task.rates.export_limit_kw
+    low, high = task.draw_range_kw()
+    if sides:
+        low = np.where(sides.spilling, low, np.maximum(low, -limit_kw))
+        high = np.where(sides.spilling, np.minimum(high, -limit_kw), high)
+    draw = _within(
+        program, sum(kind.charge_kw - kind.discharge_kw for kind in kinds) + task.net_kw, low, high
+    )
+    power_kw, unserved_kw = draw.value, cp.Constant(np.zeros(task.size))
+    if (draw.low < -limit_kw).any():
+        exact = strict | (task.waste_reward > 0)
+        power_kw = power_kw + program.positive_part(draw.negated().minus(limit_kw), exact)
+    if task.sheddable_kw.any():
+        unserved_kw = program.variable(0.0, task.sheddable_kw)
+        power_kw = power_kw - unserved_kw
+    if power_kw is draw.value and sides is None:
+        return Grid(draw, unserved_kw)
+    low, high = task.grid_range_kw(draw.low, draw.high)
+    if sides:
+        low = np.where(sides.importing, np.maximum(low, 0.0), low)
+        high = np.where(sides.importing, high, np.minimum(high, 0.0))
+    return Grid(_within(program, power_kw, low, high), unserved_kw)
+
+
+def add_import(program: Program, task: Task, grid: Grid, sign_matters: Flags) -> Ranged:
+    """The imported power, at the steps whose cost depends on it. It is exact where more of it could pay."""
+    needed = sign_matters | (task.buy != task.sell)
+    for group in task.rates.energy_tiers:
+        needed |= group.covers[task.window.steps]
+    exact = sign_matters | (task.buy + task.lowest_tier_rate < task.sell)
+    _, low, high = grid.power_kw
+    return Ranged(program.positive_part(grid.power_kw, exact, needed), low.clip(min=0), high.clip(min=0))
+
+
+def energy_cost(program: Program, task: Task, grid: Grid, import_kw: Ranged) -> cp.Expression:
+    """By step: what is bought less what is sold, with the surcharge."""
+    cost = cp.multiply(task.hours * task.sell, grid.power_kw.value)
+    if (task.buy != task.sell).any():
+        cost += cp.multiply(task.hours * (task.buy - task.sell), import_kw.value)
+    extra = task.hours * (task.rates.surcharge_factor - 1) * task.buy
+    if task.rates.surcharge_above_kw < np.inf:
+        above = grid.power_kw.minus(task.rates.surcharge_above_kw)
+        cost += cp.multiply(extra, program.positive_part(above, exact=extra < 0, needed=extra != 0))
+    return cost
+
+
+def _within(program: Program, power_kw: cp.Expression, low: Floats, high: Floats) -> Ranged:
+    if (low > high + TOLERANCE * program.unit).any():
+        raise Infeasible
+    low = np.minimum(low, high)
+    bounded_kw = program.variable(low, high)
+    program.equal(bounded_kw, power_kw)
+    return Ranged(bounded_kw, low, high)

@@ -1,0 +1,139 @@
+"""What one program is asked, cut to its window, and the ranges that follow before anything is solved."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.model.arrays import Flags, Floats
+from sweep.model.battery import Storage
+from sweep.model.rates import Rates
+from sweep.model.scenario import Scenario, Window
+
+
+class Sides(NamedTuple):
+    """A choice of side at every step for all that is not convex there, which leaves a linear program."""
+
+    charging: Flags  # kinds by steps
+    spilling: Flags
+    importing: Flags
+
+
+class Sizing(NamedTuple):
+    """Makes the number of units of each kind a decision. The window's charges are then those of one unit."""
+
+    most: tuple[int, ...]
+    returns: tuple[int, ...]  # the steps of the window that end at the initial charge
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Arrays by step cover the window alone. Prices are zero where the objective does not see them."""
+
+    scenario: Scenario
+    window: Window
+    hard_steps: int | None = None
+    sizing: Sizing | None = None
+
+    @property
+    def rates(self) -> Rates:
+        return self.scenario.connection.rates
+
+    @property
+    def hours(self) -> float:
+        return self.scenario.connection.timeline.step_hours
+
+    @cached_property
+    def span(self) -> range:
+        """The window's steps on the timeline."""
+        return range(self.scenario.connection.timeline.steps)[self.window.steps]
+
+    @property
+    def size(self) -> int:
+        return len(self.span)
+
+    @cached_property
+    def months(self) -> dict[int, slice]:
+        """The months of the timeline that the window touches, each with its steps in the window."""
+        edges = np.clip(self.scenario.connection.timeline.month_edges - self.span.start, 0, self.size)
+        return {int(month): slice(edges[month], edges[month + 1]) for month in np.flatnonzero(np.diff(edges))}
+
+    @cached_property
+    def net_kw(self) -> Floats:
+        return self.scenario.connection.net_kw[self.window.steps]
+
+    @cached_property
+    def buy(self) -> Floats:
+        return self.rates.buy[self.window.steps] * self.scenario.operation.sees("energy")
+
+    @cached_property
+    def sell(self) -> Floats:
+        return self.rates.sell[self.window.steps] * self.scenario.operation.sees("energy")
+
+    @cached_property
+    def lowest_tier_rate(self) -> Floats:
+        """The least that energy tiers can add to the price of one more imported kWh."""
+        lowest = np.zeros(self.size)
+        for group in self.rates.energy_tiers if self.scenario.operation.sees("energy") else ():
+            for month, steps in self.months.items():
+                rate = min((tier.rate for tier in group.tiers[month]), default=0.0)
+                lowest[steps] += rate * group.covers[self.window.steps][steps]
+        return lowest
+
+    @cached_property
+    def friction_rates(self) -> tuple[Floats, Floats]:
+        """What friction charges for each AC kWh in, and for each one out."""
+        friction, price = self.scenario.operation.friction, np.abs(self.rates.buy[self.window.steps])
+        return price * (1 / friction - 1), price * (1 - friction)
+
+    @cached_property
+    def floor_kw(self) -> Floats:
+        """The least that site and batteries may draw together: any less could not be spilled."""
+        return -self.rates.export_limit_kw - self.scenario.connection.spillable_kw[self.window.steps]
+
+    @cached_property
+    def sheddable_kw(self) -> Floats:
+        return self.scenario.connection.sheddable_kw[self.window.steps] * (self.rates.unserved_rate < np.inf)
+
+    @cached_property
+    def reach_kw(self) -> Floats:
+        """By kind, the most AC power in and out that both its ratings and its capacity allow in one step."""
+        reach = []
+        for storage, start_kwh in zip(self.scenario.fleet, self.window.start_kwh, strict=True):
+            keep = self.keep(storage)
+            room_kwh = storage.max_kwh - keep * min(storage.min_kwh, start_kwh)
+            usable_kwh = max(keep * max(storage.max_kwh, start_kwh) - storage.min_kwh, 0.0)
+            charge_kw = min(storage.charge_kw, room_kwh / (self.hours * storage.charge_efficiency))
+            discharge_kw = min(storage.discharge_kw, usable_kwh * storage.discharge_efficiency / self.hours)
+            reach.append((charge_kw, discharge_kw))
+        return np.array(reach)
+
+    @cached_property
+    def most(self) -> tuple[int, ...]:
+        """How many times its limits each kind can have."""
+        return self.sizing.most if self.sizing else (1,) * len(self.scenario.fleet)
+
+    def keep(self, storage: Storage) -> float:
+        """The share of the charge that survives one step."""
+        return (1 - storage.self_discharge_per_hour) ** self.hours
+
+    def draw_range_kw(self) -> tuple[Floats, Floats]:
+        """The bounds on what site and batteries draw together, before spill and unserved load."""
+        charge_kw, discharge_kw = np.array(self.most) @ self.reach_kw
+        ceiling_kw = self.rates.import_limit_kw + self.sheddable_kw
+        return np.maximum(self.net_kw - discharge_kw, self.floor_kw), np.minimum(
+            self.net_kw + charge_kw, ceiling_kw
+        )
+
+    def grid_range_kw(self, low_kw: Floats, high_kw: Floats) -> tuple[Floats, Floats]:
+        """The bounds on the grid's power that follow from these bounds on the draw."""
+        limits = -self.rates.export_limit_kw, self.rates.import_limit_kw
+        return np.clip(low_kw - self.sheddable_kw, *limits), np.clip(high_kw, *limits)
+
+    @cached_property
+    def waste_reward(self) -> Floats:
+        """The most that prices can pay for one more kWh from the grid; above 0 only where one is negative."""
+        low_kw, high_kw = self.grid_range_kw(*self.draw_range_kw())
+        buy = np.minimum(self.buy, self.rates.surcharge_factor * self.buy) + self.lowest_tier_rate
+        return np.maximum(-buy * (high_kw > 0), -self.sell * (low_kw < 0))
