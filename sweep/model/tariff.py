@@ -1,44 +1,134 @@
 """A tariff as the study file states it."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from sweep.model.table import REQUIRED, Currency, Table, setting
+from sweep.model.charges import ContractLevel, Demand, Surcharge, TieredEnergy
+from sweep.model.errors import suggest
+from sweep.model.table import Currency, Table, setting
+from sweep.model.time_of_use import MINUTES_PER_DAY, Holiday, Months, Period
+
+OTHERWISE = "otherwise"  # in a schedule, the times that its periods leave over
+Schedule = Annotated[dict[str, float], Field(min_length=1)]  # a price for each period
 
 
 def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
     return setting(default, unit, meaning, sweepable=True, **limits)
 
 
-class Surcharge(Table):
-    """A higher price for the part of the import above a threshold."""
+def _tiles_the_day(minutes: int) -> int:
+    if 60 % minutes and (minutes % 60 or MINUTES_PER_DAY % minutes):
+        raise ValueError("it must divide an hour, or be whole hours that divide a day, such as 15 or 30.")
+    return minutes
 
-    above_kw: float = setting(REQUIRED, "kW", "Import up to here costs the usual price.", ge=0)
-    factor: float = setting(REQUIRED, "1", "Import beyond it costs this many times the price.", ge=1)
+
+def _shares(share: float | list[float]) -> float | list[float]:
+    if isinstance(share, list) and len(share) != 12:
+        raise ValueError("give one share, or twelve from January to December.")
+    if not all(0 <= each <= 1 for each in (share if isinstance(share, list) else [share])):
+        raise ValueError("a share is a fraction from 0 to 1, so 80 % is 0.8.")
+    return share
 
 
 class Tariff(Table):
     """A [tariff.NAME] table. With no keys, it buys and sells at the market's price."""
 
-    buy: float | Literal["market"] = _key("market", "money/kWh", "The price of import.")
-    sell: float | Literal["market", "buy"] | None = _key(None, "money/kWh", "The price of export.")
-    buy_adder: float = _key(0.0, "money/kWh", "Added to buy.")
     currency: Currency | None = setting(None, "", "Currency of the bill; the market's unless given.")
-    demand_rate: float = _key(0.0, "money/kW", "Charged on each month's peak import.", ge=0)
-    start_peak_kw: float = _key(0.0, "kW", "The peak that every month starts from.", ge=0)
-    contract_kva: float | None = _key(None, "kVA", "One of the tariff's contract levels.", gt=0)
-    pf_limit: float | None = _key(None, "fraction", "Lowest power factor that is free.", gt=0, le=1)
-    reactive_rate: float = _key(0.0, "money/kvarh", "The price of reactive energy beyond the limit.", ge=0)
-    import_limit_kw: float | None = _key(None, "kW", "Highest import.", ge=0)
-    export_limit_kw: float | None = _key(None, "kW", "Highest export; PV beyond it is spilled.", ge=0)
-    unserved_rate: float | None = _key(None, "money/kWh", "The price at which load may be dropped.", ge=0)
+    buy: float | Literal["market"] | Schedule = _key(
+        "market", "money/kWh", 'The price of import: a number, "market", or a table of prices by period.'
+    )
+    buy_multiplier: float = _key(1.0, "1", "Multiplies buy, before buy_adder is added.", ge=0)
+    buy_adder: float | Schedule = _key(0.0, "money/kWh", "Added to buy: a number, or a table by period.")
+    sell: float | Literal["market", "buy"] | Schedule | None = _key(
+        None,
+        "money/kWh",
+        'The price of export, written like buy, or "buy" for net metering. It may be left out only where buy '
+        'is "market", which it then is too, or where export_limit_kw is 0.',
+    )
+    sell_multiplier: float = _key(1.0, "1", "Multiplies sell, before sell_adder is added.", ge=0)
+    sell_adder: float | Schedule = _key(0.0, "money/kWh", "Added to sell: a number, or a table by period.")
+    periods: dict[str, Period] = setting(
+        {}, "", "Named time-of-use periods, each a table of times or a list of such tables."
+    )
+    holidays: list[Holiday] = setting(
+        [], "", 'Days such as 2024-12-25, "12-25", "07-04 observed", "last mon of may" or "easter-2".'
+    )
+    uncovered_note: str | None = setting(
+        None, "", "Why the periods leave some times out; shown when a study needs a price for them."
+    )
+    energy_tiers: list[TieredEnergy] = setting([], "", "Prices that depend on the month's imported energy.")
     surcharge: Surcharge | None = setting(None, "", "A higher price for import above a threshold.")
+
+    demand_rate: float | None = _key(
+        None,
+        "money/kW",
+        "The rate on each month's peak import. It replaces demand charges with no period.",
+        ge=0,
+    )
+    demand: dict[str, Demand] = setting({}, "", "Named demand charges, with periods, seasons or tiers.")
+    demand_minutes: Annotated[int, Field(gt=0), AfterValidator(_tiles_the_day)] | None = _key(
+        None, "min", "Demand is the mean over clock intervals of this length; over one step unless given."
+    )
+    start_peak_kw: float = _key(
+        0.0, "kW", "The peak that every month starts from, and so the least that is billed.", ge=0
+    )
+    ratchet_share: Annotated[float | list[float], AfterValidator(_shares)] = _key(
+        0.0,
+        "fraction",
+        "Billed demand is at least this share of earlier peaks; or twelve shares, by month billed.",
+    )
+    ratchet_lookback_months: int = _key(11, "months", "How many earlier months the ratchet sees.", ge=1)
+    ratchet_peak_months: Months | None = setting(
+        None, "", "The months whose peaks the ratchet remembers; all unless given."
+    )
+
+    contract_levels: list[ContractLevel] = setting([], "", "The levels of contracted power on offer.")
+    contract_kva: float | None = _key(
+        None, "kVA", "One of the contract levels; the lowest that covers the site's peak unless given.", gt=0
+    )
+    fixed_monthly: float = _key(0.0, "money/month", "A fixed fee for each month.")
+    fixed_daily: float = _key(0.0, "money/day", "A fixed fee for each day.")
+    minimum_monthly: float | None = _key(None, "money/month", "A month's bill is topped up to this.", ge=0)
+    minimum_daily: float | None = _key(
+        None, "money/day", "A month's bill is topped up to this, times its days.", ge=0
+    )
+
+    pf_limit: float | None = _key(None, "fraction", "Lowest power factor, leading or lagging.", gt=0, le=1)
+    pf_limit_lagging: float | None = _key(
+        None, "fraction", "Replaces pf_limit while reactive power is drawn.", gt=0, le=1
+    )
+    pf_limit_leading: float | None = _key(
+        None, "fraction", "Replaces pf_limit while reactive power is delivered.", gt=0, le=1
+    )
+    reactive_rate: float | None = _key(
+        None,
+        "money/kvarh",
+        "The price of reactive energy beyond the limit. It replaces reactive_share.",
+        ge=0,
+    )
+    reactive_share: float = _key(
+        0.0, "1", "That price as a share of each step's buy price; nothing where buy is negative.", ge=0
+    )
+
+    import_limit_kw: float | None = _key(None, "kW", "Highest import.", ge=0)
+    export_limit_kw: float | None = _key(
+        None, "kW", "Highest export; PV beyond it is spilled. 0 is zero feed-in.", ge=0
+    )
+    unserved_rate: float | None = _key(None, "money/kWh", "The price at which load may be dropped.", ge=0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.sell is None and self.buy != "market" and self.export_limit_kw != 0:
-            raise ValueError('it does not say what exports earn. Add sell = 0, a price, or "buy".')
+        if OTHERWISE in self.periods:
+            raise ValueError(f"{OTHERWISE} stands for the times that no period covers. Rename that period.")
+        for key, name in self.period_uses():
+            if name not in self.periods:
+                raise ValueError(
+                    f"{key} names the period {name}, which is not in periods. {suggest(name, self.periods)}"
+                )
+        levels = [level.kva for level in self.contract_levels]
+        if len(set(levels)) < len(levels):
+            raise ValueError("contract_levels lists a level twice. Keep one fee for each level.")
         return self
 
     @property
@@ -46,6 +136,53 @@ class Tariff(Table):
         """Whether a price follows the market."""
         return "market" in (self.buy, self.sell)
 
+    @property
+    def lagging_limit(self) -> float | None:
+        return self.pf_limit_lagging or self.pf_limit
+
+    @property
+    def leading_limit(self) -> float | None:
+        return self.pf_limit_leading or self.pf_limit
+
+    def demand_charges(self) -> dict[str, Demand]:
+        """The demand charges that cost something, by name, with `demand_rate` among them."""
+        charges = self.demand
+        if self.demand_rate is not None:
+            timed = {name: charge for name, charge in charges.items() if charge.period is not None}
+            charges = {"demand_rate": Demand(rate=self.demand_rate), **timed}
+        return {name: charge for name, charge in charges.items() if any(tier.rate for tier in charge.blocks)}
+
+    def period_uses(self) -> list[tuple[str, str]]:
+        """Each key that names a period, with the period's name."""
+        uses = [
+            (key, name)
+            for key in ("buy", "buy_adder", "sell", "sell_adder")
+            if isinstance(schedule := getattr(self, key), dict)
+            for name in schedule
+            if name != OTHERWISE
+        ]
+        uses += [
+            (f"demand.{name}", each.period) for name, each in self.demand.items() if each.period is not None
+        ]
+        return uses + [("energy_tiers", each.period) for each in self.energy_tiers if each.period is not None]
+
     def ignores(self, key: str) -> bool:
         """Whether no value of this key can change anything under this tariff."""
-        return key == "reactive_rate" and self.pf_limit is None
+        charges = self.demand_charges().values()
+        no_limit = self.lagging_limit is None and self.leading_limit is None
+        no_export = self.export_limit_kw == 0
+        no_ratchet = not any(charge.has_ratchet for charge in charges)
+        return {
+            "buy": self.buy_multiplier == 0,
+            "buy_multiplier": self.buy == 0,
+            "sell": no_export or self.sell_multiplier == 0,
+            "sell_multiplier": no_export or self.sell == 0,
+            "sell_adder": no_export,
+            "demand_minutes": not charges,
+            "start_peak_kw": not any(each.period is None and each.start_peak_kw is None for each in charges),
+            "ratchet_share": no_ratchet,
+            "ratchet_lookback_months": no_ratchet or self.ratchet_share == 0,
+            "pf_limit": self.pf_limit_lagging is not None and self.pf_limit_leading is not None,
+            "reactive_rate": no_limit,
+            "reactive_share": no_limit or self.reactive_rate is not None,
+        }.get(key, False)
