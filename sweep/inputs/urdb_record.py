@@ -195,6 +195,9 @@ def _respelt(pairs: list[tuple[str, Any]]) -> Any:
     """A JSON object with the API's names and no empty fields, or the value that it merely wraps."""
     fields: Fields = {}
     for name, value in pairs:
-        if value not in (None, "", []) and fields.setdefault(spelling(name), value) != value:
-            raise ValueError(f"it gives {spelling(name)} twice, with different values")
+        if value in (None, "", []):
+            continue
+        if (key := spelling(name)) in fields and fields[key] != value:
+            raise ValueError(f"it gives {key} twice, with different values")
+        fields[key] = value
     return next(iter(fields.values())) if len(fields) == 1 and fields.keys() <= _WRAPPERS else fields

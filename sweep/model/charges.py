@@ -73,7 +73,7 @@ class EnergyTier(Table):
 class TieredEnergy(Table):
     """A price that depends on how much the month has imported."""
 
-    tiers: list[EnergyTier] = setting(REQUIRED, "", "Two or more blocks, from the lowest up.", min_length=2)
+    tiers: list[EnergyTier] = setting(REQUIRED, "", "Two or more blocks, from the lowest up.")
     per: Literal["month", "day"] = setting(
         "month", "", 'With "day", the ends of the blocks are multiplied by the days of the month.'
     )
@@ -82,6 +82,8 @@ class TieredEnergy(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if len(self.tiers) < 2:
+            raise ValueError("tiers needs two blocks or more. For one price on all energy, use buy_adder.")
         _check_ends([tier.up_to_kwh for tier in self.tiers], "up_to_kwh")
         return self
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Strict, model_validator
 
 from sweep.model.charges import ContractLevel, Demand, Surcharge, TieredEnergy
 from sweep.model.errors import suggest
@@ -10,7 +10,8 @@ from sweep.model.table import Currency, Table, setting
 from sweep.model.time_of_use import MINUTES_PER_DAY, Holiday, Months, Period
 
 OTHERWISE = "otherwise"  # in a schedule, the times that its periods leave over
-Schedule = Annotated[dict[str, float], Field(min_length=1)]  # a price for each period
+Schedule = dict[str, float]  # a price for each period
+_Whole = Annotated[int, Strict(False)]  # the values of an axis arrive as floats
 
 
 def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
@@ -18,7 +19,7 @@ def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
 
 
 def _tiles_the_day(minutes: int) -> int:
-    if 60 % minutes and (minutes % 60 or MINUTES_PER_DAY % minutes):
+    if minutes < 1 or (60 % minutes and (minutes % 60 or MINUTES_PER_DAY % minutes)):
         raise ValueError("it must divide an hour, or be whole hours that divide a day, such as 15 or 30.")
     return minutes
 
@@ -67,7 +68,7 @@ class Tariff(Table):
         ge=0,
     )
     demand: dict[str, Demand] = setting({}, "", "Named demand charges, with periods, seasons or tiers.")
-    demand_minutes: Annotated[int, Field(gt=0), AfterValidator(_tiles_the_day)] | None = _key(
+    demand_minutes: Annotated[_Whole, AfterValidator(_tiles_the_day)] | None = _key(
         None, "min", "Demand is the mean over clock intervals of this length; over one step unless given."
     )
     start_peak_kw: float = _key(
@@ -78,7 +79,7 @@ class Tariff(Table):
         "fraction",
         "Billed demand is at least this share of earlier peaks; or twelve shares, by month billed.",
     )
-    ratchet_lookback_months: int = _key(11, "months", "How many earlier months the ratchet sees.", ge=1)
+    ratchet_lookback_months: _Whole = _key(11, "months", "How many earlier months the ratchet sees.", ge=1)
     ratchet_peak_months: Months | None = setting(
         None, "", "The months whose peaks the ratchet remembers; all unless given."
     )

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from dateutil.easter import easter
 from dateutil.relativedelta import relativedelta, weekdays
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator
 
 from sweep.model.errors import suggest
 from sweep.model.table import Table, setting
@@ -95,14 +95,19 @@ def _checked_by(parse: Any) -> AfterValidator:
     return AfterValidator(check)
 
 
-ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-_SOME = Field(min_length=1)
+def _listed(value: Any) -> list[Any]:
+    if value == []:
+        raise ValueError("an empty list matches no time. Fill it, or leave the key out.")
+    return value if isinstance(value, list) else [value]
 
-Months = Annotated[list[Literal[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]], _SOME, ONE_OR_MORE]
+
+_ONE_OR_MORE = BeforeValidator(_listed)
+
+Months = Annotated[list[Literal[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]], _ONE_OR_MORE]
 Holiday = Annotated[str, _checked_by(lambda text: holiday_in(text, _LEAP_YEAR))]
-_Dates = Annotated[list[Annotated[str, _checked_by(days_of)]], _SOME, ONE_OR_MORE]
-_Days = Annotated[list[Annotated[str, _checked_by(_day_kind)]], _SOME, ONE_OR_MORE]
-_Hours = Annotated[list[Annotated[str, _checked_by(minutes_of)]], _SOME, ONE_OR_MORE]
+_Dates = Annotated[list[Annotated[str, _checked_by(days_of)]], _ONE_OR_MORE]
+_Days = Annotated[list[Annotated[str, _checked_by(_day_kind)]], _ONE_OR_MORE]
+_Hours = Annotated[list[Annotated[str, _checked_by(minutes_of)]], _ONE_OR_MORE]
 
 
 class Times(Table):
@@ -126,4 +131,4 @@ class Times(Table):
     )
 
 
-Period = Annotated[list[Times], _SOME, ONE_OR_MORE]
+Period = Annotated[list[Times], _ONE_OR_MORE]
