@@ -17,7 +17,7 @@ class Kind(NamedTuple):
     """The variables of one kind, by step."""
 
     storage: Storage
-    count: cp.Expression | float  # multiplies every limit of `storage`
+    units: cp.Expression | float  # multiplies every limit of `storage`
     charge_kw: cp.Expression
     discharge_kw: cp.Expression
     level_kwh: cp.Expression
@@ -127,7 +127,7 @@ def _one_way(
     program.at_most(discharge_kw, most_out_kw * (1 - charging))
     # Either flow must fit by itself. The binaries imply it, but saying so tightens the relaxation.
     start_kwh, keep = task.window.start_kwh[index], task.keep(storage)
-    top_kwh = max(storage.max_kwh, keep * start_kwh) * kind.count
-    bottom_kwh = keep * min(storage.min_kwh, start_kwh) * kind.count
+    top_kwh = max(storage.max_kwh, keep * start_kwh) * kind.units
+    bottom_kwh = keep * min(storage.min_kwh, start_kwh) * kind.units
     program.at_most(task.hours * storage.charge_efficiency * charge_kw, top_kwh - kept_kwh[steps])
     program.at_most(task.hours / storage.discharge_efficiency * discharge_kw, kept_kwh[steps] - bottom_kwh)

@@ -44,7 +44,7 @@ def best_counts(
     before the first. The bill is then the one that solving the chosen portfolio window by window gives.
 
     Raises InputError where one program cannot state that, and otherwise behaves as `solve_program` does:
-    Infeasible if no portfolio keeps the limits, and `solver_seconds` for the whole search.
+    Infeasible if no portfolio keeps the limits, and the best so far after `solver_seconds`.
     """
     capital = np.array(costs, dtype=float)
     prices = np.zeros(len(capital)) if unit_prices is None else np.array(unit_prices, dtype=float)

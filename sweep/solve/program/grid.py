@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.model.arrays import Flags, Floats
 from sweep.model.scenario import Infeasible
-from sweep.solve.program.algebra import Program, Ranged
+from sweep.solve.program.algebra import Program, Ranged, Term
 from sweep.solve.program.batteries import Kind
 from sweep.solve.program.highs import TOLERANCE
 from sweep.solve.program.task import Sides, Task
@@ -31,7 +31,8 @@ def add_grid(program: Program, task: Task, kinds: Sequence[Kind], strict: Flags,
     draw = _within(
         program, sum(kind.charge_kw - kind.discharge_kw for kind in kinds) + task.net_kw, low, high
     )
-    power_kw, unserved_kw = draw.value, cp.Constant(np.zeros(task.size))
+    power_kw = draw.value
+    unserved_kw: cp.Expression = cp.Constant(np.zeros(task.size))
     if (draw.low < -limit_kw).any():
         exact = strict | (task.waste_reward > 0)
         power_kw = power_kw + program.positive_part(draw.negated().minus(limit_kw), exact)
@@ -69,7 +70,7 @@ def energy_cost(program: Program, task: Task, grid: Grid, import_kw: Ranged) -> 
     return cost
 
 
-def _within(program: Program, power_kw: cp.Expression, low: Floats, high: Floats) -> Ranged:
+def _within(program: Program, power_kw: Term, low: Floats, high: Floats) -> Ranged:
     if (low > high + TOLERANCE * program.unit).any():
         raise Infeasible
     low = np.minimum(low, high)

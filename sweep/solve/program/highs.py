@@ -77,7 +77,9 @@ class Solver:
                 raise OutOfTime(
                     "HiGHS found no schedule within solver_seconds. Raise it, or choose a shorter horizon."
                 )
-            gap = max(info.objective_function_value - info.mip_dual_bound, 0.0) * self._money
+            # Until the first relaxation is solved, only the variables' own bounds prove anything.
+            bound = max(info.mip_dual_bound, self._costs @ np.where(self._costs < 0, self._high, self._low))
+            gap = max(info.objective_function_value - bound, 0.0) * self._money
         elif status != HighsModelStatus.kOptimal:
             raise RuntimeError(
                 f"HiGHS stopped with the status '{self._highs.modelStatusToString(status)}'. "
@@ -112,6 +114,7 @@ class Solver:
         priced = np.flatnonzero(self._costs).astype(np.int32)
         most = self._costs @ self._best + self.resolution / self._money
         self._highs.addRow(-np.inf, most, len(priced), priced, self._costs[priced])
+        self._row_high = np.append(self._row_high, most)
         costs = np.zeros(len(self._best))
         costs[self._columns[counts]] = weights / (weights.max() or 1.0)
         self._set_costs(costs)
@@ -161,4 +164,5 @@ class Solver:
         columns = np.flatnonzero(np.abs(solution.col_dual) > TOLERANCE).astype(np.int32)
         self._highs.changeColsBounds(len(columns), columns, self._best[columns], self._best[columns])
         rows = np.flatnonzero(np.abs(solution.row_dual) > TOLERANCE).astype(np.int32)
-        self._highs.changeRowsBounds(len(rows), rows, self._row_high[rows], self._row_high[rows])
+        held = self._row_high[rows]
+        self._highs.changeRowsBounds(len(rows), rows, held, held)  # type: ignore[attr-defined]

@@ -39,7 +39,7 @@ class Reactive(NamedTuple):
     def unsettled_kvar(self, grid_kw: Floats) -> Floats:
         """By exposed step, the excess that the solution overlooks if the meter really sees this power."""
         steps, site_kvar, ratio, _ = self.exposure
-        return site_kvar - ratio * np.abs(grid_kw[steps]) - self.settled_kvar.value
+        return site_kvar - ratio * np.abs(grid_kw[steps]) - np.asarray(self.settled_kvar.value)
 
 
 def find_exposure(task: Task, grid_kw: Ranged) -> Exposure:
@@ -66,13 +66,14 @@ def add_reactive(
 ) -> Reactive:
     """State the limit at the exposed steps. `magnitude_kw` is the meter's absolute power, by step."""
     steps, site_kvar, ratio, most_kvar = exposure
-    settled_kvar = penalty = cp.Constant(np.zeros(len(steps)))
+    settled_kvar: cp.Expression = cp.Constant(np.zeros(len(steps)))
+    penalty = settled_kvar
     wear: Term = 0.0
     for kind, most in zip(kinds, task.most, strict=True):
         storage = kind.storage
         correction_kvar = program.variable(0.0, np.minimum(most_kvar, most * storage.converter_kva))
         active_kw = (kind.charge_kw + kind.discharge_kw)[steps]
-        program.within_circle(active_kw, correction_kvar, storage.converter_kva * kind.count)
+        program.within_circle(active_kw, correction_kvar, storage.converter_kva * kind.units)
         wear += wear_cost(
             program, task, storage, correction_kvar, min(most_kvar.max(), storage.converter_kva)
         )

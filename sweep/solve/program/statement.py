@@ -75,4 +75,5 @@ class Statement:
         """The draw and the meter's power when the solved changes in charge are made without waste."""
         task = self.task
         draw_kw = task.net_kw + sum(kind.net_power_kw(task.hours) for kind in self.kinds)
-        return draw_kw, np.maximum(draw_kw - self.grid.unserved_kw.value, -task.rates.export_limit_kw)
+        unserved_kw = np.asarray(self.grid.unserved_kw.value)
+        return draw_kw, np.maximum(draw_kw - unserved_kw, -task.rates.export_limit_kw)
