@@ -2,12 +2,83 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from sweep.inputs.plain import load_plain
+import pandas as pd
+
+from sweep.inputs.formats import PRICE_FORMATS
+from sweep.inputs.gaps import filled, trimmed
+from sweep.inputs.public import source_from, to_frame
+from sweep.inputs.reader import Reader
+from sweep.inputs.request import Request, within
+from sweep.model.errors import InputError
 from sweep.model.series import Series
 from sweep.model.sources import PriceSource
 
 
+def read_prices(path: Any, node: str | list[str] | None = None, **keys: Any) -> pd.Series | pd.DataFrame:
+    """Read prices per MWh, on zone-aware interval starts, from an operator's download or any other table.
+
+    `path` is a path, a glob, a list of them, or a pandas object such as a gridstatus table. `node` names the
+    node, zone or area where there are several; a list gives a DataFrame with a column for each. `keys`
+    are those of a study's market table, such as `timezone` or `unit`.
+
+    Intervals that the file lacks are left out unless `fill` is given. The index is in UTC where no local
+    clock is known. `attrs` has the `currency`, and `notes` on whatever was assumed.
+    """
+    source = source_from(PriceSource, path, {"node": node, **keys})
+    found = nodes_of(price_reader(source), Path())
+    frames = {
+        name: to_frame(filled(series, source) if source.fill else series) for name, series in found.items()
+    }
+    if isinstance(source.node, list):
+        prices = pd.DataFrame({name: frame["price"] for name, frame in frames.items()})
+    else:
+        prices = frames[source.node or ""]["price"]
+    notes = [note for frame in frames.values() for note in frame.attrs["notes"]]
+    currencies = {series.currency for series in found.values()}
+    prices.attrs = {
+        "currency": currencies.pop() if len(currencies) == 1 else None,
+        "notes": list(dict.fromkeys(notes)),
+    }
+    return prices
+
+
 def load_prices(source: PriceSource, folder: Path, place: str) -> dict[str, Series]:
-    """One series for each node asked for; the key is "" where no node is named."""
-    return {"": replace(load_plain(source, folder, place, ["price"]), currency=source.currency)}
+    """One series for each node asked for, for a study. The key is "" where no node is named."""
+    with within(place):
+        reader = price_reader(source)
+        found = nodes_of(reader, folder)
+        reader.require_zone()
+        return {node: filled(series, source) for node, series in found.items()}
+
+
+def price_reader(source: PriceSource, survey: bool = False) -> Reader:
+    """A reader of a market's prices."""
+    nodes = [source.node] if isinstance(source.node, str) else source.node or []
+    named = {"price": source.price_column, "node": source.node_column}
+    return Reader(
+        Request(source, PRICE_FORMATS, named, tuple(nodes), source.unit, None, source.currency, survey)
+    )
+
+
+def nodes_of(reader: Reader, folder: Path) -> dict[str, Series]:
+    """What the source holds for each node asked for, or under "" for its only one."""
+    found, asked = reader.read(folder), reader.request.nodes
+    return {
+        name if asked else "": replace(trimmed(found[name]), currency=_currency(reader, name))
+        for name in asked or found
+    }
+
+
+def _currency(reader: Reader, node: str) -> str | None:
+    stated, origin = reader.request.currency, reader.understood.origin
+    named = sorted(reader.understood.currencies.get(node, ()))
+    if len(named) > 1:
+        raise InputError(f"{origin} has prices in {' and in '.join(named)}. Keep the files of one currency.")
+    if stated and named and named != [stated]:
+        raise InputError(
+            f"currency is {stated}, but {origin} has prices in {named[0]}, and they are not converted. "
+            "Correct or remove the key."
+        )
+    return named[0] if named else stated

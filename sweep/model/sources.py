@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from sweep.model.table import Currency, Table, Zone, setting
 
@@ -49,6 +49,8 @@ class Source(Table):
             raise ValueError("it has both file and data; keep one.")
         if self.file in ("", []):
             raise ValueError("file is empty; give a path.")
+        if isinstance(self.time_column, list) and len(self.time_column) not in (1, 2):
+            raise ValueError("time_column is one column, or a date column and a time column.")
         if (self.fill is None) != (self.fill_limit_hours is None):
             raise ValueError(
                 'fill and fill_limit_hours go together, as in fill = "linear" and fill_limit_hours = 2.'
@@ -66,6 +68,14 @@ class PriceSource(Source):
     price_column: str | None = setting(None, "", "The column of prices.")
     node_column: str | None = setting(None, "", "The column that names each row's node.")
     unit: PriceUnit | None = setting(None, "", "The unit of the prices, where the header does not tell.")
+
+    @field_validator("node")
+    @classmethod
+    def _distinct(cls, node: str | list[str] | None) -> str | list[str] | None:
+        names = [node] if isinstance(node, str) else node
+        if names is not None and not 0 < len(names) == len({name.strip().lower() for name in names} - {""}):
+            raise ValueError("name at least one node, and each only once.")
+        return node
 
 
 class PvSource(Source):
@@ -89,4 +99,10 @@ class SiteSource(Source):
     reactive_unit: ReactiveUnit | None = setting(None, "", "The same for the reactive columns.")
     pv: str | PvSource | None = setting(
         None, "", "PV output from another file: its path, or a table of the keys that read it."
+    )
+    pv_metered: bool | None = setting(
+        None, "", "Whether the load was metered net of this PV, which is then added back to it."
+    )
+    year: int | None = setting(
+        None, "", "The year for a profile that has none, such as PVWatts. Default: 2023.", ge=1971, le=2099
     )

@@ -1,0 +1,45 @@
+"""What a caller wants from a source, and the errors that it can settle with a key."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from sweep.inputs.formats import Format
+from sweep.model.errors import InputError
+from sweep.model.sources import Source
+
+
+@dataclass(frozen=True)
+class Request:
+    """A source, the formats that it may have, and the keys that only prices or only sites have."""
+
+    source: Source
+    formats: tuple[Format, ...]
+    named: Mapping[str, str | None] = field(default_factory=dict)  # role -> the header that the user gave
+    nodes: tuple[str, ...] = ()
+    unit: str | None = None
+    reactive_unit: str | None = None
+    currency: str | None = None
+    # For a first look: read the first of several nodes, and take stamps on an unknown clock as written.
+    survey: bool = False
+
+
+class Unrecognised(InputError):
+    """A sheet holds no table of the kind that is wanted."""
+
+
+class Unsettled(InputError):
+    """The file leaves open what `key` settles."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put the study's table in front of the messages of a reader."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
