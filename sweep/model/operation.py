@@ -2,6 +2,8 @@
 
 from typing import Any, Literal
 
+from pydantic import PositiveFloat
+
 from sweep.model.table import Table, setting
 
 
@@ -15,7 +17,7 @@ class Operation(Table):
     friction: float = _key(
         1.0, "fraction", "Below 1, the optimiser is charged for cycling and skips thin margins.", gt=0, le=1
     )
-    cycle_budget: float | Literal["life"] | None = _key(
+    cycle_budget: PositiveFloat | Literal["life"] | None = _key(
         None,
         "cycles/year",
         'Lower friction until the cycles per year are within this number, or with "life" until cycle life '
@@ -49,3 +51,10 @@ class Operation(Table):
     def sees(self, part: Literal["energy", "demand", "reactive"]) -> bool:
         """Whether the optimiser is charged this part of the bill."""
         return self.objective == "all" or part in self.objective
+
+    @staticmethod
+    def controls_using(key: str) -> tuple[str, ...]:
+        """The kinds of control that a key has an effect on."""
+        if key in ("control", "cycle_counting"):
+            return "foresight", "mpc", "greedy"
+        return ("foresight",) if key in ("horizon", "end_charge") else ("foresight", "mpc")

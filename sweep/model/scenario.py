@@ -1,8 +1,10 @@
 """One cell of the grid, ready to solve, and what solving a window of it gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, wraps
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from sweep.model.battery import Storage
 from sweep.model.operation import Operation
 from sweep.model.rates import Rates
 from sweep.model.timeline import Timeline
+
+R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,27 @@ class Connection:
     def sheddable_kw(self) -> Floats:
         """The load that may be dropped where the tariff has an unserved rate."""
         return np.maximum(self.load_kw, 0.0)
+
+    @cached_property
+    def has_reactive(self) -> bool:
+        return self.rates.limits_power_factor or bool(self.load_kvar.any())
+
+    @cached_property
+    def has_backup(self) -> bool:
+        return bool(self.reserve.any() or self.backup_reward.any())
+
+
+def per_connection(derive: Callable[[Connection], R]) -> Callable[[Connection], R]:
+    """Keep what a function derives from a connection for as long as the connection lives."""
+    kept: WeakKeyDictionary[Connection, R] = WeakKeyDictionary()
+
+    @wraps(derive)
+    def cached(connection: Connection) -> R:
+        if connection not in kept:
+            kept[connection] = derive(connection)
+        return kept[connection]
+
+    return cached
 
 
 @dataclass(frozen=True, eq=False)

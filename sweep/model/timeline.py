@@ -40,6 +40,11 @@ class Timeline:
         return self.instants.tz_localize(None).to_numpy()
 
     @cached_property
+    def minute_of_day(self) -> Ints:
+        """The start of each step, in minutes after midnight on the local clock."""
+        return self.wall_clock.astype("datetime64[m]").astype(np.int64) % 1440
+
+    @cached_property
     def day_edges(self) -> Ints:
         """The first step of each local day, and then the number of steps."""
         return self._edges("D")

@@ -1,0 +1,83 @@
+"""A [site.NAME] table."""
+
+from datetime import datetime, time
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NaiveDatetime, Strict, model_validator
+
+from sweep.model.recipes import SiteRecipe
+from sweep.model.sources import SiteSource
+from sweep.model.table import REQUIRED, Table, setting
+
+Moment = Annotated[time, Strict(False)] | Annotated[NaiveDatetime, Strict(False)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class Outage(Table):
+    """An entry of a site's `outages`."""
+
+    start: Moment = setting(REQUIRED, "", "Local date and time; a time alone means every day.")
+    end: Moment | None = setting(None, "", "Until when the reserve is held; only at the start unless given.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _written_as_times(cls, values: object) -> object:
+        # Pydantic would read a bare number as seconds.
+        if isinstance(values, dict) and any(isinstance(value, int | float) for value in values.values()):
+            raise ValueError("write start and end as times, such as 06:00:00 or 2025-03-01T06:00:00.")
+        return values
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if any(moment is not None and moment.tzinfo for moment in (self.start, self.end)):
+            raise ValueError("outages are on the site's clock. Leave out the offset from UTC.")
+        if self.end is not None and type(self.end) is not type(self.start):
+            raise ValueError("start and end must both have a date, or both be a time alone.")
+        if isinstance(self.start, datetime) and isinstance(self.end, datetime) and self.end < self.start:
+            raise ValueError("it ends before it starts. Swap start and end.")
+        return self
+
+
+class Site(SiteSource):
+    """A load, its PV, and its need for backup."""
+
+    synthetic: SiteRecipe | None = setting(None, "", "Instead of a file: a recipe for a synthetic site.")
+    site_scale: float = setting(1.0, "1", "Multiplies the load and the PV.", sweepable=True, ge=0)
+    pv_scale: float = setting(1.0, "1", "Multiplies the PV alone.", sweepable=True, ge=0)
+    align: Literal["instant", "clock"] = setting(
+        "instant",
+        "",
+        'With "clock", a profile from another year or zone is laid on the study\'s calendar by local time, '
+        "keeping weekdays.",
+        sweepable=True,
+    )
+    outages: list[Outage] = setting([], "", "Scheduled outages, at which the battery holds its reserve.")
+    reserve: float | None = setting(
+        None, "fraction", "Least charge at scheduled outages, over energy_kwh.", sweepable=True, ge=0, le=1
+    )
+    outage_probability: Probability | list[Probability] | str | None = setting(
+        None,
+        "fraction",
+        "Chance of an outage: a number, a list that divides each day evenly, or a file with the columns "
+        "time and probability.",
+    )
+    backup_weight: float | None = setting(
+        None,
+        "money/(kWh h)",
+        "What the optimiser earns for stored energy while an outage is certain.",
+        sweepable=True,
+        ge=0,
+    )
+
+    @model_validator(mode="after")
+    def _backup_is_complete(self) -> Self:
+        if bool(self.outages) != (self.reserve is not None):
+            raise ValueError("outages and reserve go together. Give both or neither.")
+        if (self.outage_probability is None) != (self.backup_weight is None):
+            raise ValueError("outage_probability and backup_weight go together. Give both or neither.")
+        if isinstance(profile := self.outage_probability, list) and (not profile or 1440 % len(profile)):
+            raise ValueError(
+                f"the {len(profile)} values of outage_probability do not divide a day into whole minutes. "
+                "Give 24 for hours or 96 for quarter hours."
+            )
+        return self
