@@ -1,0 +1,125 @@
+"""Operation with known inputs: each window solved in turn, from what the last one left."""
+
+from contextlib import suppress
+from itertools import pairwise
+from math import nan
+
+import numpy as np
+
+from sweep.model.arrays import Floats, Ints
+from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
+from sweep.operate.accountant import GAP_SHARE, baseline_of
+from sweep.operate.explain import explain
+from sweep.operate.flows import POWER_FACTOR, Flows, flows_of
+from sweep.operate.method import Method
+from sweep.operate.windows import Run, coupled, window_edges
+from sweep.solve.kernels import sees_demand, solve_in_turn, solve_kernel, solve_threshold
+from sweep.solve.workspace import Ends
+
+
+def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
+    """The optimal schedule of these months."""
+    edges = window_edges(scenario, months)
+    if method.solver == "kernel" and not sees_demand(scenario) and not _sequential(scenario):
+        initial_kwh = scenario.fleet[0].initial_kwh
+        ends = Ends(initial_kwh, initial_kwh if scenario.operation.end_charge == "initial" else nan, True)
+        # Only the walk below can say which months are infeasible, and why.
+        with suppress(Infeasible):
+            return Run(solve_in_turn(scenario, edges, ends).stored_kwh, np.zeros(len(months)), {}, {})
+    return _walk(scenario, method, months, edges)
+
+
+def solve_window(
+    scenario: Scenario, method: Method, window: Window, hard_steps: int | None = None
+) -> Schedule:
+    """Solve one window by the scenario's method. `hard_steps` is how many steps a hard power factor binds."""
+    if method.solver == "threshold":
+        return solve_threshold(scenario, window)
+    if method.solver == "highs":
+        from sweep.solve.program import solve_program  # importing cvxpy takes a second
+
+        return solve_program(scenario, window, hard_steps=hard_steps)
+    bills = np.abs(baseline_of(scenario.connection)["bill"])
+    gap = 0.5 * GAP_SHARE * float(bills @ _month_shares(scenario, window.steps))
+    return solve_kernel(scenario, window, gap, hard_steps)
+
+
+def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run:
+    timeline, first = scenario.connection.timeline, int(edges[0])
+    run = Run(np.zeros((len(scenario.fleet), edges[-1] - first)), np.zeros(len(months)), {}, {})
+    initial_kwh = start_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
+    end_kwh = initial_kwh if scenario.operation.end_charge == "initial" else None
+    grid_kw, solve = np.zeros(timeline.steps), _step_by_step if _sequential(scenario) else solve_window
+    columns = np.searchsorted(timeline.month_edges, edges[:-1], side="right") - 1 - months.start
+    for column, (start, stop) in zip(columns.tolist(), pairwise(edges.tolist()), strict=True):
+        if column in run.infeasible or (run.infeasible and coupled(scenario)):
+            continue
+        window = Window(slice(start, stop), start_kwh, end_kwh, grid_kw)
+        try:
+            schedule = solve(scenario, method, window)
+        except Infeasible as error:
+            run.infeasible[column] = (
+                str(error) if isinstance(error, _Explained) else explain(scenario, window)
+            )
+            continue
+        run.stored_kwh[:, start - first : stop - first] = schedule.stored_kwh
+        if schedule.gap:
+            steps = (_month_shares(scenario, window.steps) * np.diff(timeline.month_edges))[
+                months.start : months.stop
+            ]
+            run.gap[:] += schedule.gap * steps / (stop - start)
+        flows = _flows(scenario, window, schedule.stored_kwh)
+        grid_kw[start:stop] = flows.grid_kw
+        start_kwh = end_kwh or _charge_after(scenario, flows, -1)
+    return run
+
+
+class _Explained(Infeasible):
+    """Its message is ready for the user."""
+
+
+def _step_by_step(scenario: Scenario, method: Method, window: Window) -> Schedule:
+    """Require the power factor of the current step only, act, and move on one step.
+
+    A plan that happens to keep the limit at a step is still the best one there, so only the others re-solve.
+    """
+    first, stop = window.steps.start, window.steps.stop
+    stored_kwh, gap = np.empty((len(scenario.fleet), stop - first)), 0.0
+    window = window._replace(past_grid_kw=window.past_grid_kw.copy())
+    while True:
+        start = window.steps.start
+        try:
+            plan = solve_window(scenario, method, window, hard_steps=1)
+        except Infeasible:
+            raise _Explained(explain(scenario, window, hard_steps=1)) from None
+        stored_kwh[:, start - first :], gap = plan.stored_kwh, max(gap, plan.gap)
+        flows = _flows(scenario, window, plan.stored_kwh)
+        later = np.flatnonzero(flows.broken[1:] & POWER_FACTOR)
+        if not later.size:
+            return Schedule(stored_kwh, gap)
+        kept = int(later[0]) + 1
+        window.past_grid_kw[start : start + kept] = flows.grid_kw[:kept]
+        window = window._replace(
+            steps=slice(start + kept, stop), start_kwh=_charge_after(scenario, flows, kept - 1)
+        )
+
+
+def _sequential(scenario: Scenario) -> bool:
+    return scenario.operation.pf_mode == "sequential" and scenario.connection.rates.limits_power_factor
+
+
+def _flows(scenario: Scenario, window: Window, stored_kwh: Floats) -> Flows:
+    return flows_of(scenario, stored_kwh, np.array([window.steps.start, window.steps.stop]), window.start_kwh)
+
+
+def _charge_after(scenario: Scenario, flows: Flows, step: int) -> tuple[float, ...]:
+    """The charge of each kind, without the rounding that could put it outside its bounds."""
+    charges = zip(scenario.fleet, flows.charge_kwh[:, step].tolist(), strict=True)
+    return tuple(min(max(kwh, storage.min_kwh), storage.max_kwh) for storage, kwh in charges)
+
+
+def _month_shares(scenario: Scenario, steps: slice) -> Floats:
+    """How much of each month these steps are."""
+    edges = scenario.connection.timeline.month_edges
+    inside = np.minimum(np.maximum(edges, steps.start), steps.stop)
+    return (inside[1:] - inside[:-1]) / (edges[1:] - edges[:-1])
