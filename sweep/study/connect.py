@@ -1,0 +1,107 @@
+"""A market, a site and a tariff, brought onto one timeline."""
+
+from datetime import datetime
+from math import gcd
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.model.errors import InputError
+from sweep.model.scenario import Connection
+from sweep.model.series import Series
+from sweep.model.site import Site
+from sweep.model.tariff import Tariff
+from sweep.model.timeline import Timeline
+from sweep.operate.rates import lay_tariff, step_minutes
+from sweep.study import calendar
+from sweep.study.backup import daily_profile, reserve_by_step
+
+
+class Input(NamedTuple):
+    """A series, and its place in the study for messages."""
+
+    place: str
+    series: Series
+
+
+class Parts(NamedTuple):
+    """What one connection is made of."""
+
+    market: Input | None
+    load: Input | None
+    outage_probability: Input | None
+    site: Site
+    tariff: Tariff
+    tariff_place: str
+
+    @property
+    def timezone(self) -> str:
+        """The site's clock; the market's where there is no site, or the site is laid on its calendar."""
+        keeper = self.market if self.market and (not self.load or self.site.align == "clock") else self.load
+        assert keeper
+        return keeper.series.timezone
+
+    @property
+    def currency(self) -> str:
+        """The currency of the bill; empty where nothing names one."""
+        own = self.tariff.currency
+        markets = self.market.series.currency if self.market and self.tariff.uses_market else None
+        if own and markets and own != markets:
+            assert self.market
+            raise InputError(
+                f"{self.tariff_place} is in {own} and {self.market.place} in {markets}, but both price the "
+                "same bill. Give them in one currency."
+            )
+        return own or markets or ""
+
+    def inputs(self, align: str) -> list[Input]:
+        """The series that are laid by "instant" or by "clock"."""
+        of_site = [self.load, self.outage_probability] if self.site.align == align else []
+        return [found for found in (self.market if align == "instant" else None, *of_site) if found]
+
+    def timeline(self, span: tuple[datetime, datetime]) -> Timeline:
+        """The steps on which all of its series and its tariff are constant."""
+        exact, laid = ([found.series for found in self.inputs(align)] for align in ("instant", "clock"))
+        profile = self.site.outage_probability
+        minutes = gcd(*(series.step_minutes for series in exact + laid))
+        minutes = gcd(minutes, 1440 // len(profile) if isinstance(profile, list) else 60)
+        return calendar.common_timeline(span, self.timezone, exact, laid, step_minutes(self.tariff, minutes))
+
+
+def connect(parts: Parts, timeline: Timeline) -> Connection:
+    """Lay the parts on a timeline that `Parts.timeline` gave."""
+    site, nothing = parts.site, np.zeros(timeline.steps)
+    lay = calendar.by_clock if site.align == "clock" else calendar.by_instant
+    columns = lay(parts.load.series, timeline, parts.load.place) if parts.load else {}
+    load_kw = site.site_scale * columns.get("load_kw", nothing)
+    pv_kw = site.site_scale * site.pv_scale * columns.get("pv_kw", nothing)
+
+    price = None
+    if parts.tariff.uses_market:
+        if not parts.market:
+            raise InputError(
+                f"{parts.tariff_place} takes its prices from a market, but the grid has none. Add "
+                "grid.market, or a tariff with its own buy and sell."
+            )
+        price = calendar.by_instant(parts.market.series, timeline, parts.market.place)["price"] / 1000
+    rates = lay_tariff(parts.tariff, timeline, price, float(np.max(load_kw - pv_kw)), parts.tariff_place)
+    if rates.limits_power_factor and parts.load and "load_kvar" not in columns:
+        raise InputError(
+            f"{parts.tariff_place} limits the power factor, but {parts.load.place} has no reactive load. Add "
+            "a load_kvar column to the site, or remove the limit."
+        )
+
+    probability = nothing
+    if found := parts.outage_probability:
+        probability = lay(found.series, timeline, found.place)["probability"]
+    elif isinstance(site.outage_probability, float | list):
+        probability = daily_profile(site.outage_probability, timeline)
+    return Connection(
+        timeline=timeline,
+        rates=rates,
+        load_kw=load_kw,
+        pv_kw=pv_kw,
+        load_kvar=site.site_scale * columns.get("load_kvar", nothing),
+        reserve=reserve_by_step(site, timeline),
+        backup_reward=timeline.step_hours * (site.backup_weight or 0.0) * probability,
+    )

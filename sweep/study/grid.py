@@ -1,0 +1,152 @@
+"""The [grid] table: which settings are fixed, and which are axes."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+from pydantic.fields import FieldInfo
+
+from sweep.model.errors import InputError, suggest
+from sweep.model.operation import Operation
+from sweep.model.table import REQUIRED, Table, setting, sweepable_keys, unit_of, validate
+from sweep.study.tables import KINDS
+
+COUNT = "count_"
+LONGEST_AXIS = 100_000
+
+# Which table each key of the grid belongs to, with its declaration.
+SETTINGS: dict[str, tuple[str, FieldInfo]] = {
+    key: (kind, field)
+    for kind, table in (KINDS | {"operation": Operation}).items()
+    for key, field in sweepable_keys(table).items()
+}
+
+
+class Range(Table):
+    """An axis of evenly spaced numbers."""
+
+    start: float = setting(REQUIRED, "", "First value.", alias="from")
+    to: float = setting(REQUIRED, "", "Last value.")
+    steps: int = setting(REQUIRED, "1", "How many values, both ends included.", ge=2, le=LONGEST_AXIS)
+
+
+def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The grid with each axis as a list, and `count.NAME` as `count_NAME`.
+
+    The keys that shape a connection come first, so that neighbouring scenarios share theirs.
+    """
+    entries = {key: value for key, value in table.items() if key != "count"}
+    for key in entries:
+        if key not in KINDS and key not in SETTINGS:
+            raise InputError(f"grid.{key} is not a key of the grid. {_hint(key)}")
+    counts = table.get("count", {})
+    if not isinstance(counts, Mapping):
+        raise InputError("grid.count must name its batteries, as in count.home = [0, 1, 2].")
+    if counts and "battery" in entries:
+        raise InputError("grid has both battery and count. Keep battery for one, or count for a portfolio.")
+    if not counts and "battery" not in entries:
+        raise InputError('grid.battery is missing. Name one, such as battery = "home-10kwh".')
+    if "c_rate" in entries and "power_kw" in entries:
+        raise InputError("grid.c_rate and grid.power_kw both set the power limit. Keep one of them.")
+    entries |= {COUNT + name: value for name, value in counts.items()}
+    order = ["market", "site", "tariff", "battery", "operation"]
+    keys = sorted(entries, key=lambda key: (order.index(owner(key)), key not in KINDS))
+    grid = {key: _values(key, entries[key]) for key in keys}
+    for key in grid:
+        for count in values_of(grid, key) if key.startswith(COUNT) else ():
+            if type(count) is not int or count < 0:
+                raise InputError(f"{place_of(key)} has {count!r}; a count is a whole number from 0 up.")
+    return grid
+
+
+def owner(key: str) -> str:
+    """The kind of table that a key of the parsed grid names or overrides, or "operation"."""
+    return key if key in KINDS else "battery" if key.startswith(COUNT) else SETTINGS[key][0]
+
+
+def place_of(key: str) -> str:
+    """A key of the parsed grid as the user wrote it."""
+    return f"grid.count.{key.removeprefix(COUNT)}" if key.startswith(COUNT) else f"grid.{key}"
+
+
+def values_of(grid: Mapping[str, Any], key: str) -> list[Any]:
+    """All the values that a key takes; none where the grid lacks it."""
+    return [] if key not in grid else grid[key] if isinstance(grid[key], list) else [grid[key]]
+
+
+def overrides(point: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    """What a point of the grid sets in one kind of table."""
+    return {key: value for key, value in point.items() if key in SETTINGS and SETTINGS[key][0] == kind}
+
+
+def corners(grid: Mapping[str, Any], *kinds: str) -> Iterator[dict[str, Any]]:
+    """Every combination of the names, the words and the extreme numbers on the keys of these kinds.
+
+    Ranges and orders among settings hold everywhere if they hold there.
+    """
+    keys = [key for key in grid if owner(key) in kinds]
+    for values in product(*(_extremes(values_of(grid, key)) for key in keys)):
+        yield dict(zip(keys, values, strict=True))
+
+
+def labels(key: str, values: list[Any]) -> np.ndarray:
+    """An axis as a coordinate: whole counts, floats, flags, or fixed-width text where it has any text."""
+    if key.startswith(COUNT):
+        return np.array(values, dtype=np.int64)
+    if all(isinstance(value, bool) for value in values):
+        return np.array(values, dtype=bool)
+    if all(map(_is_number, values)):
+        return np.array(values, dtype=np.float64)
+    return np.array([f"{value:.12g}" if _is_number(value) else str(value) for value in values], dtype=str)
+
+
+def describe(key: str) -> tuple[str, str]:
+    """The unit and the meaning of an axis."""
+    if key in KINDS:
+        return "", f"Name of the {key}"
+    if key.startswith(COUNT):
+        return "1", f"Number of {key.removeprefix(COUNT)} batteries"
+    field = SETTINGS[key][1]
+    return unit_of(field), (field.description or "").rstrip(".")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _extremes(values: list[Any]) -> list[Any]:
+    numbers = [value for value in values if _is_number(value)]
+    ends = dict.fromkeys((min(numbers), max(numbers))) if numbers else {}
+    return [*ends, *(value for value in values if not _is_number(value))]
+
+
+def _hint(key: str) -> str:
+    if homes := [kind for kind, table in KINDS.items() if key in table.model_fields]:
+        return f"Set it in a [{homes[0]}.NAME] table, and make the tables an axis to compare its values."
+    if key in ("start", "end"):
+        return "Move it to the top of the file, above the first table."
+    return suggest(key, [*KINDS, *SETTINGS, "count"])
+
+
+def _values(key: str, value: Any) -> Any:
+    place = place_of(key)
+    if isinstance(value, Mapping):
+        value = _spread(validate(Range, value, place))
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise InputError(f"{place} is an empty list. Give it a value, or remove it.")
+    for item in values:
+        if not isinstance(item, str | int | float) or (isinstance(item, float) and not math.isfinite(item)):
+            raise InputError(f"{place} has {item!r}; the grid takes only finite numbers, names and words.")
+    if repeated := [item for item, times in Counter(values).items() if times > 1]:
+        raise InputError(f"{place} has {repeated[0]!r} more than once. Keep one.")
+    return value
+
+
+def _spread(span: Range) -> list[float]:
+    # Rounding gives the numbers that a person would type, so that sel(friction=0.85) finds its value.
+    values = [float(f"{value:.12g}") for value in np.linspace(span.start, span.to, span.steps)]
+    return [int(value) for value in values] if all(value.is_integer() for value in values) else values

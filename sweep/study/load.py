@@ -1,0 +1,148 @@
+"""From what the user wrote to a validated Study, before any cluster starts."""
+
+import math
+import os
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sweep.inputs.urdb import expand_urdb
+from sweep.model.errors import InputError, suggest
+from sweep.model.market import Market
+from sweep.model.outcomes import OUTCOMES
+from sweep.model.series import Series
+from sweep.model.site import Site
+from sweep.model.sources import SiteSource
+from sweep.model.table import validate
+from sweep.study import calendar, checks, file
+from sweep.study.grid import COUNT, corners, overrides, parse_grid, place_of, values_of
+from sweep.study.series import market_series, site_series
+from sweep.study.study import Study
+from sweep.study.tables import KINDS, override, resolve
+
+MOST_SCENARIOS = 50_000_000
+
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_study(source: StudySource) -> Study:
+    """Read and check a study: a path, a bundled workflow's name, or a dict laid out like the file."""
+    if isinstance(source, Mapping):
+        return _build(file.plain(source), Path.cwd(), "study", "")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a study is a path, a workflow's name or a dict, not a {type(source).__name__}.")
+    path = file.locate(source)
+    try:
+        text = file.read_text(path)
+        return _build(file.plain(file.parse(text)), path.parent, path.stem, text)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> Study:
+    _check_layout(written)
+    grid = parse_grid(written["grid"])
+    _check_size(grid)
+    checks.check_unused_tables(written)
+    tables = {kind: _tables_in_use(written, grid, kind) for kind in KINDS}
+    if not tables["market"] and not tables["site"]:
+        raise InputError("grid has neither a market nor a site. Name at least one of them.")
+    start, end = _moment(written, "start"), _moment(written, "end")
+    checks.check_settings(Study({"grid": grid, **tables}, {}), "battery", "site", "operation")
+
+    series = _load_series(tables, grid, folder)
+    # Where a series came from does not change the results, and a path may hold what is private.
+    reading_keys = {*SiteSource.model_fields, "synthetic"}
+    sites = {
+        site: {key: value for key, value in table.items() if key not in reading_keys}
+        for site, table in tables["site"].items()
+    }
+    document: dict[str, Any] = {"grid": grid, "site": sites, "battery": tables["battery"], "tariff": {}}
+    start, end = _span(Study(document, series), start, end)
+    document |= {"start": start.isoformat(), "end": end.isoformat()}
+
+    notices = [f"{key.replace('/', '.', 1)}: {note}" for key, one in series.items() for note in one.filled]
+    for tariff, table in tables["tariff"].items():
+        document["tariff"][tariff], told = expand_urdb(table, folder, f"tariff.{tariff}", start.date())
+        notices += told
+    study = Study(document, series)
+    checks.check_settings(study, "tariff")
+    notices += checks.check_scenarios(study)
+    study.name, study.text, study.notices = name, text, tuple(notices)
+    return study
+
+
+def _check_layout(written: Mapping[str, Any]) -> None:
+    known = ["start", "end", "grid", *KINDS]
+    for key, value in written.items():
+        if key not in known:
+            raise InputError(f"{key} is not a known key or table. {suggest(key, known)}")
+        if key in KINDS and not (
+            isinstance(value, Mapping) and all(isinstance(table, Mapping) for table in value.values())
+        ):
+            raise InputError(
+                f"{key} must hold named tables. Write [{key}.NAME] above its keys, and choose it in [grid]."
+            )
+    if not isinstance(written.get("grid"), Mapping):
+        raise InputError("there is no [grid] table, which says what to run. `sweep new` writes an example.")
+
+
+def _check_size(grid: Mapping[str, Any]) -> None:
+    count = math.prod(len(values_of(grid, key)) for key in grid)
+    if count > MOST_SCENARIOS:
+        gigabytes = count * 12 * 8 * sum(not outcome.needs for outcome in OUTCOMES.values()) / 1e9
+        raise InputError(
+            f"the grid has {count:,} scenarios, which is {gigabytes:,.0f} GB of outcomes a year before "
+            f"compression; the limit is {MOST_SCENARIOS:,}. Use fewer values, or split the study."
+        )
+
+
+def _tables_in_use(written: Mapping[str, Any], grid: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    asked = [(name, f"grid.{kind}") for name in values_of(grid, kind)]
+    if kind == "battery":
+        asked += [(key.removeprefix(COUNT), place_of(key)) for key in grid if key.startswith(COUNT)]
+    return {name: resolve(written, kind, name, place) for name, place in asked}
+
+
+def _moment(written: Mapping[str, Any], key: str) -> datetime | None:
+    if key not in written:
+        return None
+    try:
+        moment = datetime.fromisoformat(written[key])
+    except (TypeError, ValueError):
+        moment = None
+    if moment is None or moment.tzinfo or moment.second or moment.microsecond:
+        raise InputError(f"{key} is {written[key]!r}; write a local date, such as {key} = 2025-01-01.")
+    return moment
+
+
+def _load_series(tables: Mapping[str, Any], grid: dict[str, Any], folder: Path) -> dict[str, Series]:
+    """Read every input. A market with a list of nodes becomes one value of the grid's axis for each."""
+    markets: dict[str, Series] = {}
+    for name, table in tables["market"].items():
+        markets |= market_series(validate(Market, table, f"market.{name}"), name, folder)
+    if list(markets) != values_of(grid, "market"):
+        grid["market"] = list(markets)
+    if len(tables["market"]) > 1 and (lacking := [name for name, one in markets.items() if not one.currency]):
+        raise InputError(
+            f"market.{lacking[0]}.currency is missing, and markets are compared only in known currencies. "
+            'Add it, such as currency = "USD".'
+        )
+    series = {f"market/{label}": one for label, one in markets.items()}
+    for name, table in tables["site"].items():
+        changes = overrides(next(corners(grid, "site")), "site")
+        series |= site_series(validate(Site, override(table, changes), f"site.{name}"), name, folder)
+    return series
+
+
+def _span(draft: Study, start: datetime | None, end: datetime | None) -> tuple[datetime, datetime]:
+    spans: dict[str, dict[str, tuple[datetime, datetime]]] = {"instant": {}, "clock": {}}
+    for point in corners(draft.grid, "market", "site"):
+        parts = draft.parts(point)
+        for align, found in spans.items():
+            for place, series in parts.inputs(align):
+                clock = "" if series.timezone == parts.timezone else f" (in {parts.timezone} time)"
+                found[place + clock] = calendar.local_span(series, parts.timezone)
+    # A profile that is laid by the clock fits any span; its own serves where nothing else sets one.
+    return calendar.shared_span(spans["instant"] or ({} if start and end else spans["clock"]), start, end)

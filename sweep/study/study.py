@@ -1,0 +1,186 @@
+"""A validated study: its grid of scenarios, each of which is built when it is asked for."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.model.battery import Battery, Storage
+from sweep.model.errors import InputError
+from sweep.model.operation import Operation
+from sweep.model.outcomes import OUTCOMES
+from sweep.model.scenario import Connection, Scenario
+from sweep.model.series import Series
+from sweep.model.site import Site
+from sweep.model.table import Table, validate
+from sweep.model.tariff import Tariff
+from sweep.study import grid
+from sweep.study.connect import Input, Parts, connect
+from sweep.study.tables import override
+
+T = TypeVar("T", bound=Table)
+Point = Mapping[str, Any]
+_Key = tuple[tuple[str, Any], ...]
+
+CONNECTION_KINDS = ("market", "site", "tariff")
+
+
+class Study:
+    """Everything that decides the results, with no reference to any file.
+
+    `document` is plain JSON: `start` and `end` as local ISO times, `grid` with a list for each axis, and
+    under `site`, `tariff` and `battery` the tables in use with their bases filled in. `series` holds each
+    input whole, under "market/NAME", "site/NAME" or "outage/NAME". The two together rebuild the study on
+    a worker or from a store. `name`, `text` (the file as written) and `notices` are for people only.
+    """
+
+    def __init__(
+        self,
+        document: Mapping[str, Any],
+        series: Mapping[str, Series],
+        name: str = "study",
+        text: str = "",
+        notices: Sequence[str] = (),
+    ) -> None:
+        self.document, self.series = document, series
+        self.name, self.text, self.notices = name, text, tuple(notices)
+        self.grid: Mapping[str, Any] = document["grid"]
+        # In the order of the store's dimensions. Scenarios are numbered with the last axis running fastest.
+        self.axes: dict[str, list[Any]] = {
+            key: value for key, value in self.grid.items() if isinstance(value, list)
+        }
+        self.shape = tuple(len(values) for values in self.axes.values())
+        self.size = math.prod(self.shape)
+        self._owners = {key: grid.owner(key) for key in self.grid}
+        self._connection = lru_cache(maxsize=4)(self._build_connection)
+        self._fleet = lru_cache(maxsize=4096)(self._build_fleet)
+        self._operation = lru_cache(maxsize=4096)(self._build_operation)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Study, (self.document, self.series, self.name, self.text, self.notices)
+
+    @cached_property
+    def span(self) -> tuple[datetime, datetime]:
+        """The start and the exclusive end, on each scenario's own clock."""
+        return datetime.fromisoformat(self.document["start"]), datetime.fromisoformat(self.document["end"])
+
+    @cached_property
+    def months(self) -> NDArray[np.datetime64]:
+        """The calendar months that every scenario has."""
+        return self.parts(self.point(0)).timeline(self.span).months
+
+    @cached_property
+    def outcomes(self) -> tuple[str, ...]:
+        """The names in OUTCOMES that some scenario can have."""
+        features = {""}
+        for point in grid.corners(self.grid, *CONNECTION_KINDS):
+            connection = self.connection(point)
+            found = {
+                "site": "site" in point,
+                "reactive": connection.has_reactive,
+                "pf_limit": connection.rates.limits_power_factor,
+                "unserved": connection.rates.unserved_rate < math.inf,
+                "backup": connection.has_backup,
+            }
+            features.update(feature for feature, present in found.items() if present)
+        if "cycle_budget" in self.grid:
+            features.add("cycle_budget")
+        if "mpc" in grid.values_of(self.grid, "control"):
+            features.add("mpc")
+        return tuple(name for name, outcome in OUTCOMES.items() if outcome.needs in features)
+
+    def labels(self, axis: str) -> np.ndarray:
+        """An axis as the store's coordinate."""
+        return grid.labels(axis, self.axes[axis])
+
+    def point(self, index: int) -> dict[str, Any]:
+        """The value of every key of the grid, fixed ones included, in the scenario with this number."""
+        point = dict(self.grid)
+        for key, values in reversed(self.axes.items()):
+            index, position = divmod(index, len(values))
+            point[key] = values[position]
+        return point
+
+    def scenario(self, index: int) -> Scenario:
+        """The scenario with this number."""
+        return self.scenario_at(self.point(index))
+
+    def scenario_at(self, point: Point) -> Scenario:
+        """The scenario at any point, which may have values and keys that the grid lacks."""
+        fleet, cycles_per_year = self._fleet(self._part(point, "battery"))
+        operation = self._operation(self._part(point, "operation"))
+        if operation.cycle_budget != "life":
+            cycles_per_year = operation.cycle_budget
+        elif fleet and cycles_per_year is None:
+            raise InputError(
+                'grid.cycle_budget is "life", but a battery lacks cycle_life or calendar_life_years. Add '
+                "both, or give the budget in cycles per year."
+            )
+        return Scenario(self.connection(point), fleet, operation, cycles_per_year)
+
+    def connection(self, point: Point) -> Connection:
+        """The connection at a point, which needs only its market, site and tariff keys."""
+        return self._connection(self._part(point, *CONNECTION_KINDS))
+
+    def parts(self, point: Point) -> Parts:
+        """What the connection at a point is made of."""
+        market, site, tariff = (point.get(kind) for kind in CONNECTION_KINDS)
+        outages = self.series.get(f"outage/{site}")
+        return Parts(
+            market=None if market is None else Input(f"market.{market}", self.series[f"market/{market}"]),
+            load=None if site is None else Input(f"site.{site}", self.series[f"site/{site}"]),
+            outage_probability=Input(f"site.{site}.outage_probability", outages) if outages else None,
+            site=self.table(Site, "site", site, point),
+            tariff=self.table(Tariff, "tariff", tariff, point),
+            tariff_place="the default tariff" if tariff is None else f"tariff.{tariff}",
+        )
+
+    def batteries(self, point: Point) -> dict[str, tuple[Battery, int]]:
+        """Each kind of battery at a point and its count, which may be 0."""
+        counts = {key.removeprefix(grid.COUNT): n for key, n in point.items() if key.startswith(grid.COUNT)}
+        return {
+            name: (self.table(Battery, "battery", name, point), count)
+            for name, count in (counts or {point["battery"]: 1}).items()
+        }
+
+    def table(self, model: type[T], kind: str, name: str | None, point: Point) -> T:
+        """A named table, or the defaults, with what the point sets in it."""
+        changes = grid.overrides(point, kind)
+        values = override({} if name is None else self.document[kind][name], changes)
+        place = "grid" if name is None else f"{kind}.{name}"
+        try:
+            return validate(model, values, place)
+        except InputError as error:
+            message = str(error)
+            for key in changes:
+                message = message.replace(f"{place}.{key} ", f"grid.{key} ")
+            if changes and name is not None and message.startswith(f"{place}:"):
+                settings = ", ".join(f"{key} = {value!r}" for key, value in changes.items())
+                message = f"{place}, with the grid's {settings}{message.removeprefix(place)}"
+            raise InputError(message) from None
+
+    def _part(self, point: Point, *kinds: str) -> _Key:
+        owners = self._owners
+        return tuple(item for item in point.items() if (owners.get(item[0]) or grid.owner(item[0])) in kinds)
+
+    def _build_connection(self, key: _Key) -> Connection:
+        parts = self.parts(dict(key))
+        return connect(parts, parts.timeline(self.span))
+
+    def _build_fleet(self, key: _Key) -> tuple[tuple[Storage, ...], float | None]:
+        """The kinds that are present, and the cycles per year that wear none out before its time."""
+        present = [(battery, count) for battery, count in self.batteries(dict(key)).values() if count]
+        fleet = tuple(Storage(*map(float, battery.storage().times(count))) for battery, count in present)
+        paces = [
+            battery.cycle_life / battery.calendar_life_years
+            for battery, _ in present
+            if battery.cycle_life and battery.calendar_life_years
+        ]
+        return fleet, min(paces) if paces and len(paces) == len(present) else None
+
+    def _build_operation(self, key: _Key) -> Operation:
+        return self.table(Operation, "operation", None, dict(key))
