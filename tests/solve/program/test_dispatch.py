@@ -5,6 +5,7 @@ import highspy
 import numpy as np
 import pytest
 
+from sweep.model.rates import EnergyTiers, Tier
 from sweep.model.scenario import Infeasible
 from sweep.solve.program import dispatch, highs, solve_program
 from tests.solve.program import plain
@@ -61,6 +62,20 @@ def test_generation_is_not_spilled_to_be_paid_for_importing():
     terms = {"sell": 0, "load": [0, 0, 1], "pv": [2, 0, 0], "export_limit_kw": 0.5}
     schedule = solve(case_of([-2, -1, 0], plain.storage(c_rate=1), **terms))
     assert schedule.stored_kwh[0] == pytest.approx([0, 1, -1])
+
+
+def test_a_falling_tier_is_reached_only_through_the_dear_one():
+    # The first kWh costs 3 and each further one 1, against 2.5 for selling: it pays from 4/3 kWh on.
+    tiers = (EnergyTiers(np.array([True, False]), ((Tier(1, 2), Tier(np.inf, 0)),)),)
+    for energy_kwh, charged in [(1.3, 0), (1.4, 1.4)]:
+        case = case_of([1, 2.5], plain.storage(energy_kwh, c_rate=1), energy_tiers=tiers)
+        assert solve(case).stored_kwh[0, 0] == pytest.approx(charged)
+
+
+def test_a_tier_that_makes_the_price_negative_rewards_only_true_import():
+    tiers = (EnergyTiers(np.array([True, False]), ((Tier(np.inf, -2),),)),)
+    case = case_of([1, 0.5], plain.storage(c_rate=1, initial_charge=0.5), energy_tiers=tiers)
+    assert solve(case).stored_kwh[0] == pytest.approx([0.5, -0.5])
 
 
 def test_a_hard_limit_can_be_confined_to_the_first_steps():
