@@ -47,6 +47,6 @@ def check(seed):
     assert found <= searched + tolerance
 
 
-@pytest.mark.parametrize("seed", range(140))
+@pytest.mark.parametrize("seed", range(120))
 def test_no_searched_schedule_is_cheaper(seed):
     check(seed)

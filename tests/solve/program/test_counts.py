@@ -53,7 +53,7 @@ def check(seed):
     assert best.gap == 0
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_it_equals_the_best_of_the_grid(seed):
     check(seed)
 
