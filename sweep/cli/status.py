@@ -1,0 +1,12 @@
+"""sweep status: how far a store has come."""
+
+from typing import Annotated
+
+import typer
+
+
+def command(store: Annotated[str, typer.Argument(help="The folder or URL that `sweep run` wrote.")]) -> None:
+    """Check a store and count its cells by status, with the reasons. It may be in use by a run."""
+    from sweep.engine.summary import status_report
+
+    print(*status_report(store), sep="\n")

@@ -1,0 +1,82 @@
+"""Getting a Dask client: a local cluster of our own, or a connection to a scheduler."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from sweep.engine.files import without_secrets
+from sweep.engine.worker import start_solvers, stop_idle_solvers
+from sweep.model.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.scheduler.worker-ttl": None,  # a laptop that wakes from sleep still has its workers
+}
+
+
+@contextmanager
+def connected(client: Client | str | None, workers: int | None, cells: int, dashboard: bool) -> Iterator[Client]:
+    """The client to run on. Whatever is started here is closed here."""
+    with ExitStack() as stack:
+        if client is None:
+            client = _local(stack, min(workers or CPU_COUNT, cells), dashboard)
+        elif isinstance(client, str):
+            client = _remote(stack, client)
+        yield client
+
+
+def dashboard_link(client: Client) -> str | None:
+    """Where the cluster's dashboard is, if it has one."""
+    scheduler = getattr(client.cluster, "scheduler", None)
+    if hasattr(scheduler, "http_application"):
+        # A scheduler without a dashboard still serves its health pages on that port.
+        applications = scheduler.http_application.applications  # type: ignore[union-attr]
+        if not any("bokeh" in type(each).__module__ for each in applications):
+            return None
+    return client.dashboard_link if "dashboard" in client.scheduler_info().get("services", {}) else None
+
+
+def _local(stack: ExitStack, workers: int, dashboard: bool) -> Client:
+    """The workers are threads of this process, since each leaves the solving to a process of its own."""
+    stack.callback(stop_idle_solvers)
+    start_solvers(workers)
+    stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+    any_port = f"{_LOOPBACK}:0"
+    cluster = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=False,
+        host=_LOOPBACK,
+        protocol="tls://" if dask.config.get("distributed.comm.require-encryption") else "tcp://",
+        dashboard_address=any_port,
+        worker_dashboard_address=any_port,
+        scheduler_kwargs={"dashboard": dashboard},
+        dashboard=False,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+    stack.enter_context(cluster)
+    client = Client(cluster, set_as_default=False)
+    stack.callback(client.close)
+    return client
+
+
+def _remote(stack: ExitStack, address: str) -> Client:
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            without_secrets(
+                f"no Dask scheduler can be reached at {address}: {str(error).rstrip('.')}. Check the "
+                "address, that the scheduler runs, and the TLS settings."
+            )
+        ) from None
+    stack.callback(client.close)
+    return client

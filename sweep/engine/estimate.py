@@ -1,0 +1,48 @@
+"""Rough costs, known without solving anything. They are right to a factor of a few, and HiGHS to less."""
+
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.model.scenario import Scenario
+from sweep.operate.method import choose_method
+from sweep.solve.kernels import sees_demand
+from sweep.study.study import Study
+
+_STEP_SECONDS = {"none": 3e-8, "greedy": 4e-8, "kernel": 8e-8, "threshold": 1e-6, "highs": 5e-4}
+_POWER_FACTOR_SOLVES, _DEMAND_SOLVES, _BUDGET_SOLVES, _MPC_SOLVES = 8, 20, 10, 500
+_PACKED_SHARE = 0.4  # many outcomes are zero or repeat
+_SAMPLES = 48
+
+
+class Estimate(NamedTuple):
+    """What a whole study will take."""
+
+    cpu_seconds: float
+    store_bytes: int
+
+
+def estimate(study: Study) -> Estimate:
+    """The cost of a study, from a seeded sample of its scenarios."""
+    sample = np.random.default_rng(0).choice(study.size, min(study.size, _SAMPLES), replace=False)
+    month_seconds = fmean(seconds_per_month(study.scenario(index)) for index in sorted(sample.tolist()))
+    cells = study.size * len(study.months)
+    inputs = sum(series.steps * len(series.columns) for series in study.series.values())
+    packed = _PACKED_SHARE * 8 * (cells * len(study.outcomes) + inputs)
+    return Estimate(cells * month_seconds, round(packed) + 2000 * len(study.outcomes))
+
+
+def seconds_per_month(scenario: Scenario) -> float:
+    """The CPU time that one month of a scenario is expected to take."""
+    solver, connection = choose_method(scenario).solver, scenario.connection
+    seconds = _STEP_SECONDS[solver] * connection.timeline.steps / len(connection.timeline.months)
+    if solver in ("none", "greedy"):
+        return seconds
+    if connection.rates.limits_power_factor:
+        seconds *= _POWER_FACTOR_SOLVES
+    if solver == "kernel" and sees_demand(scenario):
+        seconds *= _DEMAND_SOLVES
+    if scenario.cycles_per_year is not None:
+        seconds *= _BUDGET_SOLVES
+    return seconds * _MPC_SOLVES if scenario.operation.control == "mpc" else seconds

@@ -1,0 +1,123 @@
+"""The files of one store, on a disk or on object storage. Each is replaced whole or not at all."""
+
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from fsspec.core import url_to_fs
+from fsspec.implementations.local import LocalFileSystem
+
+from sweep.model.errors import InputError
+
+Location = str | os.PathLike[str]
+
+OWN = "_sweep"  # the folder of everything that is not an array
+_PARTIAL = f"{OWN}/partial"
+
+
+def without_secrets(text: str) -> str:
+    """Text with the user, the password and the query taken out of each URL in it."""
+    text = re.sub(r"(?<=://)(?:[^\s\"'/]*:[^\s\"']*|[^\s\"'/]*)@", "", text)
+    return re.sub(r"(://[^\s\"'?]*)\?[^\s\"']*", r"\1", text)
+
+
+class Files:
+    """Bytes by key, below one folder or prefix. Only the holder of the store's lock may change them."""
+
+    def __init__(self, location: Location) -> None:
+        url = os.fspath(location)
+        self.name = without_secrets(url)
+        if not url.strip():
+            raise InputError("the store's path is empty. Give one, such as results.zarr.")
+        try:
+            self.fs, self.root = url_to_fs(url, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(
+                f"{self.name}: {without_secrets(str(error)).rstrip('.')}. Give a folder, or a URL that "
+                "fsspec knows; s3:// needs `pip install storage-sweep[s3]`."
+            ) from None
+        self.local = isinstance(self.fs, LocalFileSystem)
+        self.before_change: Callable[[], None] | None = None  # raises if the right to write is lost
+
+    def path(self, key: str) -> str:
+        return f"{self.root.rstrip('/')}/{key}" if key else self.root
+
+    def get(self, key: str) -> bytes | None:
+        """A file's content; None where there is no such file."""
+        with self.explained("read"), suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return self.fs.cat_file(self.path(key))
+        return None
+
+    def put(self, key: str, content: bytes) -> None:
+        with self._changing():
+            if not self.local:
+                self.fs.pipe_file(self.path(key), content)
+                return
+            partial = Path(self.path(_PARTIAL))
+            try:
+                partial.write_bytes(content)
+                self._rename(_PARTIAL, key)
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def move(self, key: str, to: str) -> None:
+        with self._changing():
+            if self.local:
+                self._rename(key, to)
+            else:
+                self.fs.cp_file(self.path(key), self.path(to))
+                self.fs.rm_file(self.path(key))
+
+    def remove(self, key: str) -> None:
+        """Delete a file, or a folder with all that it holds."""
+        with self._changing(), suppress(FileNotFoundError):
+            if not self.local:
+                for found in self.fs.find(self.path(key)):
+                    self.fs.rm_file(found)
+            elif (path := Path(self.path(key))).is_symlink() or path.is_file():
+                path.unlink()
+            else:
+                shutil.rmtree(path)
+
+    def below(self, key: str) -> list[str]:
+        """The files at any depth in a folder, by their keys within it."""
+        with self.explained("read"):
+            return [path.removeprefix(f"{self.path(key)}/") for path in self.fs.find(self.path(key))]
+
+    def entries(self) -> set[str]:
+        """The names at the top. A store's path that is itself a file has one entry, which is empty."""
+        with self.explained("read"), suppress(FileNotFoundError):
+            if self.fs.isfile(self.root):
+                return {""}
+            found = {path.rstrip("/") for path in self.fs.ls(self.root, detail=False)}
+            return {path.rpartition("/")[2] for path in found - {self.root.rstrip("/")}}
+        return set()
+
+    @contextmanager
+    def explained(self, done: str) -> Iterator[None]:
+        """Turn a failure of the storage into one message. Its drivers share no class of error."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            cause = without_secrets(getattr(error, "strerror", None) or str(error) or type(error).__name__)
+            raise InputError(
+                f"{self.name} cannot be {done}: {cause.rstrip('.')}. What it holds is kept; put that right "
+                "and run the same command again."
+            ) from None
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        if self.before_change:
+            self.before_change()
+        with self.explained("written"):
+            yield
+
+    def _rename(self, key: str, to: str) -> None:
+        target = Path(self.path(to))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        Path(self.path(key)).replace(target)

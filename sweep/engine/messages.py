@@ -1,0 +1,75 @@
+"""What passes between the driver, a Dask worker and its solver process."""
+
+import hashlib
+import pickle
+import uuid
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.model.arrays import Floats, Ints
+from sweep.model.outcomes import Status
+
+TASK_SECONDS = 1.0
+
+# A solver's words while it works. Time between PAUSE or COMPILING and RESUME is no scenario's.
+PAUSE, COMPILING, RESUME = "pause", "compiling", "resume"
+
+
+# Job and Batch are plain classes, since Dask takes tuples and dataclasses apart in search of futures.
+class Job:
+    """What all tasks of a run share."""
+
+    def __init__(self, study: object, outcomes: tuple[str, ...], time_limit: float | None) -> None:
+        self.name, self.build = f"sweep-{uuid.uuid4().hex}", build()
+        self.study = pickle.dumps(study)  # only the solver process loads the libraries that open it
+        self.outcomes, self.time_limit = outcomes, time_limit
+
+
+class Batch:
+    """Units of work. A unit is a row of three: a scenario, its first month and the month after its last."""
+
+    def __init__(self, units: Ints, slow_seconds: float = np.inf) -> None:
+        self.units = units
+        self.slow_seconds = slow_seconds  # a unit that is expected to take longer is handed back to be spread
+
+
+class Answer(NamedTuple):
+    """What became of a batch. Each unit is in `done`, `slow` or `left`."""
+
+    done: Ints
+    values: Floats  # outcomes by cells: the months of each unit that is done, in turn
+    status: NDArray[np.int8]  # by cell
+    reasons: dict[int, str]  # by cell
+    slow: Ints  # cut into single months where these are independent
+    left: Ints  # not begun, since the task's time was up
+    seconds: float
+
+    @classmethod
+    def failed(cls, units: Ints, outcomes: int, reason: str) -> "Answer":
+        cells = int((units[:, 2] - units[:, 1]).sum())
+        values, status = np.full((outcomes, cells), np.nan), np.full(cells, Status.FAILED, np.int8)
+        return cls(units, values, status, dict.fromkeys(range(cells), reason), units[:0], units[:0], 0.0)
+
+
+class OtherBuild(Exception):
+    """The worker's code is not the driver's. The argument is the worker's build."""
+
+
+def version() -> str:
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version("storage-sweep")
+    return "unknown"
+
+
+def build() -> str:
+    """The version with a digest of the sources, since two checkouts can share a version number."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
+        if "_bundled" not in path.relative_to(package).parts:
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version()} ({digest.hexdigest()[:8]})"

@@ -1,0 +1,55 @@
+"""Bringing a store into line with a study, and finding what is left to compute."""
+
+from collections.abc import Callable
+
+from sweep.engine import store
+from sweep.engine.backlog import Backlog
+from sweep.engine.blocks import read_block, write_block
+from sweep.engine.files import Files
+from sweep.engine.layout import Layout
+from sweep.engine.manifest import Manifest, identity, read_manifest
+from sweep.engine.messages import version
+from sweep.engine.summary import Summary
+from sweep.model.errors import InputError
+from sweep.model.outcomes import Status
+from sweep.study.study import Study
+
+Tell = Callable[[str], None]
+
+
+def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
+    """Create, keep, extend or replace the store, so that it holds this study. The caller holds the lock."""
+    store.settle(files)
+    if overwrite or not store.root_attributes(files):
+        fresh = Manifest(study, Layout.of(study), (version(),))
+        store.replace_content(files, fresh)
+        return fresh.layout
+    old = read_manifest(files, study.series)
+    same = identity(old.study) == identity(study)
+    if not same:
+        raise InputError(f"{files.name} holds another study. Choose another --out, or pass --overwrite.")
+    if others := [each for each in old.versions if each != version()]:
+        tell(f"note: {files.name} holds cells from storage-sweep {', '.join(others)}; this is {version()}.")
+    new = Manifest(study, old.layout if same else Layout.of(study), (*others, version()))
+    store.refresh(files, new)
+    return new.layout
+
+
+def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, tell: Tell) -> Backlog:
+    """Check every block. Complete ones go to the summary, and the others make the backlog."""
+    unfinished, cells, damaged = [], 0, 0
+    for number in range(layout.blocks):
+        block = read_block(files, layout, number)
+        retried = (block.status == Status.FAILED) & retry_failed
+        if block.damaged or retried.any():
+            damaged += block.damaged
+            block.forget(retried)
+            write_block(files, layout, block)
+        if pending := int((block.status == Status.PENDING).sum()):
+            unfinished.append(number)
+            cells += pending
+        else:
+            summary.add(block)
+    if damaged:
+        tell(f"note: {damaged:,} of {layout.blocks:,} blocks of the store were damaged and are computed again.")
+    return Backlog(files, layout, unfinished, cells, summary.add)

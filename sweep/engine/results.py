@@ -1,0 +1,80 @@
+"""Reading a store."""
+
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from zarr.abc.store import Store
+from zarr.core.buffer import default_buffer_prototype
+from zarr.storage import FsspecStore, LocalStore, WrapperStore
+
+from sweep.engine.blocks import read_reasons
+from sweep.engine.files import Files, Location
+from sweep.engine.manifest import read_manifest
+from sweep.engine.store import require_store
+from sweep.model.errors import InputError
+from sweep.model.outcomes import Status
+from sweep.study.study import Study
+
+
+def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
+    """The results in a store, read lazily, with numeric axes in rising order.
+
+    With `reasons`, the variable `reason` says why a cell is infeasible, unproven or failed, and is empty
+    elsewhere. A store may be opened while a run writes it.
+    """
+    files = Files(store)
+    identity = require_store(files)["sweep_study"]
+    with files.explained("read"):
+        results = xr.open_zarr(_Pinned.of(files, identity), consolidated=True, zarr_format=2)
+        results = results.assign_coords({name: each.variable.compute() for name, each in results.coords.items()})
+    if reasons:
+        texts = dask.array.map_blocks(_reasons, results["status"].data, files=files, meta=np.empty(0, object))
+        attributes = {"units": "", "long_name": "Why the cell is infeasible, unproven or failed"}
+        results["reason"] = results["status"].dims, texts, attributes
+    unsorted = [
+        axis
+        for axis, index in results.indexes.items()
+        if results[axis].dtype.kind in "if" and not index.is_monotonic_increasing
+    ]
+    results = results.sortby(unsorted) if unsorted else results
+    results.encoding["source"] = files.root if files.local else files.name
+    return results
+
+
+def read_study(store: Location) -> Study:
+    """The study of a store, rebuilt from the store alone. Its axes are in the order of the study file."""
+    files = Files(store)
+    require_store(files)
+    return read_manifest(files).study
+
+
+def _reasons(status: np.ndarray, files: Files, block_id: tuple[int, ...] = ()) -> np.ndarray:
+    texts = np.full(status.size, "", object)
+    for cell, reason in read_reasons(files, ".".join(map(str, block_id))).items():
+        texts[cell] = reason
+    return np.where(status > Status.SOLVED, texts.reshape(status.shape), "")
+
+
+class _Pinned(WrapperStore[Store]):
+    """Refuses to read once the store holds another study, whose cells would come under the old labels."""
+
+    name: str
+    identity: bytes
+
+    @classmethod
+    def of(cls, files: Files, identity: str) -> "_Pinned":
+        if files.local:
+            pinned = cls(LocalStore(files.root, read_only=True))
+        else:
+            pinned = cls(FsspecStore.from_mapper(files.fs.get_mapper(files.root), read_only=True))
+        pinned.name, pinned.identity = files.name, identity.encode()
+        return pinned
+
+    async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
+        content = await self._store.get(key, *args, **kwargs)
+        attributes = await self._store.get(".zattrs", default_buffer_prototype())
+        if attributes is None or self.identity not in attributes.to_bytes():
+            raise InputError(f"{self.name} has been extended or replaced since it was opened. Open it again.")
+        return content

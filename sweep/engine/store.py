@@ -1,0 +1,104 @@
+"""Telling a store from anything else, and replacing its content so that a crash at any moment loses nothing.
+
+New content is built whole in a staging folder. Writing the journal commits to it; from there, any later run
+finishes the exchange. Creating, extending and overwriting a store all go this way.
+"""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from sweep.engine.blocks import RECORDS, Block, write_block
+from sweep.engine.files import OWN, Files
+from sweep.engine.layout import FORMAT
+from sweep.engine.manifest import Manifest
+from sweep.model.errors import InputError
+
+_STAGING, _JOURNAL = f"{OWN}/next", f"{OWN}/journal.json"
+# Without these no reader opens the dataset, so they go first and come back last.
+_DOORS = (".zattrs", ".zgroup", ".zmetadata")
+
+
+def root_attributes(files: Files) -> dict[str, Any]:
+    """The dataset's attributes, from either of their two copies; none where this is not a store of ours."""
+    copies = _json(files, ".zattrs"), _json(files, ".zmetadata").get("metadata", {}).get(".zattrs", {})
+    ours = [copy for copy in copies if isinstance(copy.get("sweep_format"), int)]
+    attributes = max(ours, key=lambda copy: copy["sweep_format"], default={})
+    if attributes.get("sweep_format", FORMAT) > FORMAT:
+        raise InputError(
+            f"{files.name} is a store of format {attributes['sweep_format']}, which is newer than format "
+            f"{FORMAT} that this storage-sweep knows. Upgrade storage-sweep."
+        )
+    return attributes
+
+
+def require_store(files: Files) -> dict[str, Any]:
+    """The attributes of a store that is fit to read."""
+    if _json(files, _JOURNAL):
+        raise InputError(
+            f"{files.name} is in the middle of being extended or replaced. If no run is at work on it, run "
+            "its study again, which completes that."
+        )
+    if attributes := root_attributes(files):
+        return attributes
+    found = "is not a store of storage-sweep" if files.entries() - {OWN} else "holds no results"
+    raise InputError(f"{files.name} {found}. Give the path that `sweep run` wrote.")
+
+
+def refuse_foreign(files: Files) -> None:
+    """Allow only a place that is empty or ours to be written."""
+    if files.entries() - {OWN} and not (root_attributes(files) or _json(files, _JOURNAL)):
+        raise InputError(
+            f"{files.name} holds something that is not a store of storage-sweep, and is never overwritten. "
+            "Choose another --out."
+        )
+
+
+def replace_content(files: Files, manifest: Manifest, blocks: Iterable[Block] = ()) -> None:
+    """Make the store hold this study, with these blocks and otherwise pending cells."""
+    content = manifest.files()
+    try:
+        files.put(f"{OWN}/.zgroup", content[".zgroup"])  # so that Zarr takes the folder for a group
+        for key, value in content.items():
+            files.put(f"{_STAGING}/{key}", value)
+        for block in blocks:
+            write_block(files, manifest.layout, block, f"{_STAGING}/")
+    except BaseException:
+        with suppress(InputError):
+            files.remove(_STAGING)
+        raise
+    # Files that the user has put beside the arrays stay.
+    arrays = [name for name in sorted(files.entries()) if files.get(f"{name}/.zarray") is not None]
+    arrays += sorted({key.partition("/")[0] for key in content if key.endswith("/.zarray")} - {*arrays})
+    files.put(_JOURNAL, json.dumps({"remove": [*reversed(_DOORS), *arrays, RECORDS]}).encode())
+    settle(files)
+
+
+def settle(files: Files) -> None:
+    """Finish an exchange that was committed, and drop one that was not."""
+    if journal := _json(files, _JOURNAL):
+        known = {*files.entries(), RECORDS}
+        for key in journal["remove"]:
+            if key in known:
+                files.remove(key)
+        files.put(_JOURNAL, json.dumps({"remove": []}).encode())
+        for key in sorted(files.below(_STAGING), key=lambda key: (key in _DOORS, key)):
+            files.move(f"{_STAGING}/{key}", key)
+        files.remove(_JOURNAL)
+    files.remove(_STAGING)
+
+
+def refresh(files: Files, manifest: Manifest) -> None:
+    """Rewrite whatever differs from the manifest outside the cells, which mends any damage there."""
+    for key, value in manifest.files().items():
+        if files.get(key) != value:
+            files.put(key, value)
+
+
+def _json(files: Files, key: str) -> dict[str, Any]:
+    content = files.get(key)
+    with suppress(ValueError):
+        if isinstance(parsed := json.loads(content or b""), dict):
+            return parsed
+    return {}

@@ -1,0 +1,190 @@
+"""The Dask task: it hands a batch to a solver process, and outlives whatever happens to that process."""
+
+import atexit
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from distributed import get_worker
+
+from sweep.engine.messages import COMPILING, PAUSE, RESUME, TASK_SECONDS, Answer, Batch, Job, OtherBuild
+
+ATTEMPTS = 3  # a solver can also be killed from outside, which is no fault of its scenario
+
+# The answers take over standard output before any library can print on it.
+_START = "import os; out = open(os.dup(1), 'wb'); os.dup2(2, 1); import sweep.engine.solver as s; s.serve(out)"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class _Lost(Exception):
+    """The solver ended without an answer. The argument says how."""
+
+
+class _TooLong(_Lost):
+    """It was stopped at its time limit."""
+
+
+class _Solver:
+    """A solver process, as its worker sees it."""
+
+    def __init__(self) -> None:
+        search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
+            start_new_session=True,  # Ctrl-C is for the driver, which then stops its solvers
+        )
+        self.job, self.knows = "", ""  # the run that it works for, and the one whose study it holds
+        self.expired = False
+
+    def ask(self, request: Job | Batch, seconds: float | None = None) -> Any:
+        """The answer to a request, which may take so many seconds apart from loading code."""
+        assert self.process.stdin and self.process.stdout
+        told = False
+        try:
+            pickle.dump(request, self.process.stdin, protocol=5)
+            self.process.stdin.flush()
+            message = RESUME
+            while isinstance(message, str):
+                if message == COMPILING and not told:
+                    get_worker().log_event(self.job, COMPILING)
+                    told = True
+                running, began = message not in (PAUSE, COMPILING), time.monotonic()
+                message = self._receive(seconds if running else None)
+                if running and seconds is not None:
+                    seconds -= time.monotonic() - began
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self.stop()
+            code = self.process.returncode
+            ending = f"signal {-code}" if code < 0 else f"exit status {code}"
+            raise (_TooLong if self.expired else _Lost)(ending) from None
+        if self.expired:
+            self.stop()
+        return message
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        for pipe in (self.process.stdin, self.process.stdout):
+            with suppress(OSError):
+                assert pipe
+                pipe.close()
+
+    def _receive(self, seconds: float | None) -> Any:
+        assert self.process.stdout
+        if seconds is None:
+            return pickle.load(self.process.stdout)
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._expire)
+        timer.start()
+        try:
+            return pickle.load(self.process.stdout)
+        finally:
+            timer.cancel()
+            timer.join()
+
+    def _expire(self) -> None:
+        self.expired = True
+        self.process.kill()
+
+
+_guard = threading.Lock()
+_idle: list[_Solver] = []
+_busy: set[_Solver] = set()
+_ended: set[str] = set()
+
+
+def work(job: Job, batch: Batch) -> list[Answer]:
+    """Solve a batch. If its solver is lost, the units are tried one by one, to find the one at fault."""
+    if len(batch.units) == 1:
+        return [_alone(job, batch)]
+    with suppress(_Lost):
+        return [_ask(job, batch, job.time_limit and job.time_limit + 2 * TASK_SECONDS)]
+    return [_alone(job, Batch(unit, batch.slow_seconds)) for unit in batch.units[:, None]]
+
+
+def start_solvers(count: int) -> None:
+    """Let solvers load their libraries while the driver does other things."""
+    with _guard:
+        _idle.extend(_Solver() for _ in range(count - len(_idle)))
+
+
+def end_job(name: str) -> None:
+    """Stop what is still being solved for a run."""
+    with _guard:
+        _ended.add(name)
+        for solver in _busy:
+            if solver.job == name:
+                solver.process.kill()
+
+
+@atexit.register
+def stop_idle_solvers() -> None:
+    with _guard:
+        while _idle:
+            _idle.pop().stop()
+
+
+def _alone(job: Job, batch: Batch) -> Answer:
+    for _ in range(ATTEMPTS):
+        try:
+            return _ask(job, batch, job.time_limit)
+        except _TooLong:
+            reason = f"it passed the time limit of {job.time_limit:g} s"
+            break
+        except _Lost as lost:
+            reason = f"it crashed its solver process {ATTEMPTS} times, the last with {lost}"
+    return Answer.failed(batch.units, len(job.outcomes), reason)
+
+
+def _ask(job: Job, batch: Batch, seconds: float | None) -> Answer:
+    solver = _ready_solver(job)
+    try:
+        return solver.ask(batch, seconds)
+    finally:
+        _give_back(solver)
+
+
+def _ready_solver(job: Job) -> _Solver:
+    for _ in range(ATTEMPTS):
+        solver = _borrow(job)
+        try:
+            refusal = None if solver.knows == job.name else solver.ask(job)
+        except _Lost as lost:
+            ending = str(lost)
+            _give_back(solver)
+            continue
+        if isinstance(refusal, OtherBuild):
+            solver.stop()
+            _give_back(solver)
+            raise refusal
+        solver.knows = job.name
+        return solver
+    raise RuntimeError(f"its solver process does not start ({ending}; see the worker's log)")
+
+
+def _borrow(job: Job) -> _Solver:
+    with _guard:
+        if job.name in _ended:
+            raise RuntimeError("the run has ended")
+        while _idle and _idle[-1].process.poll() is not None:
+            _idle.pop().stop()
+        solver = _idle.pop() if _idle else _Solver()
+        solver.job = job.name
+        _busy.add(solver)
+        return solver
+
+
+def _give_back(solver: _Solver) -> None:
+    with _guard:
+        _busy.discard(solver)
+        if solver.job in _ended or solver.process.poll() is not None:
+            solver.stop()
+        else:
+            _idle.append(solver)
