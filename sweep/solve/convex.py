@@ -26,7 +26,7 @@ class Stack(NamedTuple):
 @inner
 def advance(costs: Costs, limits: Limits, trail: Trail, t: int, stack: Stack) -> tuple[int, Stack, bool]:
     """Add steps from t while they are convex. Returns the first step not added, and whether it failed."""
-    if stack.tail + costs.first[limits.steps] > len(trail.segments):
+    if costs.first[limits.steps] > min(len(trail.landing_kwh), len(trail.segments) - stack.tail):
         raise OutOfRoom
     while t < limits.steps and is_convex(costs, t):
         step = trail.steps[t]

@@ -11,7 +11,7 @@ from math import inf, sqrt
 import numpy as np
 
 from sweep.model.battery import Storage
-from sweep.solve.jit import inline, inner
+from sweep.solve.jit import inline, kernel
 from sweep.solve.meter import (
     IGNORED,
     REQUIRED,
@@ -61,7 +61,7 @@ def power_range_kw(meter: Meter, storage: Storage, t: int) -> tuple[float, float
     return (lowest, lowest) if 0 < lowest - highest <= 1e-12 * abs(meter.net_kw[t]) else (lowest, highest)
 
 
-@inner
+@kernel
 def build_costs(
     meter: Meter, storage: Storage, policy: Policy, first: int, steps: int, costs: Costs
 ) -> float:

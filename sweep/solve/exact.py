@@ -13,7 +13,7 @@ from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.solve import convex, nonconvex
 from sweep.solve.costs import build_costs
-from sweep.solve.jit import inner, kernel
+from sweep.solve.jit import kernel
 from sweep.solve.meter import Meter, Policy
 from sweep.solve.pieces import Costs
 from sweep.solve.workspace import Ends, Limits, Trail, Workspace, limits_of
@@ -23,7 +23,7 @@ from sweep.solve.workspace import Ends, Limits, Trail, Workspace, limits_of
 FEASIBLE = -1
 
 
-@inner
+@kernel
 def solve_costs(costs: Costs, limits: Limits, trail: Trail, stored_kwh: Floats, charge_kwh: Floats) -> int:
     """Write what each step stores, and the charge after it."""
     ends, t, start, stop = limits.ends, 0, 0, 0

@@ -1,0 +1,94 @@
+"""Every term on the kernels, alone and combined, against the cvxpy program. The accountant prices both."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sweep.model.errors import InputError
+from sweep.model.outcomes import Status
+from sweep.operate.accountant import account, run_flows
+from sweep.operate.evaluate import operate
+from tests.builders import outcome, random_scenario
+
+TERMS = [
+    "",
+    "negative",
+    "negative friction",
+    "feed_in",
+    "premium",
+    "premium negative friction",
+    "limits",
+    "limits negative premium",
+    "unserved",
+    "unserved surcharge limits negative feed_in",
+    "surcharge negative",
+    "backup",
+    "backup negative limits",
+    "wear",
+    "penalty",
+    "penalty wear feed_in",
+    "penalty limits negative friction",
+    "hard",
+    "hard wear limits",
+    "demand",
+    "demand feed_in friction backup",
+    "demand limits surcharge",
+    "demand negative premium",
+    "demand penalty feed_in",
+    "demand hard",
+    "demand penalty objective friction",
+    "demand penalty wear backup limits surcharge negative premium friction",
+]
+
+
+def solved(scenario, solver):
+    """The status, what the optimiser was to minimise, and the cells."""
+    scenario = replace(scenario, operation=scenario.operation.model_copy(update={"solver": solver}))
+    scenario, run = operate(scenario, range(1))
+    cells = account(scenario, run, range(1))
+    parts = [f"{part}_cost" for part in ("energy", "demand") if scenario.operation.sees(part)]
+    if scenario.operation.sees("reactive"):
+        parts.append("reactive_cost")
+    cost = sum(outcome(cells, name)[0] for name in (*parts, "unserved_cost", "wear_cost"))
+    reward = scenario.connection.backup_reward @ run_flows(scenario, run.stored_kwh, range(1)).charge_kwh[0]
+    return cells.status[0], cost - reward, cells
+
+
+def check(seed, terms):
+    scenario = random_scenario(seed, terms, most_steps=8 if terms & {"penalty", "hard", "wear"} else 14)
+    try:
+        status, cost, cells = solved(scenario, "kernel")
+    except InputError as refusal:
+        assert "unserved_rate" in str(refusal)
+        return False
+    expected_status, expected, _ = solved(scenario, "highs")
+    assert status == expected_status and status in (Status.SOLVED, Status.INFEASIBLE), (seed, cells.reasons)
+    if status == Status.INFEASIBLE:
+        return False
+    tolerance = 2e-6
+    if terms & {"penalty", "hard", "wear"}:
+        # Each side has its own polygon for the converter circle and its own chords for the wear.
+        storage, timeline = scenario.fleet[0], scenario.connection.timeline
+        per_hour = 2e-4 * storage.converter_kva + 4e-4 * storage.converter_wear * storage.converter_kva**2
+        tolerance += per_hour * (
+            timeline.steps * timeline.step_hours + 20 * ("demand" in terms and "hard" in terms)
+        )
+    assert -tolerance <= cost - expected <= tolerance + outcome(cells, "gap")[0], seed
+    return True
+
+
+@pytest.mark.parametrize("terms", TERMS)
+def test_kernels_and_program_agree(terms):
+    assert sum(check(seed, set(terms.split())) for seed in range(25)) >= 5
+
+
+@pytest.mark.parametrize("terms", ["", "feed_in", "limits friction"])
+def test_kernels_and_program_break_ties_alike(terms):
+    for seed in range(25):
+        scenario = random_scenario(seed, set(terms.split()))
+        ours, theirs = (solved(scenario, solver)[2] for solver in ("kernel", "highs"))
+        for name in ("throughput_kwh", "cycles", "peak_kw"):
+            np.testing.assert_allclose(
+                outcome(ours, name), outcome(theirs, name), atol=2e-4, err_msg=f"{name} {seed}"
+            )
