@@ -8,7 +8,8 @@ import typer
 def command(
     study: Annotated[str, typer.Argument(help="A study file, or the name of a bundled workflow.")],
     out: Annotated[
-        str | None, typer.Option(metavar="STORE", help="A folder or a URL. Default: the study's name + .zarr.")
+        str | None,
+        typer.Option(metavar="STORE", help="A folder or a URL. Default: the study's name + .zarr."),
     ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Size of the local cluster. Default: one for each core.")

@@ -22,7 +22,7 @@ _FIRST_UNITS = 16
 
 
 class Backlog:
-    """`blocks` are those with pending cells, `cells` in all. Each goes to `on_complete` once it is written."""
+    """`blocks` are those with pending cells, `cells` in all. Each goes to `on_complete` when done."""
 
     def __init__(
         self,

@@ -22,7 +22,9 @@ _LOCAL_SETTINGS = {
 
 
 @contextmanager
-def connected(client: Client | str | None, workers: int | None, cells: int, dashboard: bool) -> Iterator[Client]:
+def connected(
+    client: Client | str | None, workers: int | None, cells: int, dashboard: bool
+) -> Iterator[Client]:
     """The client to run on. Whatever is started here is closed here."""
     with ExitStack() as stack:
         if client is None:
@@ -48,17 +50,14 @@ def _local(stack: ExitStack, workers: int, dashboard: bool) -> Client:
     stack.callback(stop_idle_solvers)
     start_solvers(workers)
     stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-    any_port = f"{_LOOPBACK}:0"
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         processes=False,
         host=_LOOPBACK,
         protocol="tls://" if dask.config.get("distributed.comm.require-encryption") else "tcp://",
-        dashboard_address=any_port,
-        worker_dashboard_address=any_port,
+        dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": dashboard},
-        dashboard=False,
         memory_limit=0,
         silence_logs=logging.CRITICAL,
     )

@@ -27,7 +27,9 @@ _KEPT = "Finished cells are kept, and the same command resumes."
 class Driver:
     """Runs one backlog on one cluster."""
 
-    def __init__(self, client: Client, job: Job, backlog: Backlog, display: Display, worker_wait: float) -> None:
+    def __init__(
+        self, client: Client, job: Job, backlog: Backlog, display: Display, worker_wait: float
+    ) -> None:
         self.client, self.job, self.backlog, self.display = client, job, backlog, display
         self.worker_wait = worker_wait
         self._flying: dict[Future, Batch] = {}
@@ -121,17 +123,20 @@ class Driver:
         """Count the cluster's threads, and give up on one that has none or does not answer."""
         if time.monotonic() - self._looked_at < _LOOK_SECONDS:
             return
-        if self.client.status != "running":
+        scheduler = self.client.scheduler
+        if self.client.status != "running" or scheduler is None:
             raise _lost_scheduler()
         try:
-            threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=SCHEDULER_SECONDS)
-        except (OSError, AttributeError):
+            threads = self.client.sync(scheduler.ncores, callback_timeout=SCHEDULER_SECONDS)
+        except OSError:
             raise _lost_scheduler() from None
         self._threads, self._looked_at = sum(threads.values()), time.monotonic()
         if self._threads:
             self._staffed_at = self._looked_at
         elif self._looked_at - self._staffed_at < self.worker_wait:
-            self.display.tell_once(f"The cluster has no workers; waiting up to {self.worker_wait:g} s for one.")
+            self.display.tell_once(
+                f"The cluster has no workers; waiting up to {self.worker_wait:g} s for one."
+            )
         else:
             raise InputError(
                 f"the cluster has had no workers for {self.worker_wait:g} s. Start some, or wait longer with "
@@ -139,7 +144,9 @@ class Driver:
             )
 
     def _on_compiling(self, _: Any) -> None:
-        self.display.tell_once("Compiling the solvers. This takes up to a minute, once for each installation.")
+        self.display.tell_once(
+            "Compiling the solvers. This takes up to a minute, once for each installation."
+        )
 
     def _withdraw(self, shared: Future) -> None:
         """Leave nothing of this run on a cluster that may go on to serve others."""

@@ -103,7 +103,10 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
         add(name, dims, unit, FACTS[name].meaning, data=values)
 
     dims, linked = (*study.axes, "month"), {"coordinates": " ".join(known)}
-    cells: dict[str, Any] = {"shape": (*layout.shape, layout.months), "chunks": (*layout.chunks, layout.months)}
+    cells: dict[str, Any] = {
+        "shape": (*layout.shape, layout.months),
+        "chunks": (*layout.chunks, layout.months),
+    }
     for name in layout.outcomes:
         add(name, dims, OUTCOMES[name].unit, OUTCOMES[name].meaning, linked, dtype=VALUE_TYPE, **cells)
     flags = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(s.name.lower() for s in Status)}

@@ -60,7 +60,12 @@ class _Lease:
     def __init__(self, files: Files, tell: Callable[[str], None]) -> None:
         self.files, self.tell = files, tell
         me = psutil.Process()
-        self.holder = {"run": uuid.uuid4().hex, "machine": _machine(), "pid": me.pid, "born": me.create_time()}
+        self.holder = {
+            "run": uuid.uuid4().hex,
+            "machine": _machine(),
+            "pid": me.pid,
+            "born": me.create_time(),
+        }
         self.renewed = time.monotonic()
         self.renewing = threading.Lock()
 
@@ -96,7 +101,10 @@ class _Lease:
         if other.get("machine") == self.holder["machine"]:
             with suppress(psutil.NoSuchProcess):
                 process = psutil.Process(other["pid"])
-                if abs(process.create_time() - other["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE:
+                if (
+                    abs(process.create_time() - other["born"]) < 2
+                    and process.status() != psutil.STATUS_ZOMBIE
+                ):
                     raise _in_use(self.files, f" (process {other['pid']})")
         else:
             self.tell(f"Another machine holds {self.files.name}; watching for up to {LEASE_SECONDS:.0f} s.")

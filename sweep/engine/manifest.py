@@ -6,7 +6,7 @@ import io
 import json
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 from zipfile import BadZipFile
 
@@ -87,7 +87,7 @@ def _read_series(files: Files, described: Mapping[str, Any]) -> dict[str, Series
             for number, (key, kept) in enumerate(described.items()):
                 given = {name: value for name, value in kept.items() if name != "sha256"}
                 columns = {column: arrays[f"{number}.{column}"] for column in kept["columns"]}
-                series[key] = Series(**given | {"columns": columns, "filled": tuple(kept["filled"])})
+                series[key] = replace(Series(**given), columns=columns, filled=tuple(kept["filled"]))
     except (OSError, EOFError, ValueError, KeyError, BadZipFile, zlib.error):
         raise _damaged(files, SERIES) from None
     return series

@@ -51,5 +51,7 @@ def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, t
         else:
             summary.add(block)
     if damaged:
-        tell(f"note: {damaged:,} of {layout.blocks:,} blocks of the store were damaged and are computed again.")
+        tell(
+            f"note: {damaged:,} of {layout.blocks:,} blocks of the store were damaged and are computed again."
+        )
     return Backlog(files, layout, unfinished, cells, summary.add)

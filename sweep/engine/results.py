@@ -28,7 +28,9 @@ def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
     identity = require_store(files)["sweep_study"]
     with files.explained("read"):
         results = xr.open_zarr(_Pinned.of(files, identity), consolidated=True, zarr_format=2)
-        results = results.assign_coords({name: each.variable.compute() for name, each in results.coords.items()})
+        results = results.assign_coords(
+            {name: each.variable.compute() for name, each in results.coords.items()}
+        )
     if reasons:
         texts = dask.array.map_blocks(_reasons, results["status"].data, files=files, meta=np.empty(0, object))
         attributes = {"units": "", "long_name": "Why the cell is infeasible, unproven or failed"}

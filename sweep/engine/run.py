@@ -115,7 +115,9 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
     if not options.quiet:
         kept = f", and kept {layout.cells - backlog.cells:,}" if backlog.cells < layout.cells else ""
         lines = [f"Computed {backlog.computed:,} cells in {time.monotonic() - began:,.1f} s{kept}."]
-        lines += summary.status_lines() + ["Pass --retry-failed to compute the failed cells again."] * bool(failed)
+        lines += summary.status_lines() + ["Pass --retry-failed to compute the failed cells again."] * bool(
+            failed
+        )
         print(*lines, *summary.best_lines(), "", f"Results: {files.name}", sep="\n")
     return out, failed
 

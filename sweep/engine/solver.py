@@ -20,7 +20,17 @@ import numpy as np
 from numba.core import event
 
 from sweep.engine.estimate import seconds_per_month
-from sweep.engine.messages import COMPILING, PAUSE, RESUME, TASK_SECONDS, Answer, Batch, Job, OtherBuild, build
+from sweep.engine.messages import (
+    COMPILING,
+    PAUSE,
+    RESUME,
+    TASK_SECONDS,
+    Answer,
+    Batch,
+    Job,
+    OtherBuild,
+    build,
+)
 from sweep.model.arrays import Ints
 from sweep.model.outcomes import OUTCOMES, Cells
 from sweep.model.scenario import Scenario

@@ -7,9 +7,9 @@ import numpy as np
 
 from sweep.engine.blocks import Block, read_block
 from sweep.engine.files import Files, Location
+from sweep.engine.layout import Layout
 from sweep.engine.manifest import read_manifest
 from sweep.engine.store import require_store
-from sweep.engine.layout import Layout
 from sweep.model.outcomes import Status
 from sweep.study.facts import facts
 from sweep.study.study import Study
@@ -49,7 +49,9 @@ class Summary:
 
     def status_lines(self) -> list[str]:
         """How many cells have each status, with the commonest reasons."""
-        counted = [f"{count:,} {Status(code).name.lower()}" for code, count in enumerate(self.counts) if count]
+        counted = [
+            f"{count:,} {Status(code).name.lower()}" for code, count in enumerate(self.counts) if count
+        ]
         lines = [f"Cells: {', '.join(counted)}."]
         for status in Status:
             common = self._reasons[status].most_common(_REASONS_SHOWN)
@@ -82,7 +84,9 @@ class Summary:
         for currency in np.unique(currencies[whole]).tolist():
             rows = np.flatnonzero(whole & (currencies == currency))
             found = [
-                _Ranked(-gain[row], block.scenarios[row], cycles[row], Status.UNPROVEN not in block.status[row])
+                _Ranked(
+                    -gain[row], block.scenarios[row], cycles[row], Status.UNPROVEN not in block.status[row]
+                )
                 for row in rows[np.argsort(-gain[rows], kind="stable")[:_BEST]]
             ]
             self._best[currency] = sorted(self._best.get(currency, []) + found)[:_BEST]
@@ -90,14 +94,20 @@ class Summary:
     def _place(self, reason: str, count: int) -> str:
         scenario, month = divmod(self._examples[reason], self.layout.months)
         point = self.study.point(scenario)
-        where = ", ".join([*(f"{axis} = {point[axis]}" for axis in self.study.axes), str(self.study.months[month])])
+        where = ", ".join(
+            [*(f"{axis} = {point[axis]}" for axis in self.study.axes), str(self.study.months[month])]
+        )
         return where if count == 1 else f"such as {where}"
 
 
 def size_line(study: Study) -> str:
     """The study's name and size."""
     months = study.months
-    span = f"1 month ({months[0]})" if len(months) == 1 else f"{len(months)} months ({months[0]} to {months[-1]})"
+    span = (
+        f"1 month ({months[0]})"
+        if len(months) == 1
+        else f"{len(months)} months ({months[0]} to {months[-1]})"
+    )
     return f"{study.name}: {study.size:,} scenario{'s' * (study.size != 1)} x {span}"
 
 
@@ -112,7 +122,11 @@ def status_report(store: Location) -> list[str]:
         damaged += block.damaged
     lines = [size_line(manifest.study), *summary.status_lines()]
     if damaged:
-        lines.append(f"{damaged:,} of {layout.blocks:,} blocks are damaged, and their cells count as pending.")
+        lines.append(
+            f"{damaged:,} of {layout.blocks:,} blocks are damaged, and their cells count as pending."
+        )
     if summary.counts[Status.PENDING]:
-        lines.append("Unless a run is at work on the store, run its study again to compute the pending cells.")
+        lines.append(
+            "Unless a run is at work on the store, run its study again to compute the pending cells."
+        )
     return lines + summary.best_lines()
