@@ -1,10 +1,12 @@
 """How a scenario is operated: the keys of [grid] that belong to no named table."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, Strict
 
 from sweep.model.table import Table, setting
+
+_Whole = Annotated[int, Strict(False)]  # the values of an axis arrive as floats
 
 
 def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
@@ -23,9 +25,14 @@ class Operation(Table):
         'Lower friction until the cycles per year are within this number, or with "life" until cycle life '
         "lasts as long as calendar life.",
     )
-    horizon: Literal["day", "month", "whole"] = _key("month", "", "What one solve sees.")
+    horizon: Literal["day", "month", "whole"] = _key(
+        "month", "", "What one solve with foresight sees; under MPC, the solve for foresight_gain."
+    )
     end_charge: Literal["initial", "free"] = _key(
-        "initial", "", "Whether every window ends where it began, or what is left carries into the next."
+        "initial",
+        "",
+        "Whether every window ends where it began, or what is left carries into the next. "
+        "Under MPC it holds for the end of the span.",
     )
     pf_mode: Literal["penalty", "hard", "sequential"] = _key(
         "penalty",
@@ -37,6 +44,22 @@ class Operation(Table):
     ] = _key("all", "", "The parts of the bill that the optimiser sees.")
     control: Literal["foresight", "mpc", "greedy"] = _key(
         "foresight", "", "Optimal with known inputs, re-planned on forecasts, or the self-consumption rule."
+    )
+    forecast: Literal["arma", "arima", "persistence", "perfect", "given"] = _key(
+        "arma", "", 'What MPC plans on. Data before start is its history; "given" takes what plan_on names.'
+    )
+    lookahead_hours: float = _key(
+        24.0, "h", "How far each plan of MPC reaches, the current step included.", gt=0
+    )
+    replan_minutes: _Whole | None = _key(
+        None, "min", "The time on the local clock between two plans of MPC; one step unless given.", ge=1
+    )
+    profile_days: _Whole = _key(
+        3,
+        "days",
+        'How many past days make the daily profile of the forecasts "arma" and "arima".',
+        ge=1,
+        le=60,
     )
     solver: Literal["auto", "kernel", "highs", "threshold"] = _key(
         "auto", "", "The method; auto takes the kernels wherever they can state the problem."
@@ -57,4 +80,6 @@ class Operation(Table):
         """The kinds of control that a key has an effect on."""
         if key in ("control", "cycle_counting"):
             return "foresight", "mpc", "greedy"
-        return ("foresight",) if key in ("horizon", "end_charge") else ("foresight", "mpc")
+        if key in ("forecast", "lookahead_hours", "replan_minutes", "profile_days"):
+            return ("mpc",)
+        return "foresight", "mpc"

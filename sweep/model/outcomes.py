@@ -60,10 +60,12 @@ OUTCOMES = {
     "foresight_gain": Outcome("money", "Gain of the same design with foresight", "mpc"),
     "loss_of_opportunity": Outcome("1", "One minus gain over foresight gain", "mpc", "loss"),
     "limit_breaches": Outcome("steps", "Steps at which the controller could not keep a limit", "mpc"),
-    "price_forecast_error": Outcome("money/MWh", "Mean absolute error of price forecasts", "mpc", "mean"),
-    "load_forecast_error_kw": Outcome("kW", "Mean absolute error of net load forecasts", "mpc", "mean"),
+    "price_forecast_error": Outcome(
+        "money/MWh", "Mean absolute error of price forecasts", "mpc_market", "mean"
+    ),
+    "load_forecast_error_kw": Outcome("kW", "Mean absolute error of net load forecasts", "mpc_site", "mean"),
     "reactive_forecast_error_kvar": Outcome(
-        "kvar", "Mean absolute error of reactive load forecasts", "mpc", "mean"
+        "kvar", "Mean absolute error of reactive load forecasts", "mpc_pf_limit", "mean"
     ),
 }
 

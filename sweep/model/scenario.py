@@ -11,6 +11,7 @@ import numpy as np
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.operation import Operation
+from sweep.model.outlook import Outlook
 from sweep.model.rates import Rates
 from sweep.model.timeline import Timeline
 
@@ -77,6 +78,7 @@ class Scenario:
     fleet: tuple[Storage, ...]  # one entry for each kind that is present; empty without storage
     operation: Operation
     cycles_per_year: float | None = None  # the cycle budget as a number
+    outlook: Outlook | None = None  # what MPC forecasts; a perfect forecast needs none
 
 
 class Window(NamedTuple):

@@ -42,6 +42,9 @@ class Site(SiteSource):
     """A load, its PV, and its need for backup."""
 
     synthetic: SiteRecipe | None = setting(None, "", "Instead of a file: a recipe for a synthetic site.")
+    plan_on: str | None = setting(
+        None, "", 'The site whose load and PV MPC plans on, with forecast = "given".'
+    )
     site_scale: float = setting(1.0, "1", "Multiplies the load and the PV.", sweepable=True, ge=0)
     pv_scale: float = setting(1.0, "1", "Multiplies the PV alone.", sweepable=True, ge=0)
     align: Literal["instant", "clock"] = setting(

@@ -9,6 +9,7 @@ from sweep.operate.budget import within_budget
 from sweep.operate.foresight import run_foresight
 from sweep.operate.greedy import run_greedy
 from sweep.operate.method import choose_method
+from sweep.operate.mpc.run import compared, run_mpc, with_foresight
 from sweep.operate.windows import Run, coupled
 
 
@@ -21,7 +22,10 @@ def evaluate(scenario: Scenario, months: range | None = None) -> Cells:
     months = every if months is None else months
     run_months = every if coupled(scenario) else months
     try:
-        cells = account(*operate(scenario, run_months), run_months)
+        tuned, run = operate(scenario, run_months)
+        cells = account(tuned, run, run_months)
+        if scenario.operation.control == "mpc":
+            cells = compared(tuned, run, cells, evaluate(with_foresight(scenario), run_months))
     except Exception as error:
         if len(months) > 1 and not coupled(scenario):
             return _joined([evaluate(scenario, range(month, month + 1)) for month in months])
@@ -47,7 +51,7 @@ def operate(scenario: Scenario, months: range) -> tuple[Scenario, Run]:
 
     def control(tuned: Scenario) -> Run:
         if tuned.operation.control == "mpc":
-            raise NotImplementedError("MPC")
+            return run_mpc(tuned, method)
         return run_foresight(tuned, method, months)
 
     return (

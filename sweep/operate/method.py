@@ -7,7 +7,9 @@ import numpy as np
 
 from sweep.model.errors import InputError
 from sweep.model.scenario import Connection, Scenario, per_connection
+from sweep.operate.mpc.plans import plans_of
 from sweep.solve.kernels import charges_of, sees_demand
+from sweep.solve.planes import MOST_CAPS
 
 # Cutting planes need ever more solves as caps are added, and beyond this many HiGHS is quicker.
 MOST_CAPS_AT_ONCE = 8
@@ -53,14 +55,19 @@ def has_multipliers(scenario: Scenario) -> bool:
 
 
 def _refuse_conflicts(scenario: Scenario) -> None:
-    rates, fleet = scenario.connection.rates, scenario.fleet
+    rates, fleet, operation = scenario.connection.rates, scenario.fleet, scenario.operation
+    if operation.control == "mpc" and (operation.replan_minutes or 0) > 60 * operation.lookahead_hours + 1e-9:
+        raise InputError(
+            f"replan_minutes is {operation.replan_minutes}, but a plan lasts only lookahead_hours = "
+            f"{operation.lookahead_hours:g}. Re-plan sooner, or look further ahead."
+        )
     if rates.unserved_rate < inf:
         conflicts = {
             "a demand charge": rates.demand,
             "energy tiers": rates.energy_tiers,
             "a minimum bill": rates.minimum_bill is not None,
             "a power factor limit": rates.limits_power_factor,
-            "an objective without energy": not scenario.operation.sees("energy"),
+            "an objective without energy": not operation.sees("energy"),
             "a sell price above it while the buy price is not": _sells_above_unserved(scenario.connection),
         }
         if other := next((name for name, present in conflicts.items() if present), None):
@@ -94,7 +101,15 @@ def _beyond_kernels(scenario: Scenario) -> str | None:
     whole = operation.control == "foresight" and operation.horizon == "whole"
     if whole and len(charges_of(scenario.connection).rate) > MOST_CAPS_AT_ONCE:
         return f"one window holds more than {MOST_CAPS_AT_ONCE} monthly demand charges"
+    if operation.control == "mpc" and _most_charges_in_a_plan(scenario) > MOST_CAPS:
+        return f"one look-ahead holds more than {MOST_CAPS} monthly demand charges"
     return None
+
+
+def _most_charges_in_a_plan(scenario: Scenario) -> int:
+    charges, plans = charges_of(scenario.connection), plans_of(scenario)
+    begun = np.searchsorted(charges.first, plans.stops)
+    return int((begun - np.searchsorted(charges.last, plans.starts[:-1], side="right")).max())
 
 
 def _minimum_changes_schedule(scenario: Scenario) -> bool:

@@ -24,13 +24,14 @@ def instant_s(local: datetime, timezone: str) -> int:
     return int(stamp.timestamp())
 
 
+def local_time(seconds: int, timezone: str) -> datetime:
+    """What a clock shows at an instant."""
+    return pd.Timestamp(seconds, unit="s", tz=timezone).tz_localize(None).to_pydatetime()
+
+
 def local_span(series: Series, timezone: str) -> tuple[datetime, datetime]:
     """The start and the end of a series on a clock."""
-    start, end = (
-        pd.Timestamp(seconds, unit="s", tz=timezone).tz_localize(None).to_pydatetime()
-        for seconds in (series.start_s, series.end_s)
-    )
-    return start, end
+    return local_time(series.start_s, timezone), local_time(series.end_s, timezone)
 
 
 def show(moment: datetime) -> str:

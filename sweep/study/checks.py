@@ -14,6 +14,7 @@ from sweep.operate.method import Method, choose_method
 from sweep.study import calendar
 from sweep.study.connect import Parts
 from sweep.study.facts import facts
+from sweep.study.forecast_checks import check_forecasts, why_forecast_idle
 from sweep.study.grid import COUNT, SETTINGS, corners, owner, place_of, values_of
 from sweep.study.study import CONNECTION_KINDS, Study
 from sweep.study.tables import KINDS, resolve
@@ -51,13 +52,14 @@ def check_settings(study: Study, *kinds: str) -> None:
 def check_scenarios(study: Study) -> list[str]:
     """The inputs fit together, every axis matters, and each scenario has a solver. Returns notices."""
     parts = [study.parts(point) for point in corners(study.grid, *CONNECTION_KINDS)]
+    notices = check_forecasts(study, parts)
     scenarios = [scenario for _, scenario in _samples(study)]
     for axis in study.axes:
         if cause := _why_idle(study, axis, parts, scenarios):
             raise InputError(f"{place_of(axis)} cannot affect any scenario: {cause}. Remove the axis.")
     methods(study)
     facts(study)
-    return list(dict.fromkeys(notice for each in parts for notice in _notices(study, each)))
+    return list(dict.fromkeys([*(notice for each in parts for notice in _notices(study, each)), *notices]))
 
 
 def methods(study: Study) -> dict[Method, list[dict[str, Any]]]:
@@ -103,7 +105,7 @@ def _why_idle(study: Study, axis: str, parts: list[Parts], scenarios: list[Scena
         return f"it applies only to control = {' or '.join(map(repr, needed))}"
     if owner(axis) == "battery" and not axis.startswith(COUNT) and not any(each.fleet for each in scenarios):
         return "every count is 0"
-    return None
+    return why_forecast_idle(study, axis, parts)
 
 
 def _notices(study: Study, parts: Parts) -> list[str]:

@@ -33,6 +33,8 @@ class Parts(NamedTuple):
     site: Site
     tariff: Tariff
     tariff_place: str
+    market_plan: Input | None = None  # the forecasts that `plan_on` names
+    load_plan: Input | None = None
 
     @property
     def timezone(self) -> str:
@@ -58,6 +60,11 @@ class Parts(NamedTuple):
         """The series that are laid by "instant" or by "clock"."""
         of_site = [self.load, self.outage_probability] if self.site.align == align else []
         return [found for found in (self.market if align == "instant" else None, *of_site) if found]
+
+    def plans(self, align: str) -> list[Input]:
+        """The same for the user's forecasts."""
+        of_site = self.load_plan if self.site.align == align else None
+        return [found for found in (self.market_plan if align == "instant" else None, of_site) if found]
 
     def timeline(self, span: tuple[datetime, datetime]) -> Timeline:
         """The steps on which all of its series and its tariff are constant."""

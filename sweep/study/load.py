@@ -17,6 +17,7 @@ from sweep.model.sources import SiteSource
 from sweep.model.table import validate
 from sweep.study import calendar, checks, file
 from sweep.study.grid import COUNT, corners, overrides, parse_grid, place_of, values_of
+from sweep.study.plan_on import plan_series
 from sweep.study.series import market_series, site_series
 from sweep.study.study import Study
 from sweep.study.tables import KINDS, override, resolve
@@ -52,6 +53,7 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     checks.check_settings(Study({"grid": grid, **tables}, {}), "battery", "site", "operation")
 
     series = _load_series(tables, grid, folder)
+    series |= plan_series(written, tables, series, folder)
     # Where a series came from does not change the results, and a path may hold what is private.
     reading_keys = {*SiteSource.model_fields, "synthetic"}
     sites = {
@@ -62,7 +64,7 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     start, end = _span(Study(document, series), start, end)
     document |= {"start": start.isoformat(), "end": end.isoformat()}
 
-    notices = [f"{key.replace('/', '.', 1)}: {note}" for key, one in series.items() for note in one.filled]
+    notices = [f"{_place(key)}: {note}" for key, one in series.items() for note in one.filled]
     for tariff, table in tables["tariff"].items():
         document["tariff"][tariff], told = expand_urdb(table, folder, f"tariff.{tariff}", start.date())
         notices += told
@@ -71,6 +73,11 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     notices += checks.check_scenarios(study)
     study.name, study.text, study.notices = name, text, tuple(notices)
     return study
+
+
+def _place(series_key: str) -> str:
+    kind, name = series_key.split("/", 1)
+    return f"{kind.removesuffix('_plan')}.{name}" + ".plan_on" * kind.endswith("_plan")
 
 
 def _check_layout(written: Mapping[str, Any]) -> None:
@@ -141,7 +148,7 @@ def _span(draft: Study, start: datetime | None, end: datetime | None) -> tuple[d
     for point in corners(draft.grid, "market", "site"):
         parts = draft.parts(point)
         for align, found in spans.items():
-            for place, series in parts.inputs(align):
+            for place, series in parts.inputs(align) + parts.plans(align):
                 clock = "" if series.timezone == parts.timezone else f" (in {parts.timezone} time)"
                 found[place + clock] = calendar.local_span(series, parts.timezone)
     # A profile that is laid by the clock fits any span; its own serves where nothing else sets one.

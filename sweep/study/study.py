@@ -13,6 +13,7 @@ from sweep.model.battery import Battery, Storage
 from sweep.model.errors import InputError
 from sweep.model.operation import Operation
 from sweep.model.outcomes import OUTCOMES
+from sweep.model.outlook import Outlook
 from sweep.model.scenario import Connection, Scenario
 from sweep.model.series import Series
 from sweep.model.site import Site
@@ -20,6 +21,7 @@ from sweep.model.table import Table, validate
 from sweep.model.tariff import Tariff
 from sweep.study import grid
 from sweep.study.connect import Input, Parts, connect
+from sweep.study.outlook import outlook_of
 from sweep.study.tables import override
 
 T = TypeVar("T", bound=Table)
@@ -34,8 +36,9 @@ class Study:
 
     `document` is plain JSON: `start` and `end` as local ISO times, `grid` with a list for each axis, and
     under `site`, `tariff` and `battery` the tables in use with their bases filled in. `series` holds each
-    input whole, under "market/NAME", "site/NAME" or "outage/NAME". The two together rebuild the study on
-    a worker or from a store. `name`, `text` (the file as written) and `notices` are for people only.
+    input whole, under "market/NAME", "site/NAME" or "outage/NAME", and the forecast that one plans on under
+    "market_plan/NAME" or "site_plan/NAME". The two together rebuild the study on a worker or from a store.
+    `name`, `text` (the file as written) and `notices` are for people only.
     """
 
     def __init__(
@@ -57,6 +60,7 @@ class Study:
         self.size = math.prod(self.shape)
         self._owners = {key: grid.owner(key) for key in self.grid}
         self._connection = lru_cache(maxsize=4)(self._build_connection)
+        self._outlook = lru_cache(maxsize=16)(self._build_outlook)
         self._fleet = lru_cache(maxsize=4096)(self._build_fleet)
         self._operation = lru_cache(maxsize=4096)(self._build_operation)
 
@@ -80,6 +84,7 @@ class Study:
         for point in grid.corners(self.grid, *CONNECTION_KINDS):
             connection = self.connection(point)
             found = {
+                "market": "market" in point and self.parts(point).tariff.uses_market,
                 "site": "site" in point,
                 "reactive": connection.has_reactive,
                 "pf_limit": connection.rates.limits_power_factor,
@@ -90,7 +95,7 @@ class Study:
         if "cycle_budget" in self.grid:
             features.add("cycle_budget")
         if "mpc" in grid.values_of(self.grid, "control"):
-            features.add("mpc")
+            features |= {"mpc", *(f"mpc_{feature}" for feature in features)}
         return tuple(name for name, outcome in OUTCOMES.items() if outcome.needs in features)
 
     def labels(self, axis: str) -> np.ndarray:
@@ -120,7 +125,12 @@ class Study:
                 'grid.cycle_budget is "life", but a battery lacks cycle_life or calendar_life_years. Add '
                 "both, or give the budget in cycles per year."
             )
-        return Scenario(self.connection(point), fleet, operation, cycles_per_year)
+        connection, outlook = self.connection(point), None
+        if operation.control == "mpc":
+            outlook = self._outlook(
+                self._part(point, *CONNECTION_KINDS), operation.forecast, operation.profile_days
+            )
+        return Scenario(connection, fleet, operation, cycles_per_year, outlook)
 
     def connection(self, point: Point) -> Connection:
         """The connection at a point, which needs only its market, site and tariff keys."""
@@ -130,6 +140,10 @@ class Study:
         """What the connection at a point is made of."""
         market, site, tariff = (point.get(kind) for kind in CONNECTION_KINDS)
         outages = self.series.get(f"outage/{site}")
+        market_plan, load_plan = (
+            self.series.get(f"market_plan/{market}"),
+            self.series.get(f"site_plan/{site}"),
+        )
         return Parts(
             market=None if market is None else Input(f"market.{market}", self.series[f"market/{market}"]),
             load=None if site is None else Input(f"site.{site}", self.series[f"site/{site}"]),
@@ -137,6 +151,8 @@ class Study:
             site=self.table(Site, "site", site, point),
             tariff=self.table(Tariff, "tariff", tariff, point),
             tariff_place="the default tariff" if tariff is None else f"tariff.{tariff}",
+            market_plan=Input(f"market.{market}.plan_on", market_plan) if market_plan else None,
+            load_plan=Input(f"site.{site}.plan_on", load_plan) if load_plan else None,
         )
 
     def batteries(self, point: Point) -> dict[str, tuple[Battery, int]]:
@@ -170,6 +186,10 @@ class Study:
     def _build_connection(self, key: _Key) -> Connection:
         parts = self.parts(dict(key))
         return connect(parts, parts.timeline(self.span))
+
+    def _build_outlook(self, key: _Key, forecast: Any, profile_days: int) -> Outlook:
+        operation = Operation(control="mpc", forecast=forecast, profile_days=profile_days)
+        return outlook_of(self.parts(dict(key)), operation, self.span)
 
     def _build_fleet(self, key: _Key) -> tuple[tuple[Storage, ...], float | None]:
         """The kinds that are present, and the cycles per year that wear none out before its time."""

@@ -1,0 +1,50 @@
+"""The inputs that a controller without foresight has to forecast, with their history."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from sweep.model.arrays import Floats
+from sweep.model.timeline import Timeline
+
+Model = Literal["arma", "arima", "persistence"]
+
+DAILY_LAGS = 3  # how many earlier days' residuals the regression takes
+FIT_DAYS = 63  # the most days that a model is fitted on
+
+
+def history_days(model: Model, profile_days: int) -> tuple[int, int]:
+    """The least history that a model needs, which leaves it one day to fit on, and the most that it uses."""
+    if model == "persistence":
+        return 1, 1
+    return profile_days + DAILY_LAGS + 1, profile_days + DAILY_LAGS + FIT_DAYS
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """One column of an input on its own steps, called rows, from its history to the end of the span."""
+
+    rows: Timeline
+    values: Floats  # by row, without gaps
+    scale: float  # turns a value into kW, kvar or money per kWh
+    forecast: Model | Floats  # a model, or the user's forecast by step of the scenario, before `scale`
+
+
+class Pricing(NamedTuple):
+    """How a market price becomes a tariff's prices: each is its base, by step, plus a share of it."""
+
+    buy_base: Floats
+    sell_base: Floats
+    buy_share: float
+    sell_share: float
+    reactive_share: float  # of the buy price; 0 where the reactive rate is a number of its own
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a scenario forecasts. Whatever has no feed is known ahead."""
+
+    price: Feed | None = None
+    pricing: Pricing | None = None  # given together with `price`
+    load: Feed | None = None
+    pv: Feed | None = None  # only beside `load`, as is `reactive`
+    reactive: Feed | None = None

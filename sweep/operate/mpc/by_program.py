@@ -1,0 +1,122 @@
+"""The controller's loop for what the kernels cannot state: each plan is a program on the believed inputs."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sweep.model.arrays import Floats
+from sweep.model.battery import Storage
+from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
+from sweep.operate.mpc.belief import PV, believe, leftover_worth, score
+from sweep.operate.mpc.control import Control, new_control
+from sweep.operate.mpc.limits import ease_meter, ease_reserve, follow, undo_easing
+from sweep.operate.mpc.plans import Plans
+from sweep.solve.exact import FEASIBLE
+from sweep.solve.meter import REQUIRED
+from sweep.solve.program import solve_program
+
+_WITH_REACTIVE = {"energy": "energy+reactive", "demand": "demand+reactive", "energy+demand": "all"}
+
+
+def control_by_program(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
+    """The finished run, and FEASIBLE or the step from which not even eased limits leave a plan."""
+    control, steps = new_control(scenario, plans), scenario.connection.timeline.steps
+    true, meter, grid_kw = control.true, control.belief.meter, np.zeros(steps)
+    initial_kwh = charge_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
+    end_kwh = initial_kwh if scenario.operation.end_charge == "initial" else None
+    for start, until, stop, month in np.array([plans.starts[:-1], plans.starts[1:], *plans[1:3]]).T.tolist():
+        believe(control.belief, start, stop)
+        score(control.belief, true, control.errors, month, start, min(stop, start + plans.lookahead))
+        window = Window(slice(start, stop), charge_kwh, None if stop < steps else end_kwh, grid_kw)
+        if stop < steps:
+            terms = control.policy, control.peak_rate > 0, _tier_rate(scenario, control, window, month)
+            meter.backup_reward[stop - 1] += leftover_worth(meter, control.whole, *terms, start, stop)
+        try:
+            plan = _plan(scenario, control, window)
+        except Infeasible:
+            return control, start
+        meter.backup_reward[stop - 1] = true.backup_reward[stop - 1]
+        control.gap[month] = max(control.gap[month], plan.gap)
+        for t in range(start, until):
+            charge_kwh = _act(scenario, control, t, charge_kwh, plan.stored_kwh[:, t - start], grid_kw)
+    return control, FEASIBLE
+
+
+def _plan(scenario: Scenario, control: Control, window: Window) -> Schedule:
+    """Keep every limit; or else the eased ones, with as much of the end charge as is in reach."""
+    with suppress(Infeasible):
+        return solve_program(_believed(scenario, control), window, hard_steps=control.policy.hard_steps)
+    meter, start, stop = control.belief.meter, window.steps.start, window.steps.stop
+    drawn_kw = np.zeros(stop - start)
+    fullest_kwh = [
+        ease_reserve(meter, control.whole, storage, kwh, start, drawn_kw)
+        for storage, kwh in zip(scenario.fleet, window.start_kwh, strict=True)
+    ]
+    ease_meter(meter, control.whole, control.policy, control.peak_rate, start, drawn_kw)
+    eased, operation = _believed(scenario, control), scenario.operation
+    if control.policy.power_factor == REQUIRED:
+        objective = _WITH_REACTIVE.get(operation.objective, operation.objective)
+        eased = replace(
+            eased, operation=operation.model_copy(update={"pf_mode": "penalty", "objective": objective})
+        )
+    try:
+        if window.end_kwh is not None:
+            with suppress(Infeasible):
+                return solve_program(
+                    eased, window._replace(end_kwh=tuple(map(min, window.end_kwh, fullest_kwh)))
+                )
+        return solve_program(eased, window._replace(end_kwh=None))
+    finally:
+        undo_easing(meter, control.true, start, stop)
+
+
+def _believed(scenario: Scenario, control: Control) -> Scenario:
+    meter, pv_kw = control.belief.meter, control.belief.expected[PV]
+    prices = {"buy": meter.buy, "sell": meter.sell, "reactive_rate": meter.reactive_rate}
+    connection = replace(
+        scenario.connection,
+        rates=replace(scenario.connection.rates, **prices, minimum_bill=None),  # type: ignore[arg-type]
+        load_kw=meter.net_kw + pv_kw,
+        pv_kw=pv_kw,
+        load_kvar=meter.load_kvar,
+        reserve=meter.reserve,
+        backup_reward=meter.backup_reward,
+    )
+    return replace(scenario, connection=connection)
+
+
+def _tier_rate(scenario: Scenario, control: Control, window: Window, month: int) -> float:
+    """What the tiers that the month has reached add to the window's mean price of one more kWh."""
+    timeline, rate = scenario.connection.timeline, 0.0
+    past, importing = slice(timeline.month_edges[month], window.steps.start), control.belief.meter.net_kw > 0
+    for group in scenario.connection.rates.energy_tiers:
+        past_kwh = timeline.step_hours * (window.past_grid_kw[past].clip(min=0) @ group.covers[past])
+        reached = next((tier.rate for tier in group.tiers[month] if past_kwh < tier.up_to), 0.0)
+        rate += reached * float(np.mean(group.covers[window.steps] & importing[window.steps]))
+    return rate
+
+
+def _act(
+    scenario: Scenario,
+    control: Control,
+    t: int,
+    charge_kwh: tuple[float, ...],
+    planned_kwh: Floats,
+    grid_kw: Floats,
+) -> tuple[float, ...]:
+    """Write what each kind stores in a step and what the grid then sees. Returns the charges after it."""
+    true, stored = control.true, control.stored_kwh[:, t]
+    hours, fleet = true.step_hours, Storage(*np.transpose(scenario.fleet))
+    kept_kwh = np.array(charge_kwh) * (1 - fleet.self_discharge_per_hour) ** hours
+
+    def power_kw() -> Floats:
+        return np.maximum(stored / fleet.charge_efficiency, stored * fleet.discharge_efficiency) / hours
+
+    stored[:] = planned_kwh
+    # After one round each kind is within its own bounds, so in the second it can rely on the others.
+    for kind, storage in 2 * list(enumerate(scenario.fleet)):
+        others_kw = np.delete(power_kw(), kind).sum()
+        stored[kind] = follow(true, control.whole, storage, t, kept_kwh[kind], stored[kind], others_kw)
+    grid_kw[t] = true.net_kw[t] + power_kw().sum()
+    return tuple(np.clip(kept_kwh + stored, fleet.min_kwh, fleet.max_kwh).tolist())
