@@ -89,9 +89,10 @@ def _candidates(wall_s: Ints, zone: str) -> tuple[Ints, Ints]:
 
     def offsets_s(walls_s: Ints, fold: int) -> Ints:
         moments = walls_s.astype("datetime64[s]").tolist()
-        return np.array(
-            [_seconds(clock.utcoffset(m.replace(fold=1) if fold else m)) for m in moments], np.int64
-        )
+        moments = [moment.replace(fold=1) for moment in moments] if fold else moments
+        offsets = list(map(clock.utcoffset, moments))
+        in_seconds = {offset: _seconds(offset) for offset in set(offsets)}
+        return np.array([in_seconds[offset] for offset in offsets], np.int64)
 
     days = wall_s // DAY_S
     first_day = days.min()

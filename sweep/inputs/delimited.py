@@ -22,6 +22,8 @@ MAX_LINE_CHARS = 1 * MB
 _HEAD_CHARS = 16_384
 _BLOCK_CHARS = 1 * MB
 _DELIMITERS = ",;\t|"
+# A spreadsheet that expects another separator takes a whole line as one cell, and saves it in quotes.
+_WRAPPED = re.compile(r'^"([^"\n]*+(?:""[^"\n]*+)++)"[;,]*$', re.M)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -63,6 +65,8 @@ class TextSheet:
             self._head = self._block(_HEAD_CHARS)
             while self._head.count("\n") < 20 and len(self._head) < 4 * MB and (more := self._block(MB // 8)):
                 self._head += more
+        self._wrapped = bool(_WRAPPED.match(self._head))
+        self._head = self._unwrapped(self._head)
 
     def tops(self) -> Iterator[Top]:
         """The first rows under each separator, since only a known header proves which is right."""
@@ -77,12 +81,16 @@ class TextSheet:
         has_padding = f'{header.delimiter} "' in self._head
         line = header.line + 1
         with readable(self.name):
-            block = "".join(self._head.split("\n", header.line)[header.line :]) + self._block(_BLOCK_CHARS)
+            block = "".join(self._head.split("\n", header.line)[header.line :])
+            block += self._unwrapped(self._block(_BLOCK_CHARS))
             while block:
                 chunk = self._parse(padded.sub("", block) if has_padding else block, header, columns, line)
                 yield chunk
                 line += len(chunk.lines)
-                block = self._block(_BLOCK_CHARS)
+                block = self._unwrapped(self._block(_BLOCK_CHARS))
+
+    def _unwrapped(self, text: str) -> str:
+        return _WRAPPED.sub(lambda line: line[1].replace('""', '"'), text) if self._wrapped else text
 
     def _block(self, chars: int) -> str:
         """About this much text, up to the end of a line."""
@@ -125,7 +133,7 @@ class TextSheet:
                 include_missing_columns=True,
             ),
         )
-        cells = {int(name): as_text(table[name].combine_chunks()) for name in names}
+        cells = {int(name): as_text(_whole(table[name])) for name in names}
         if odd:
             cells = _with_rows(cells, odd)
         lines = first_line + np.arange(len(table) + len(odd))
@@ -152,6 +160,10 @@ class TextSheet:
             raise InputError(
                 f"{self.name}, line {first_line + line} has a quote that is not closed. Close or remove it."
             ) from None
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which copies
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -29,6 +29,7 @@ _NOT_DATA = {".pdf", ".md", ".xsl", ".xslt", ".xsd", ".css", ".png", ".jpg", ".d
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"%PDF": "a PDF. Download the data as CSV or .xlsx",
+    b'{"': "JSON. Download the data as CSV",
     b"7z\xbc\xaf": "a 7z archive. Unpack it first",
     b"Rar!": "a RAR archive. Unpack it first",
     b"\xfd7zXZ": "an xz archive. Unpack it first",

@@ -65,7 +65,7 @@ EASTERN, CENTRAL, PACIFIC = "America/New_York", "America/Chicago", "America/Los_
 MOUNTAIN, EASTERN_STANDARD, CENTRAL_EUROPE = "America/Denver", "Etc/GMT+5", "Europe/Brussels"
 
 _NODE = "node zone hub location area region pricearea biddingzone settlementpoint"
-_PLAIN_TIME = "time timestart"
+_PLAIN_TIME = "time timestart .{0}"  # pandas writes an index without a name
 _EUROPE = {r"\(EET": "Europe/Helsinki", r"\(WET": "Europe/Lisbon"}
 _OPERATORS = {
     "ERCOT": CENTRAL,
@@ -125,6 +125,7 @@ _SMARD = Format(
     "SMARD",
     {"date": "datumvon startdate"},
     node_columns=r"(.+?) *\[(?:€|euro?|\W)/MWh\].*",
+    marker="Deutschland|Germany|DE/AT/LU|Aufl.sungen|resolutions",
     date_order="dmy",
     zone="Europe/Berlin",
     currency="EUR",
@@ -189,7 +190,7 @@ PRICE_FORMATS = (
     replace(
         _NORD_POOL,
         columns={"date": "date elspotprices.* unnamed0|.{0}", "hour": "hours"},
-        marker=r"elspot|\d\d\W+-\W+\d\d\t",
+        marker=r"elspot|\tHours\t(SYS|SE\d|DK\d|NO\d|Oslo)\t",
         node_columns="(.+)",
         step_minutes=60,
         unit_above=True,
@@ -219,7 +220,8 @@ PRICE_FORMATS = (
     Format(
         "AEMO",
         {"date": "settlementdate", "node": "region regionid", "price": "rrp"},
-        keep={"periodtype": "TRADE|ACTUAL", "i": "D", "intervention": "0"},
+        keep={"i": "D"},
+        drop={"periodtype": "PD|FORECAST", "intervention": "1"},
         stamps="end",
         date_order="dmy",
         zone="Etc/GMT-10",
@@ -309,7 +311,11 @@ SITE_FORMATS = (
     replace(
         _PLAIN_PV,
         columns={"date": _PLAIN_TIME, "load": "loadkw"},
-        optional={"pv": "pvkw (pv|solar)[km]?wh?", "reactive": "loadkvar load[km]?varh?"},
+        optional={
+            "pv": "pvkw (pv|solar)([km]?wh?)?",
+            "export": "export[km]?wh?",
+            "reactive": "loadkvar (load|reactive|q)?[km]?varh?",
+        },
     ),
     _GREEN_BUTTON,
     replace(

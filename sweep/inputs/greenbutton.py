@@ -1,11 +1,12 @@
 """Green Button XML (NAESB ESPI): an Atom feed whose entries refer to each other by links."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from sweep.inputs.clock import HOUR_S, LAST_S
+from sweep.inputs.delimited import decoded
 from sweep.inputs.files import Member, check_document, readable
 from sweep.inputs.formats import CENTRAL, EASTERN, MOUNTAIN, PACIFIC
 from sweep.inputs.intervals import Readings
@@ -80,9 +81,9 @@ def _parse(member: Member) -> tuple[list[_Entry], dict[str, str]]:
     from defusedxml.ElementTree import iterparse
 
     entries, clock, count = [_Entry()], {}, 0
-    with readable(member.name):
+    with readable(member.name), decoded(member, None) as text:
         try:
-            for _, element in iterparse(_Bounded(member)):
+            for _, element in iterparse(_Bounded(member.name, text)):
                 tag = _tag(element)
                 if tag == "IntervalReading":
                     count += 1
@@ -106,17 +107,19 @@ def _parse(member: Member) -> tuple[list[_Entry], dict[str, str]]:
     return entries, clock
 
 
+@dataclass
 class _Bounded:
-    """A member's bytes from its first tag, up to the limit for XML."""
+    """A text from its first tag, up to the limit for XML."""
 
-    def __init__(self, member: Member) -> None:
-        self._member, self._size = member, 0
+    name: str
+    text: IO[str]
+    size: int = 0
 
-    def read(self, size: int) -> bytes:
-        data = self._member.stream.read(size)
-        first, self._size = self._size == 0, self._size + len(data)
-        check_document(self._member.name, self._size)
-        return data.lstrip() if first else data
+    def read(self, size: int) -> str:
+        block = self.text.read(size)
+        first, self.size = self.size == 0, self.size + len(block)
+        check_document(self.name, self.size)
+        return block.lstrip() if first else block
 
 
 def _tag(element: Any) -> str:
@@ -136,7 +139,7 @@ def _reading(fields: dict[str, str], number: int, name: str) -> list[tuple[int, 
             int(float(fields["duration"])),
             float(fields["value"]),
         )
-        if 0 <= start_s < LAST_S and length_s > 0 and np.isfinite(value):
+        if 0 <= start_s < LAST_S and length_s >= 0 and np.isfinite(value):
             return [(start_s, length_s, value, number)]
     except (KeyError, ValueError, OverflowError):
         pass
@@ -175,6 +178,8 @@ def _without_overlap(found: dict[tuple[str, str, str], Any]) -> dict[tuple[str, 
 
 def _readings(rows: list[tuple[int, int, float, int]], unit: str, power: int, names: list[str]) -> Readings:
     starts, lengths, values, numbers = map(np.array, zip(*rows, strict=True))
+    usual_s = int(np.median(lengths))
+    lengths[np.abs(lengths - usual_s) == HOUR_S] = usual_s  # measured on the wall clock, across its change
     origins = Origins(names, np.full(len(rows), len(names) - 1), numbers)
     return Readings(starts, lengths, converted(values * 10.0**power, unit, lengths), origins)
 

@@ -13,8 +13,14 @@ _CURRENCY = re.compile(rf"(?:(?<![a-z])|(?<=price))({_CODES})(?=o?(?![a-z])|[mk]
 _CENTS = re.compile(
     r"((?<![a-z])(c|ct|cts|p|pence|ore|øre|öre|rp|snt|gr)|cents?|¢)[\W_]*(€|eur|per)?[\W_]*kwh"
 )
-_POWER = re.compile(r"(?:([km])|(?<![a-z]))(w|var)[ ·]?(h)?(?![a-z/])")
-_SPELT = {"kilo": "k", "mega": "m", "watts": "w", "watt": "w", "-hours": "h", "-hour": "h", " hours": "h"}
+_POWER = re.compile(r"(?:([km])|(?<![a-z]))(w|var)(?:[ _.·*-]?(h)r?s?)?(?![a-z/])")
+_SPELT = {
+    "kilo[ _-]?": "k",
+    "mega[ _-]?": "m",
+    "watts?": "w",
+    "hours?": "h",
+    "(?<![a-z])([km])[ _-](?=w|var)": r"\1",
+}
 _POWER_UNITS = {unit.lower(): unit for unit in (*get_args(PowerUnit), *get_args(ReactiveUnit))}
 
 
@@ -37,7 +43,7 @@ def currency_in(text: str) -> str | None:
 
 def price_unit_in(text: str) -> str | None:
     """The unit of price that a text names."""
-    text = text.lower()
+    text = _in_symbols(text)
     if "kwh" in text and "mwh" not in text:
         return "cents per kWh" if _CENTS.search(text) else "per kWh"
     return "per MWh" if "mwh" in text and "kwh" not in text else None
@@ -45,11 +51,16 @@ def price_unit_in(text: str) -> str | None:
 
 def power_unit_in(text: str) -> str | None:
     """The unit of power or energy that a text names, if it names only one."""
-    text = text.lower()
-    for word, symbol in _SPELT.items():
-        text = text.replace(word, symbol)
-    units = {_POWER_UNITS["".join(parts)] for parts in _POWER.findall(text)}
+    units = {_POWER_UNITS["".join(parts)] for parts in _POWER.findall(_in_symbols(text))}
     return units.pop() if len(units) == 1 else None
+
+
+def _in_symbols(text: str) -> str:
+    """Lower case, with "kilowatt-hours" and "k Wh" as "kwh"."""
+    text = text.lower()
+    for words, symbol in _SPELT.items():
+        text = re.sub(words, symbol, text)
+    return re.sub(r"(?<=[km]w)[ _.·*-](?=h(?![a-z]))", "", text)
 
 
 def clock_in(header: str) -> str | None:

@@ -80,7 +80,8 @@ def to_series(
     readings = _without_repeats(_in_order(parts), zone, lenient)
     start_s, length_s, notes = readings.start_s, readings.length_s, []
     off_grid_s = 60 * (readings.off_grid_minutes or 0)
-    if off_grid_s and (uneven := (start_s % off_grid_s != 0) | (length_s % off_grid_s != 0)).any():
+    short = length_s.max() <= 2 * off_grid_s  # longer intervals among uneven ones are of another market
+    if short and off_grid_s and (uneven := (start_s % off_grid_s != 0) | (length_s % off_grid_s != 0)).any():
         step_s, end_s = off_grid_s, start_s + length_s
         start_s = np.maximum(start_s, np.append(start_s[0], np.maximum.accumulate(end_s)[:-1]))
         length_s, first_s = np.maximum(end_s - start_s, 0), start_s[0] - start_s[0] % step_s

@@ -49,17 +49,28 @@ def recognise(sheet: Sheet, request: Request) -> Layout:
     tops, headers = [], []
     for top in sheet.tops():
         tops.append(top)
-        if not any(look_of(cell) in _LOOKS for cell in top.cells if cell.lstrip()[:1].isdigit()):
+        if not _has_stamp(top.cells):
             headers.append(_Header(sheet, top, request))
             for format_ in request.formats:
                 if not format_.free and (layout := headers[-1].as_format(format_)):
                     return layout
         elif len(tops) > len(headers) + _DATA_ROWS:
             break
-    for header in reversed(headers):
+    # Of the two rows above the data, one may hold titles or units; the header is the one that says more.
+    near = [header for header in headers if any(map(_has_stamp, header.top.below[:2]))][-2:]
+    for header in sorted(near, key=lambda header: -_wordiness(header.top)) + headers[::-1]:
         if request.formats[-1].free and (layout := header.as_format(request.formats[-1])):
             return layout
     raise Unrecognised(_no_table(sheet, tops, request))
+
+
+def _has_stamp(cells: list[str]) -> bool:
+    return any(look_of(cell) in _LOOKS for cell in cells if re.search(r"\d\d", cell))
+
+
+def _wordiness(top: Top) -> float:
+    """How many cells are words; their length settles a tie."""
+    return sum(1 + len(cell) / 1000 for cell in top.cells if re.match(r"\s*[^\W\d]", cell))
 
 
 @lru_cache(1024)
@@ -97,8 +108,9 @@ class _Header:
         columns = self._with_roles(format_, needed, columns)
         if "price" in columns:
             by_node = self._sole_node(format_, columns)
-        else:
+        elif by_node:
             by_node = {node: at for node, at in by_node.items() if at not in columns.values()}
+            columns.pop("node", None)
         if by_node:
             columns.pop("price", None)
         meaning = self._meaning(format_, columns | {f"price {node}": at for node, at in by_node.items()})
@@ -134,7 +146,8 @@ class _Header:
         for role, patterns in format_.columns.items():
             if role in self.named and role != "value" and not _find(patterns, (key_of(self.named[role]),)):
                 return False
-        return self._look(_find(format_.columns["date"], self.keys)[0][0]) != "time"
+        at = _find(format_.columns["date"], self.keys)[0][0]
+        return self._look(at) != "time" if self.keys[at] else self._look(at) == "stamp"
 
     def _with_roles(self, format_: Format, needed: dict[str, str], given: dict[str, int]) -> dict[str, int]:
         """The given columns, and those that the format finds among the others."""
@@ -259,7 +272,7 @@ class _Header:
         text = self._text() if format_.zones else ""
         told = (zone for regex, zone in format_.zones.items() if re.search(regex, text, re.I))
         zone = next(told, format_.zone) or self.sheet.zone
-        unit, currency = self._above(format_)
+        unit, currency = self._above(format_, labels.get("date", ""))
         return Meaning(
             format_,
             tuple(labels.items()),
@@ -277,11 +290,11 @@ class _Header:
             return format_.stamps
         return stated or format_.stamps or in_header
 
-    def _above(self, format_: Format) -> tuple[str | None, str | None]:
+    def _above(self, format_: Format, over_dates: str) -> tuple[str | None, str | None]:
         """The unit and the currency that the title lines name."""
         if not format_.unit_above:
             return None, None
-        cells = [tidy(cell) for row in (*self.top.above, self.top.cells[:1]) for cell in row]
+        cells = [tidy(cell) for row in (*self.top.above, [over_dates]) for cell in row]
         if "load" in format_.columns or "pv" in format_.columns:
             return next((cell for cell in cells if cell in get_args(PowerUnit)), None), None
         title = next((cell for cell in cells if re.search("(/|per ) ?[km]wh", cell, re.I)), "")
@@ -294,8 +307,9 @@ def _no_table(sheet: Sheet, tops: list[Top], request: Request) -> str:
             f"{sheet.name} is empty or is not a table. It needs a header, a column of time stamps and "
             "a column of numbers, separated by commas, semicolons or tabs."
         )
-    wordy = max(tops, key=lambda top: sum(bool(re.match(r"\s*[^\W\d]", cell)) for cell in top.cells))
-    header = _Header(sheet, wordy, request)
+    header = _Header(sheet, max(tops, key=_wordiness), request)
+    if _has_stamp(header.names):
+        return f"{sheet.name} has no header above its data. Add a line that names the columns."
     names = [name[:40] for name in header.names if name]
     for name in header.named.values():
         if not header._positions(name):

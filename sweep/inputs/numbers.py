@@ -26,16 +26,12 @@ def parse_numbers(
     """A column's numbers, with NaN for empty cells and, unless `strict`, for words such as "n/a"."""
     cells = rows.cells[role]
     mark = decimal or _decimal_mark(cells, delimiter, rows, label)
-    numbers = _simple(cells, mark)
+    numbers = _simple(cells if strict else _without_dashes(cells), mark)
     if numbers is not None:
         return numbers
-    if not pc.all(pc.string_is_ascii(cells)).as_py():
-        cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "\N{MINUS SIGN}", "-")
-    cells = pc.utf8_trim_whitespace(cells)
-    if not strict and (numbers := _simple(pc.if_else(pc.is_in(cells, _DASHES), "", cells), mark)) is not None:
-        return numbers
+    cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "\N{MINUS SIGN}", "-")
     cells = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, "[$€£]", ""))
-    cells = pc.replace_substring_regex(cells, r"^\((.*)\)$", r"-\1")
+    cells = pc.replace_substring_regex(cells, r"^\((.*)\)$|^(\d.*)-$", r"-\1\2")  # accountants' negatives
     absent = matches(cells, _NO_VALUE)
     group = rf"[{_OTHER[mark]} '\x{{2019}}]"
     sound = matches(
@@ -62,10 +58,18 @@ def _cast(cells: pa.Array, mark: str) -> Floats:
     return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
+def _without_dashes(cells: pa.Array) -> pa.Array:
+    dashes = pc.is_in(cells, _DASHES)
+    return pc.if_else(dashes, "", cells) if dashes.true_count else cells
+
+
 def _simple(cells: pa.Array, mark: str) -> Floats | None:
     """The numbers, if every cell is empty or holds nothing but one finite number."""
-    if mark == "," and _has(cells, "."):
-        return None
+    if _has(cells, other := _OTHER[mark]):
+        grouped = cells.filter(pc.match_substring(cells, other))
+        if not matches(grouped, rf"^-?[1-9]\d?\d?([{other}]\d\d\d)+([{mark}]\d+)?$").all():
+            return None
+        cells = pc.replace_substring(cells, other, "")
     if cells[0].as_py().startswith(" "):
         cells = pc.ascii_trim_whitespace(cells)
     try:
@@ -77,7 +81,8 @@ def _simple(cells: pa.Array, mark: str) -> Floats | None:
 
 
 def _has(cells: pa.Array, mark: str) -> bool:
-    return bool(pc.any(pc.match_substring(cells, mark)).as_py())
+    data = cells.buffers()[2]
+    return data is not None and mark.encode() in data.to_pybytes()
 
 
 def _decimal_mark(cells: pa.Array, delimiter: str, rows: Rows, label: str) -> str:

@@ -20,7 +20,7 @@ from sweep.inputs.rows import Gatherer, Rows, matches
 from sweep.inputs.sheets import Sheet, html_sheet, pandas_sheet, parquet_sheet, workbook_sheets
 from sweep.inputs.timing import stamped, time_rows
 from sweep.inputs.units import converted, currency_of, units_of
-from sweep.model.arrays import Flags
+from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError, suggest
 from sweep.model.series import Series
 
@@ -178,11 +178,11 @@ class Reader:
         }
         units = units_of(labels, rows, meaning, self.request, understood.origin)
         for role, name in names.items():
-            understood.columns[name] = f"{labels[role]!r} ({units.get(role, 'no unit')})"
+            self._note_column(name, labels[role], units.get(role, "no unit"), values[role])
             if self._role == "price" and (
-                currency := currency_of(labels[role], rows, meaning, understood.origin)
+                code := currency_of(labels[role], rows, meaning, understood.origin)
             ):
-                understood.currencies.setdefault(name, set()).add(currency)
+                understood.currencies.setdefault(name, set()).add(code)
         empty = np.all([np.isnan(column) for column in values.values()], axis=0)
         timing = time_rows(rows, stamps, empty, meaning, self.request)
         understood.ends |= timing.ends
@@ -190,12 +190,25 @@ class Reader:
         understood.notes += timing.notes
         for role, name in names.items():
             column = converted(values[role], units.get(role), timing.length_s)
-            readings = Readings(
-                timing.start_s, timing.length_s, column, rows.origins, format_.off_grid_minutes, format_.own
+            off_grid_minutes = format_.off_grid_minutes
+            self._keep(
+                name,
+                Readings(
+                    timing.start_s, timing.length_s, column, rows.origins, off_grid_minutes, format_.own
+                ),
             )
-            held, parts = ~np.isnan(column), self._readings.setdefault(name, [])
-            if held.any():
-                parts.append(readings if held.all() else readings.take(held))
+
+    def _note_column(self, name: str, label: str, unit: str, values: Floats) -> None:
+        self.understood.columns[name] = f"{label!r} ({unit})"
+        if unit in ("Wh", "kWh", "MWh") and _only_rises(values):
+            self.understood.notes.append(
+                f"{label} only rises, like a meter's running total, but is read as energy per interval."
+            )
+
+    def _keep(self, name: str, readings: Readings) -> None:
+        held, parts = ~np.isnan(readings.values), self._readings.setdefault(name, [])
+        if held.any():
+            parts.append(readings if held.all() else readings.take(held))
 
     def _check_found(self) -> None:
         origin, nodes = self.understood.origin, self._gatherer.nodes
@@ -222,6 +235,11 @@ class Reader:
         series = to_series(parts, column, zone, self.request.source.step_minutes, understood.as_written)
         notes = tuple(dict.fromkeys((*understood.notes, *series.filled)))
         return replace(series, origin=understood.origin, filled=notes)
+
+
+def _only_rises(values: Floats) -> bool:
+    changes = np.diff(values)
+    return len(changes) >= 48 and not (changes < 0).any() and bool((changes > 0).mean() > 0.5)
 
 
 def _label(meaning: Meaning, role: str) -> str:

@@ -45,10 +45,9 @@ class Rows:
     def where(self, chosen: Flags) -> "Rows":
         if chosen.all():
             return self
-        mask = pa.array(chosen)
-        return Rows(
-            {role: cells.filter(mask) for role, cells in self.cells.items()}, self.origins.take(chosen)
-        )
+        rows = np.flatnonzero(chosen)
+        taken = pa.array(rows)
+        return Rows({role: cells.take(taken) for role, cells in self.cells.items()}, self.origins.take(rows))
 
 
 def matches(cells: pa.Array, regex: str) -> Flags:
@@ -144,14 +143,13 @@ class Gatherer:
     def _of_nodes(self, sheet: Sheet, rows: Rows, layout: Layout) -> Rows:
         """The rows of the wanted nodes, with each node spelt as it was asked for."""
         encoded = pc.dictionary_encode(rows.cells["node"])
-        keys, codes = _node_keys(encoded.dictionary), encoded.indices.to_numpy()
+        keys, codes = _node_keys(encoded.dictionary), encoded.indices.to_numpy().astype(np.intp)
         known = pc.is_in(keys, self._keys).to_numpy(zero_copy_only=False)
-        if self.request.survey or not self.request.nodes:
+        self._found.update(keys.filter(known).to_pylist())
+        if self.request.survey or len(self._found) < len(self.request.nodes):
+            self._see(sheet, _real_nodes(rows, layout))
+        elif not self.request.nodes:
             self._see(sheet, _real_nodes(rows.where(~known[codes]), layout))
-        else:
-            self._found.update(keys.filter(known).to_pylist())
-            if len(self._found) < len(self._keys):
-                self._see(sheet, _real_nodes(rows, layout))
         if not self.wanted:  # the column is empty
             return _filtered(rows, layout)
         which = pc.index_in(keys, self._keys).fill_null(-1).to_numpy()[codes]
@@ -181,7 +179,7 @@ def _filtered(rows: Rows, layout: Layout) -> Rows:
     for at, regex, kept in layout.filters:
         encoded = pc.dictionary_encode(rows.cells[f"filter {at}"])
         hits = matches(encoded.dictionary, rf"^\s*({regex})\s*$")
-        rows = rows.where((hits == kept)[encoded.indices.to_numpy()])
+        rows = rows.where((hits == kept).take(encoded.indices.to_numpy()))
     return rows
 
 

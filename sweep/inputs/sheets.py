@@ -58,7 +58,7 @@ class Sheet(Protocol):
 
 
 def tops_of(rows: Iterable[tuple[int, list[str]]], delimiter: str = "") -> Iterator[Top]:
-    """Each of the first numbered rows that has two cells or more. It reads no further than it must."""
+    """Each of the first numbered rows that has more than a first cell. It reads no further than it must."""
     filled = ((line, cells) for line, cells in rows if any(cell.strip() for cell in cells))
     seen = list(islice(filled, ROWS_BELOW))
     for at in range(HEADER_WITHIN):
@@ -66,7 +66,7 @@ def tops_of(rows: Iterable[tuple[int, list[str]]], delimiter: str = "") -> Itera
         if at >= len(seen):
             return
         line, cells = seen[at]
-        if sum(bool(cell.strip()) for cell in cells) > 1:
+        if any(cell.strip() for cell in cells[1:]):
             around = [row for _, row in seen]
             yield Top(line, cells, around[:at], around[at + 1 :], delimiter)
 
@@ -191,6 +191,8 @@ def pandas_sheet(data: Any, column: str) -> Sheet:
             columns.append(
                 (_INDEX if name is None or (unnamed and name != "Interval Start") else name, index)
             )
+    if len(columns) < 2:
+        raise InputError("data has no stamps; give it an index of times, or a column named time.")
     with readable("data"):
         arrays = [_arrow(pd.Series(values)) for _, values in columns]
         table = pa.Table.from_arrays(arrays, [str(name) for name, _ in columns])

@@ -55,6 +55,7 @@ class DateOrder(NamedTuple):
 
     stated: str | None
     usual: str | None
+    several_files: bool  # whose days need not follow each other
 
 
 def iso_stamps(cells: pa.Array, in_utc: bool) -> Stamps | None:
@@ -278,7 +279,8 @@ def _in_order(dates: Ints, order: DateOrder, example: str, name: str) -> Floats:
     """Dates in the one order that makes sense of them: all are valid, and days follow each other."""
     if first := order.stated or order.usual:
         days_s = _days_s(dates[:, _ORDERS[first]])
-        if order.stated or not np.isnan(days_s).any():
+        by_habit = not np.isnan(days_s).any() and (order.several_files or (dates[:, :2] > 12).any())
+        if order.stated or by_habit:
             return days_s
     readings = {each: _days_s(dates[:, places]) for each, places in _ORDERS.items()}
     scores = {
@@ -290,6 +292,8 @@ def _in_order(dates: Ints, order: DateOrder, example: str, name: str) -> Floats:
         best = [each for each in best if each != "ymd"] or best
     if "." in example and "dmy" in best:
         best = ["dmy"]
+    if order.usual in best:
+        best = [order.usual]
     if scores[best[0]][1] == 0 and any((readings[each] != readings[best[0]]).any() for each in best):
         choices = " or ".join(f'"{each}"' for each in best)
         raise Unsettled(

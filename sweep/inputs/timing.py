@@ -39,7 +39,8 @@ def stamped(rows: Rows, values: list[str], meaning: Meaning, request: Request) -
     if "month" in cells:
         month, day = (pc.replace_substring_regex(cells[role], r"\s|\.0*$", "") for role in ("month", "day"))
         cells = cells | {"date": pc.binary_join_element_wise(str(TYPICAL_YEAR), month, day, "-")}
-    order = DateOrder(request.source.date_order, meaning.format.date_order)
+    sheets = rows.origins.sheets
+    order = DateOrder(request.source.date_order, meaning.format.date_order, sheets[0] != sheets[-1])
     quick = (
         None
         if "hour" in cells

@@ -1,11 +1,12 @@
 """The unit and currency of a column, and its values per MWh or in kW."""
 
+from collections.abc import Callable
 from typing import get_args
 
 import numpy as np
 import pyarrow.compute as pc
 
-from sweep.inputs.headers import currency_in, power_unit_in, price_unit_in, tidy
+from sweep.inputs.headers import currency_in, power_unit_in, price_unit_in
 from sweep.inputs.layout import Meaning
 from sweep.inputs.request import Request, Unsettled
 from sweep.inputs.rows import Rows
@@ -21,7 +22,7 @@ def units_of(
     labels: dict[str, str], rows: Rows, meaning: Meaning, request: Request, name: str
 ) -> dict[str, str]:
     """The unit of each column. A key stands in where the file is silent, and may not contradict it."""
-    in_rows = _sole_value(rows, "unit", name)
+    in_rows = _sole_value(rows, "unit", power_unit_in, name) or ""
     units = {}
     for key, choices, read, roles in (
         ("unit", PriceUnit, price_unit_in, [role for role in labels if role.startswith("price")]),
@@ -48,7 +49,7 @@ def units_of(
 
 def currency_of(label: str, rows: Rows, meaning: Meaning, name: str) -> str | None:
     """The currency that the file names for a column of prices."""
-    return currency_in(_sole_value(rows, "currency", name)) or currency_in(label) or meaning.currency
+    return _sole_value(rows, "currency", currency_in, name) or currency_in(label) or meaning.currency
 
 
 def converted(values: Floats, unit: str | None, length_s: Ints) -> Floats:
@@ -61,14 +62,10 @@ def converted(values: Floats, unit: str | None, length_s: Ints) -> Floats:
     return kilo * (3600 / np.maximum(length_s, 1)) if unit.endswith("h") else kilo
 
 
-def _sole_value(rows: Rows, role: str, name: str) -> str:
-    found = (
-        {tidy(cell) for cell in pc.unique(rows.cells[role]).to_pylist()} - {""}
-        if role in rows.cells
-        else set()
-    )
-    if len({text.lower() for text in found}) > 1:
-        raise InputError(
-            f"{name} has rows in {' and in '.join(sorted(found)[:3])}. Keep those of one {role}."
-        )
-    return found.pop() if found else ""
+def _sole_value(rows: Rows, role: str, read: Callable[[str], str | None], name: str) -> str | None:
+    """The unit or currency that a column names in every row."""
+    cells = pc.unique(rows.cells[role]).to_pylist() if role in rows.cells else []
+    found = sorted({each for cell in cells if (each := read(cell))})
+    if len(found) > 1:
+        raise InputError(f"{name} has rows in {' and in '.join(found)}. Keep those of one {role}.")
+    return found[0] if found else None
