@@ -26,7 +26,7 @@ def synthetic_site(recipe: SiteRecipe, timezone: str) -> Series:
     """A base load with working hours and an evening peak, its reactive power, and PV under passing clouds."""
     timeline, random = _timeline(recipe, timezone), np.random.default_rng(recipe.seed)
     hour = _hour(timeline)
-    working = (timeline.instants.dayofweek < 5) / (1 + np.exp(2 * (np.abs(hour - 12.5) - 5)))
+    working = (timeline.instants.day_of_week < 5) / (1 + np.exp(2 * (np.abs(hour - 12.5) - 5)))
     evening = _bump(hour, 19.5, 1.8) + 0.4 * _bump(hour, 7.5, 1)
     pattern = recipe.base_kw + recipe.working_kw * working + recipe.evening_kw * evening
     load_kw = pattern * np.exp(recipe.noise * _wander(timeline, random, 1.5) - recipe.noise**2 / 2)
@@ -68,7 +68,7 @@ def _wander(timeline: Timeline, random: np.random.Generator, memory_hours: float
 
 def _sun(timeline: Timeline, random: np.random.Generator) -> Floats:
     """From 0 to 1, with northern seasons."""
-    summer = np.cos(2 * np.pi * (timeline.instants.dayofyear.to_numpy() - 172) / 365)
+    summer = np.cos(2 * np.pi * (timeline.instants.day_of_year.to_numpy() - 172) / 365)
     height = np.cos(np.pi * np.clip((_hour(timeline) - 12.5) / (12 + 2.5 * summer), -0.5, 0.5))
     clear = np.clip(0.85 + 0.25 * _wander(timeline, random, 8), 0.1, 1)
     return height * (0.85 + 0.15 * summer) * clear

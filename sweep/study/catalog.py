@@ -1,5 +1,6 @@
 """The catalog and the workflows that ship with the package."""
 
+import re
 import tomllib
 from functools import cache
 from pathlib import Path
@@ -28,3 +29,12 @@ def catalog() -> dict[str, Tables]:
 def workflows() -> dict[str, Path]:
     """The bundled studies, by name."""
     return {path.stem: path for path in sorted(bundled("workflows").glob("*.toml"))}
+
+
+def entry_text(kind: str, name: str) -> str:
+    """An entry as it is written, with its comments and its nested tables."""
+    own = re.compile(rf"\[+{kind}\.{re.escape(name)}[].]")
+    texts = (path.read_text(encoding="utf-8") for path in sorted(bundled("catalog").glob("*.toml")))
+    tables = (table for text in texts for table in re.split(r"^(?=\[)", text, flags=re.MULTILINE))
+    # Comments at the end of a table, after an empty line, belong to the next one.
+    return "".join(re.sub(r"\n\n(#.*\n)+\Z", "\n\n", table) for table in tables if own.match(table))

@@ -1,0 +1,75 @@
+"""sweep check: validate a study and say what running it would take."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from sweep.study.study import Study
+
+
+def command(
+    study: Annotated[str, typer.Argument(help="A study file, or the name of a bundled workflow.")],
+) -> None:
+    """Validate a study, and show its size, span, solvers and cost without solving anything."""
+    from sweep.study.load import load_study
+
+    print(*_lines(load_study(study)), sep="\n")
+
+
+def _lines(study: "Study") -> Iterator[str]:
+    from rich.filesize import decimal
+
+    from sweep.engine.estimate import estimate
+    from sweep.engine.summary import size_line
+    from sweep.study.calendar import local_span, show
+
+    yield size_line(study)
+    yield f"Span: {show(study.span[0])} to {show(study.span[1])}, end exclusive, on each scenario's clock"
+    yield from _section("Axes", [f"{axis}: {_some(values)}" for axis, values in study.axes.items()])
+    inputs = [
+        f"{key.replace('/', '.', 1)}: {' to '.join(map(show, local_span(series, series.timezone)))}, "
+        f"{series.step_minutes} min, {', '.join(filter(None, (series.timezone, series.currency)))}"
+        for key, series in study.series.items()
+    ]
+    yield from _section("Inputs", inputs)
+    yield from _section("Solvers", list(_solvers(study)))
+    yield from _section("Notes", list(study.notices))
+    cost = estimate(study)
+    yield f"Estimate: {_duration(cost.cpu_seconds)} on one core, and a store of {decimal(cost.store_bytes)}"
+
+
+def _solvers(study: "Study") -> Iterator[str]:
+    from sweep.study.checks import methods
+
+    found = methods(study)
+    sampled = {axis: {point[axis] for points in found.values() for point in points} for axis in study.axes}
+    for method, points in found.items():
+        served = {axis: list(dict.fromkeys(point[axis] for point in points)) for axis in study.axes}
+        only = [
+            f"{axis} = {_some(values)}" for axis, values in served.items() if len(values) < len(sampled[axis])
+        ]
+        yield f"{method.solver}, because {method.reason}" + (f" (with {'; '.join(only)})" if only else "")
+
+
+def _section(title: str, lines: list[str]) -> Iterator[str]:
+    if lines:
+        yield f"{title}:"
+        yield from (f"  {line}" for line in lines)
+
+
+def _some(values: list[object]) -> str:
+    shown = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
+    return (
+        ", ".join(shown)
+        if len(shown) <= 8
+        else f"{shown[0]}, {shown[1]} ... {shown[-1]} ({len(shown)} values)"
+    )
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)):
+        if seconds >= 2 * size:
+            return f"about {seconds / size:,.0f} {unit}"
+    return "about a second"
