@@ -1,0 +1,39 @@
+# Every target sets up what it needs in .venv. It takes Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	$(BIN)/sweep run quickstart --out quickstart.zarr --overwrite
+	$(BIN)/sweep run sizing --out sizing.zarr --overwrite
+	$(BIN)/sweep size sizing.zarr
+	$(BIN)/sweep report sizing.zarr --out sizing.html
+
+test: lint
+	$(BIN)/python -m tests.compile_kernels
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -q
+
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Run it on an idle machine. `make bench ONLY=kernels` runs one benchmark.
+ONLY ?= *
+bench: .venv/installed-for-tests
+	@set -e; for file in tests/benchmarks/bench_$(ONLY).py; do \
+		$(BIN)/python -m tests.benchmarks.$$(basename $$file .py); \
+	done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[test]"
+	touch $@ .venv/installed
