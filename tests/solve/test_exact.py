@@ -52,7 +52,7 @@ def solve(costs, limits):
 
 
 def reference(costs, limits):
-    """The least cost, or None. Each piece has a binary that chooses it, and how far along it the step goes."""
+    """The least cost, or None. Each piece has a binary that chooses it, and a distance along it."""
     pieces, steps = costs.pieces, limits.steps
     of_step = (np.searchsorted(costs.first, np.arange(len(pieces)), "right") - 1 == np.c_[:steps]).astype(
         float
