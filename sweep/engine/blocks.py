@@ -63,8 +63,8 @@ class _Damaged(Exception):
 def write_block(files: Files, layout: Layout, block: Block, folder: str = "") -> None:
     """Write a block into the store, or into a folder of it that is laid out the same."""
     key = layout.key(block.number)
-    for name, values in zip(layout.outcomes, block.values, strict=True):
-        files.put(f"{folder}{name}/{key}", _encode(values, layout, np.nan))
+    rows = dict(zip(layout.outcomes, block.values, strict=True))
+    files.each(lambda name: files.put(f"{folder}{name}/{key}", _encode(rows[name], layout, np.nan)), rows)
     cells_by_reason: dict[str, list[int]] = {}
     for cell, reason in sorted(block.reasons.items()):
         cells_by_reason.setdefault(reason, []).append(cell)
@@ -84,8 +84,9 @@ def read_block(files: Files, layout: Layout, number: int) -> Block:
     try:
         digits, checksum, block.reasons = _parse(record)
         block.status[:] = np.frombuffer(digits.encode(), STATUS_TYPE).reshape(block.status.shape) - ord("0")
-        for name, values in zip(layout.outcomes, block.values, strict=True):
-            values[:] = _decode(files.get(f"{name}/{key}"), layout, values)
+        chunks = files.each(files.get, [f"{name}/{key}" for name in layout.outcomes])
+        for chunk, values in zip(chunks, block.values, strict=True):
+            values[:] = _decode(chunk, layout, values)
         claimed = np.zeros_like(block.status) if status is None else _decode(status, layout, block.status)
         if block.checksum() != checksum:
             raise _Damaged

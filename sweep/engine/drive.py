@@ -21,7 +21,7 @@ from sweep.model.errors import InputError
 
 SCHEDULER_SECONDS = 60.0  # the longest silence of a scheduler that is still taken to be there
 _LOOK_SECONDS = 1.0
-_KEPT = "Finished cells are kept, and the same command resumes."
+_KEPT = "Finished cells are kept, and the next run resumes."
 
 
 class Driver:

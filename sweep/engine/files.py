@@ -3,19 +3,24 @@
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
 from sweep.model.errors import InputError
 
+T = TypeVar("T")
+R = TypeVar("R")
 Location = str | os.PathLike[str]
 
 OWN = "_sweep"  # the folder of everything that is not an array
 _PARTIAL = f"{OWN}/partial"
+_REQUESTS = 10
 
 
 def without_secrets(text: str) -> str:
@@ -75,12 +80,18 @@ class Files:
         """Delete a file, or a folder with all that it holds."""
         with self._changing(), suppress(FileNotFoundError):
             if not self.local:
-                for found in self.fs.find(self.path(key)):
-                    self.fs.rm_file(found)
+                self.each(self.fs.rm_file, self.fs.find(self.path(key)))
             elif (path := Path(self.path(key))).is_symlink() or path.is_file():
                 path.unlink()
             else:
                 shutil.rmtree(path)
+
+    def each(self, action: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """Act on several files, in any order. Object storage is slow to answer, so there they overlap."""
+        if self.local:
+            return [action(item) for item in items]
+        with ThreadPoolExecutor(_REQUESTS) as pool:
+            return list(pool.map(action, items))
 
     def below(self, key: str) -> list[str]:
         """The files at any depth in a folder, by their keys within it."""

@@ -5,6 +5,7 @@ lock, so there the writer keeps renewing a lease, and writes only while it is fr
 """
 
 import json
+import math
 import socket
 import threading
 import time
@@ -126,6 +127,7 @@ class _Lease:
     def _renew(self) -> None:
         with self.renewing, self.files.explained("written"):
             if self._read().get("run") != self.holder["run"]:
+                self.renewed = -math.inf
                 raise _in_use(self.files, ", which took it over while this one was stalled")
             self._write("overwrite")
 

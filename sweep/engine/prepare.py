@@ -5,6 +5,8 @@ from collections.abc import Callable
 from sweep.engine import store
 from sweep.engine.backlog import Backlog
 from sweep.engine.blocks import read_block, write_block
+from sweep.engine.changes import conflicts
+from sweep.engine.extend import Extension
 from sweep.engine.files import Files
 from sweep.engine.layout import Layout
 from sweep.engine.manifest import Manifest, identity, read_manifest
@@ -16,6 +18,8 @@ from sweep.study.study import Study
 
 Tell = Callable[[str], None]
 
+_MOST_LISTED = 10
+
 
 def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
     """Create, keep, extend or replace the store, so that it holds this study. The caller holds the lock."""
@@ -26,13 +30,27 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
         return fresh.layout
     old = read_manifest(files, study.series)
     same = identity(old.study) == identity(study)
-    if not same:
-        raise InputError(f"{files.name} holds another study. Choose another --out, or pass --overwrite.")
+    if not same and (found := conflicts(old.study, study)):
+        listed = found[:_MOST_LISTED] + [f"and {len(found) - _MOST_LISTED} more"] * (
+            len(found) > _MOST_LISTED
+        )
+        raise InputError(
+            f"{files.name} holds the results of a study that differs from this one:\n  "
+            + "\n  ".join(listed)
+            + "\nA store can gain only months and values on its axes. Choose another --out, or pass "
+            "--overwrite to discard its results."
+        )
     if others := [each for each in old.versions if each != version()]:
         tell(f"note: {files.name} holds cells from storage-sweep {', '.join(others)}; this is {version()}.")
-    new = Manifest(study, old.layout if same else Layout.of(study), (*others, version()))
-    store.refresh(files, new)
-    return new.layout
+    if same:
+        store.refresh(files, Manifest(study, old.layout, (*others, version())))
+        return old.layout
+    tell(f"Extending {files.name}.")
+    extension = Extension(files, old, Manifest(study, Layout.of(study), (*others, version())))
+    store.replace_content(files, extension.new, extension.blocks())
+    if extension.outdated:
+        tell(f"note: the longer span or inputs change {extension.outdated:,} stored cells.")
+    return extension.new.layout
 
 
 def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, tell: Tell) -> Backlog:

@@ -108,7 +108,8 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
             print(size_line(study), flush=True)
         signals = _compute(study, backlog, options, display) if backlog.cells else []
     if signals and backlog.computed < backlog.cells:
-        display.tell(f"Stopped after computing {backlog.computed:,} cells. The same command resumes.")
+        again = "The same command without --overwrite" if options.overwrite else "The same command"
+        display.tell(f"Stopped after computing {backlog.computed:,} cells. {again} resumes.")
         signal.raise_signal(signals[0])
         raise KeyboardInterrupt  # the caller's own handler has returned, but there is no result to give
     failed = int(summary.counts[Status.FAILED])

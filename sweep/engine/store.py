@@ -60,8 +60,7 @@ def replace_content(files: Files, manifest: Manifest, blocks: Iterable[Block] = 
     content = manifest.files()
     try:
         files.put(f"{OWN}/.zgroup", content[".zgroup"])  # so that Zarr takes the folder for a group
-        for key, value in content.items():
-            files.put(f"{_STAGING}/{key}", value)
+        files.each(lambda key: files.put(f"{_STAGING}/{key}", content[key]), content)
         for block in blocks:
             write_block(files, manifest.layout, block, f"{_STAGING}/")
     except BaseException:
@@ -69,8 +68,8 @@ def replace_content(files: Files, manifest: Manifest, blocks: Iterable[Block] = 
             files.remove(_STAGING)
         raise
     # Files that the user has put beside the arrays stay.
-    arrays = [name for name in sorted(files.entries()) if files.get(f"{name}/.zarray") is not None]
-    arrays += sorted({key.partition("/")[0] for key in content if key.endswith("/.zarray")} - {*arrays})
+    keys = [*content, *_json(files, ".zmetadata").get("metadata", {})]
+    arrays = sorted({key.removesuffix("/.zarray") for key in keys if key.endswith("/.zarray")})
     files.put(_JOURNAL, json.dumps({"remove": [*reversed(_DOORS), *arrays, RECORDS]}).encode())
     settle(files)
 
@@ -83,17 +82,19 @@ def settle(files: Files) -> None:
             if key in known:
                 files.remove(key)
         files.put(_JOURNAL, json.dumps({"remove": []}).encode())
-        for key in sorted(files.below(_STAGING), key=lambda key: (key in _DOORS, key)):
-            files.move(f"{_STAGING}/{key}", key)
+        staged = set(files.below(_STAGING))
+        for keys in (sorted(staged - {*_DOORS}), *([door] for door in _DOORS if door in staged)):
+            files.each(lambda key: files.move(f"{_STAGING}/{key}", key), keys)
         files.remove(_JOURNAL)
     files.remove(_STAGING)
 
 
 def refresh(files: Files, manifest: Manifest) -> None:
     """Rewrite whatever differs from the manifest outside the cells, which mends any damage there."""
-    for key, value in manifest.files().items():
-        if files.get(key) != value:
-            files.put(key, value)
+    content = manifest.files()
+    for key, stored in zip(content, files.each(files.get, content), strict=True):
+        if stored != content[key]:
+            files.put(key, content[key])
 
 
 def _json(files: Files, key: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from typing import Any
 from distributed import get_worker
 
 from sweep.engine.messages import COMPILING, PAUSE, RESUME, TASK_SECONDS, Answer, Batch, Job, OtherBuild
+from sweep.model.outcomes import Status
 
 ATTEMPTS = 3  # a solver can also be killed from outside, which is no fault of its scenario
 
@@ -108,7 +109,14 @@ def work(job: Job, batch: Batch) -> list[Answer]:
         return [_alone(job, batch)]
     with suppress(_Lost):
         return [_ask(job, batch, job.time_limit and job.time_limit + 2 * TASK_SECONDS)]
-    return [_alone(job, Batch(unit, batch.slow_seconds)) for unit in batch.units[:, None]]
+    answers, seconds = [], 0.0
+    for position, unit in enumerate(batch.units[:, None]):
+        answers.append(_alone(job, Batch(unit, batch.slow_seconds)))
+        seconds += answers[-1].seconds
+        if seconds > 2 * TASK_SECONDS or Status.FAILED in answers[-1].status:
+            answers[-1] = answers[-1]._replace(left=batch.units[position + 1 :])
+            break
+    return answers
 
 
 def start_solvers(count: int) -> None:

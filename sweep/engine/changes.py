@@ -1,0 +1,126 @@
+"""How a study differs from the one in a store, apart from the ways in which a store can grow."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.model.arrays import Floats, Ints
+from sweep.model.series import Series
+from sweep.model.timeline import Timeline
+from sweep.study import calendar, grid
+from sweep.study.connect import Input
+from sweep.study.study import CONNECTION_KINDS, Study
+
+_ABSENT = object()
+
+
+def conflicts(old: Study, new: Study) -> list[str]:
+    """A phrase for each change that would make a stored cell wrong or leave it without a place."""
+    document = json.loads(json.dumps(new.document))  # as the old one was stored
+    found = [*_of_span(old, new), *_of_grid(old.grid, new.grid)]
+    for kind in ("site", "tariff", "battery"):
+        for name, table in old.document[kind].items():
+            found += _of_value(f"{kind}.{name}", table, document[kind].get(name, table))
+    return found + list(_of_inputs(old, new).values())
+
+
+def _of_span(old: Study, new: Study) -> Iterator[str]:
+    (old_start, old_end), (start, end) = old.span, new.span
+    if start > old_start:
+        yield f"start is {calendar.show(start)}, which is after the stored {calendar.show(old_start)}"
+    if end < old_end:
+        yield f"end is {calendar.show(end)}, which is before the stored {calendar.show(old_end)}"
+
+
+def _of_grid(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for key in {**old, **new}:
+        place, kept = grid.place_of(key), set(grid.values_of(new, key))
+        lost = [value for value in grid.values_of(old, key) if value not in kept]
+        if key not in old or key not in new:
+            yield f"{place} was {'added' if key in new else 'removed'}"
+        elif lost and isinstance(old[key], list):
+            yield f"{place} no longer has {', '.join(map(repr, lost[:5]))}{' and more' * (len(lost) > 5)}"
+        elif lost:
+            yield from _of_value(place, old[key], new[key])
+
+
+def _of_value(place: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _of_value(f"{place}.{key}", old.get(key, _ABSENT), new.get(key, _ABSENT))
+    elif old is _ABSENT or new is _ABSENT:
+        yield f"{place} was {'added' if old is _ABSENT else 'removed'}"
+    elif old != new:
+        short = len(f"{old!r}{new!r}") < 80
+        yield f"{place} was {old!r} and is now {new!r}" if short else f"{place} has changed"
+
+
+def _of_inputs(old: Study, new: Study) -> dict[str, str]:
+    """By input, the first difference in what the stored cells have read of it."""
+    reads_history = "mpc" in grid.values_of(old.grid, "control")
+    regrown = Study(old.document, {**old.series, **new.series})
+    found = {
+        key: f"{key.replace('outage/', 'site.', 1)}.outage_probability was added or removed"
+        for site in old.document["site"]
+        if f"site/{site}" in new.series and ((key := f"outage/{site}") in old.series) != (key in new.series)
+    }
+    for point in grid.corners(old.grid, *CONNECTION_KINDS):
+        before, after = old.parts(point), regrown.parts(point)
+        timeline = before.timeline(old.span)
+        for align in ("instant", "clock"):
+            for was, now in zip(before.inputs(align), after.inputs(align), strict=False):
+                if change := _of_form(was.series, now.series) or (
+                    _by_clock(was, now, timeline)
+                    if align == "clock"
+                    else _by_instant(was.series, now.series, timeline, reads_history)
+                ):
+                    found.setdefault(was.place, f"{was.place} {change}")
+    return found
+
+
+def _of_form(old: Series, new: Series) -> str | None:
+    forms = {
+        "step in minutes": (old.step_minutes, new.step_minutes),
+        "time zone": (old.timezone, new.timezone),
+        "currency": (old.currency, new.currency),
+        "columns": (sorted(old.columns), sorted(new.columns)),
+    }
+    for what, (was, now) in forms.items():
+        if was != now:
+            return f"had the {what} {was} and now has {now}"
+    return "has other interval starts" if (new.start_s - old.start_s) % (60 * old.step_minutes) else None
+
+
+def _by_instant(old: Series, new: Series, timeline: Timeline, reads_history: bool) -> str | None:
+    first_s = min(max(old.start_s, new.start_s), timeline.start_s) if reads_history else timeline.start_s
+    step_s = 60 * timeline.step_minutes
+    earlier = (timeline.start_s - first_s) // step_s
+    read = Timeline(
+        timeline.start_s - earlier * step_s,
+        timeline.step_minutes,
+        earlier + timeline.steps,
+        timeline.timezone,
+    )
+    return _first_difference(_at(old, read.seconds), _at(new, read.seconds), read)
+
+
+def _by_clock(old: Input, new: Input, timeline: Timeline) -> str | None:
+    laid = (calendar.by_clock(each.series, timeline, each.place) for each in (old, new))
+    return _first_difference(next(laid), next(laid), timeline)
+
+
+def _at(series: Series, seconds: Ints) -> dict[str, Floats]:
+    rows = (seconds - series.start_s) // (60 * series.step_minutes)
+    held = (rows >= 0) & (rows < series.steps)
+    return {name: np.where(held, values[rows * held], np.nan) for name, values in series.columns.items()}
+
+
+def _first_difference(old: dict[str, Floats], new: dict[str, Floats], timeline: Timeline) -> str | None:
+    for name, was in old.items():
+        differs = (was != new[name]) & ~(np.isnan(was) & np.isnan(new[name]))
+        if differs.any():
+            step = int(differs.argmax())
+            return f"had {name} {was[step]} at {timeline.when(step)} and now has {new[name][step]}"
+    return None

@@ -1,0 +1,35 @@
+"""Loaded by each solver process of the tests: logs every evaluation, and injects the faults in a file.
+
+A fault is keyed by the scenario's friction, or by "all". It is a number of seconds to sleep, or a word.
+"""
+
+import json
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+if "sweep.engine.solver" in " ".join(sys.orig_argv):
+    import sweep.operate.evaluate as module
+
+    folder, evaluate = Path(os.environ["SWEEP_TEST_PROBE"]), module.evaluate
+
+    def probed(scenario, months):
+        faults = json.loads((folder / "faults.json").read_text())
+        fault = faults.get(str(scenario.operation.friction), faults.get("all"))
+        if fault == "crash":
+            os.kill(os.getpid(), signal.SIGKILL)
+        elif fault == "crash worker":
+            os.kill(os.getppid(), signal.SIGKILL)
+            time.sleep(10)
+        elif fault == "raise":
+            raise ZeroDivisionError("injected")
+        elif fault:
+            time.sleep(fault)
+        cells = evaluate(scenario, months)
+        with (folder / "log").open("a") as log:
+            log.write(f"{os.getpid()} {len(months)}\n")
+        return cells
+
+    module.evaluate = probed
