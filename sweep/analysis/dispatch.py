@@ -1,0 +1,104 @@
+"""One scenario of a store, solved again and shown step by step."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.analysis.axes import label
+from sweep.analysis.source import Results, as_written, monthly, months_of, point_of, study_of
+from sweep.analysis.totals import warn
+from sweep.model.errors import InputError, suggest
+from sweep.model.timeline import Timeline
+from sweep.operate.trace import trace
+from sweep.study.grid import COUNT, SETTINGS, values_of
+from sweep.study.study import Study
+from sweep.study.tables import KINDS, override
+
+Moment = str | date | None
+
+
+def dispatch(results: Results, /, *, start: Moment = None, end: Moment = None, **values: Any) -> pd.DataFrame:
+    """The power, charge, grid flow, prices, multipliers and sub-horizons of one scenario, by step.
+
+    Name a value for each axis on which the results have several, as in `market="ercot", c_rate=1`. A number
+    may lie off the grid. `start` and `end` are local dates or times, the end exclusive; without them, the
+    months of the results are solved.
+    """
+    dataset = monthly(results)
+    study = study_of(dataset)
+    point = with_values(study, point_of(study, dataset), values)
+    for axis, choices in study.axes.items():
+        if axis not in point and axis not in displaced(study, values):
+            left = dataset[axis].values if axis in dataset.dims else choices
+            raise InputError(
+                f"the results hold several values of {axis}. Name one, as in {axis}="
+                f"{as_written(study, axis, left[0])!r}. {suggest('', map(label, left))}"
+            )
+    frame = schedule(study, point, months_of(study, dataset), start, end)
+    warn(f"{month}: {reason}" for month, reason in frame.attrs["reasons"].items())
+    return frame
+
+
+def with_values(study: Study, point: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
+    """A point of the grid with some keys set anew, each of them checked."""
+    keys = {*study.grid, *SETTINGS}
+    values = {key: as_written(study, key, value) for key, value in values.items()}
+    for key, value in values.items():
+        if key not in keys:
+            raise InputError(f"{key} is not a key of this study's grid. {suggest(key, keys)}")
+        if not isinstance(value, str | int | float):
+            raise InputError(f"{key} is {value!r}. Give one name or number.")
+        if key in KINDS and value not in (names := values_of(study.grid, key)):
+            raise InputError(f"the study has no {key} {value!r}. {suggest(str(value), names)}")
+        if key.startswith(COUNT):
+            if isinstance(value, str) or not (value >= 0 and float(value).is_integer()):
+                raise InputError(f"{key} is {value!r}; a count is a whole number from 0 up.")
+            values[key] = int(value)
+    dropped = displaced(study, values)
+    return {key: value for key, value in point.items() if key not in dropped} | values
+
+
+def displaced(study: Study, keys: Iterable[str]) -> set[str]:
+    """The keys of the grid that give way to these, as c_rate does to power_kw."""
+    return (
+        study.grid.keys() - override(study.grid, {key: None for key in keys if key not in study.grid}).keys()
+    )
+
+
+def schedule(
+    study: Study, point: dict[str, Any], months: np.ndarray, start: Moment = None, end: Moment = None
+) -> pd.DataFrame:
+    """The steps of these months, counted from the study's first, that lie from `start` to before `end`."""
+    scenario = study.scenario_at(point)
+    timeline = scenario.connection.timeline
+    month_of_step = np.repeat(np.arange(len(timeline.months)), np.diff(timeline.month_edges))
+    held = np.isin(month_of_step, months)
+    wanted = held.copy()
+    if start is not None:
+        wanted &= ~_before(timeline, "start", start)
+    if end is not None:
+        wanted &= _before(timeline, "end", end)
+    if not wanted.any():
+        first, last = np.flatnonzero(held)[[0, -1]]
+        raise InputError(
+            f"no step lies from start = {start} to before end = {end}. The results have steps from "
+            f"{timeline.when(first)} to {timeline.when(last)}."
+        )
+    solved = range(month_of_step[wanted][0], month_of_step[wanted][-1] + 1)
+    kinds = [name for name, (_, count) in study.batteries(point).items() if count]
+    return trace(scenario, kinds, solved)[wanted[timeline.steps_of(solved)]]
+
+
+def _before(timeline: Timeline, name: str, moment: str | date) -> np.ndarray:
+    try:
+        stamp = pd.NaT if isinstance(moment, int | float) else pd.Timestamp(moment)
+    except (TypeError, ValueError):
+        stamp = pd.NaT
+    if stamp is pd.NaT:
+        raise InputError(f'{name} is {moment!r}; write a local date, such as "2025-07-01".')
+    if stamp.tzinfo:
+        return np.asarray(timeline.instants < stamp)
+    return np.maximum.accumulate(timeline.wall_clock) < stamp.to_datetime64()

@@ -1,0 +1,51 @@
+"""What to buy: the best designs of a study."""
+
+from typing import Any
+
+import pandas as pd
+
+from sweep.analysis.axes import Names
+from sweep.analysis.money import Exchange
+from sweep.analysis.size.answer import answer
+from sweep.analysis.size.question import Ranges, ask
+from sweep.analysis.size.wording import summary
+from sweep.analysis.source import Results, monthly
+from sweep.analysis.totals import warn
+
+
+def size(
+    results: Results,
+    *,
+    rank: str = "npv",
+    budget: float | None = None,
+    limits: Names = (),
+    top: int = 5,
+    search: Ranges | None = None,
+    within: Names = (),
+    choose: Names = (),
+    worst: Names = (),
+    currency: str | None = None,
+    rates: Exchange = None,
+    **assumptions: Any,
+) -> pd.DataFrame:
+    """The `top` designs of each case by "npv", "irr", "payback" or "bill", a row each.
+
+    Sizes, counts, friction, the tariff and the contract level are chosen. Every other axis (market, site,
+    control, a cost, ...) makes cases that are answered separately. `within` and `choose` move an axis to
+    either side, and `worst` judges each design by its worst result along an axis.
+
+    `budget` bounds the capital cost, and `limits` anything else, as in "peak_kw<=150". `search` leaves the
+    grid and solves again: {"energy_kwh": (50, 2000), "power_kw": (20, 500)} for continuous sizes, or
+    {"count_NAME": (0, 20)} for a portfolio. `currency`, `rates` and the assumptions are those of `economics`.
+
+    The columns `pays` and `edge` say whether the NPV is positive and where the design lies on the edge of
+    what was tried. `attrs["notes"]` has the answer in words.
+    """
+    question = ask(
+        rank=rank, budget=budget, limits=limits, top=top, search=search, within=within, choose=choose,
+        worst=worst, currency=currency, rates=rates, **assumptions,
+    )  # fmt: skip
+    ranking, question, _ = answer(monthly(results), question)
+    warn(ranking.cautions)
+    ranking.table.attrs["notes"] = summary(ranking.table, ranking.roles, question)
+    return ranking.table

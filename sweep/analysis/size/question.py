@@ -1,0 +1,105 @@
+"""What a user asks of sizing, checked before anything is read or solved."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from sweep.analysis.axes import Names, Roles, listed, roles_of
+from sweep.analysis.economics import assumed
+from sweep.analysis.money import Exchange
+from sweep.model.errors import InputError, suggest
+
+GOALS = {
+    "npv": "highest net present value",
+    "irr": "highest internal rate of return",
+    "payback": "shortest payback",
+    "bill": "lowest bill",
+}
+Ranges = Mapping[str, tuple[float, float]]
+
+
+class Limit(NamedTuple):
+    """A bound on an outcome, a figure of the economics, or a fact."""
+
+    name: str
+    is_upper: bool
+    bound: float
+
+    def __str__(self) -> str:
+        return f"{self.name} {'<=' if self.is_upper else '>='} {self.bound:,.12g}"
+
+
+@dataclass(frozen=True)
+class Question:
+    """The arguments of `size`. The budget is among the limits."""
+
+    rank: str
+    limits: tuple[Limit, ...]
+    top: int
+    ranges: Ranges
+    axes: tuple[Names, Names, Names]  # within, choose and worst
+    currency: str | None
+    rates: Exchange
+    assumptions: Mapping[str, xr.Variable]
+
+    @property
+    def budget(self) -> float:
+        bounds = (each.bound for each in self.limits if each.name == "capital_cost" and each.is_upper)
+        return min(bounds, default=math.inf)
+
+    def roles(self, results: xr.Dataset) -> Roles:
+        """The role of each axis, with the assumptions that are lists among them."""
+        return roles_of(results.assign_coords(self.assumptions), *self.axes)
+
+
+def ask(
+    *,
+    rank: str = "npv",
+    budget: float | None = None,
+    limits: Names = (),
+    top: int = 5,
+    search: Ranges | None = None,
+    within: Names = (),
+    choose: Names = (),
+    worst: Names = (),
+    currency: str | None = None,
+    rates: Exchange = None,
+    **assumptions: Any,
+) -> Question:
+    """Check the arguments of `size`."""
+    if rank not in GOALS:
+        raise InputError(f"rank is {rank!r}. {suggest(str(rank), GOALS)}")
+    if not (isinstance(top, Integral) and top >= 1):
+        raise InputError(f"top is {top!r}; it must be a whole number from 1 up.")
+    if budget is not None and not (isinstance(budget, Real) and budget >= 0):
+        raise InputError(f"budget is {budget!r}; it must be an amount from 0 up.")
+    bounds = [_limit(text) for text in listed(limits)]
+    if budget is not None and budget < math.inf:
+        bounds.append(Limit("capital_cost", True, float(budget)))
+    ranges = {key.replace(".", "_", 1): _range(key, ends) for key, ends in (search or {}).items()}
+    axes = listed(within), listed(choose), listed(worst)
+    return Question(rank, tuple(bounds), top, ranges, axes, currency, rates, assumed(assumptions))
+
+
+def _limit(text: str) -> Limit:
+    found = re.fullmatch(r"\s*(.+?)\s*(<=|>=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", str(text))
+    if not found:
+        raise InputError(f'the limit {text!r} is not a name, <= or >=, and a number, such as "peak_kw<=150".')
+    return Limit(found[1], found[2] == "<=", float(found[3]))
+
+
+def _range(key: str, ends: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, () if isinstance(ends, str) else ends)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high < math.inf:
+        raise InputError(
+            f"the range of {key} is {ends!r}. Give its lowest value and then a higher one, from 0 up."
+        )
+    return low, high

@@ -1,0 +1,72 @@
+"""How good each scenario is for what was asked, and whether it may be chosen at all."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.axes import Roles
+from sweep.analysis.economics import FIGURES, LONGEST_YEARS
+from sweep.analysis.money import bill_currency, require_one
+from sweep.analysis.pareto import is_money
+from sweep.analysis.size.question import Limit, Question
+from sweep.model.errors import InputError, suggest
+from sweep.model.outcomes import OUTCOMES
+
+# Shown with the best designs wherever the study has them, since a low bill can hide them.
+TELLING = ("tuned_friction", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
+_ESSENTIAL = ("bill", "baseline_bill", "gain", "cycles", "status")
+
+
+def terms_of(yearly: xr.Dataset, question: Question, roles: Roles) -> xr.Dataset:
+    """The totals that sizing needs, in memory, with the assumptions and the bill that savings count from.
+
+    That is the cheapest bill without storage among the choices. So designs on different tariffs compare by
+    their bills, and a battery is not credited with what a change of tariff alone would save.
+    """
+    if lacking := [name for name in _ESSENTIAL if name not in yearly]:
+        raise InputError(f"sizing needs {lacking[0]}, which the dataset lacks. Keep it in your selection.")
+    terms = yearly.assign_coords(question.assumptions)
+    _check_limits(terms, question.limits)
+    require_one(bill_currency(terms), (*roles.choices, *roles.worst), "sizing")
+    if any(is_money(limit.name) for limit in question.limits):
+        require_one(bill_currency(terms), roles.cases, "a budget or a limit on money")
+    wanted = {*_ESSENTIAL, *TELLING, *(limit.name for limit in question.limits)}
+    terms = terms.drop_vars([name for name in terms.data_vars if name not in wanted]).compute()
+    baseline = terms.variables["baseline_bill"].fillna(np.inf)
+    cheapest = baseline.min([axis for axis in roles.choices if axis in baseline.dims], skipna=False)
+    return terms.assign(reference_bill=cheapest.where(cheapest < np.inf))
+
+
+def score(appraised: xr.Dataset, rank: str) -> xr.Variable:
+    """Lower is better. It is NaN where the scenario has no result, or lacks the cost or life to be ranked."""
+    known = appraised.variables
+    if rank == "bill":
+        return known["bill"]
+    if rank == "npv":
+        return -known["npv"]
+    if rank == "payback":
+        # One that is worn out before it has paid back comes after all that last.
+        return known["payback_years"] + LONGEST_YEARS * (known["payback_years"] > known["life_years"])
+    free = (known["investment"] == 0) & (known["npv"] > 0)
+    return (-known["irr"]).fillna(np.inf).where(~free, -np.inf).where(known["npv"].notnull())
+
+
+def excess(appraised: xr.Dataset, limits: Iterable[Limit]) -> xr.Variable:
+    """By how much the limits are broken, each relative to its bound; 0 where all are kept."""
+    total = xr.Variable((), 0.0)
+    for name, is_upper, bound in limits:
+        over = (appraised.variables[name] - bound) * (1 if is_upper else -1) / (abs(bound) or 1.0)
+        # An outcome that does not apply to a scenario, such as breaches with foresight, exceeds nothing.
+        over = over.fillna(0.0 if is_upper and name in OUTCOMES else np.inf)
+        total = total + over.where(over > 1e-9, 0.0)
+    return total
+
+
+def _check_limits(terms: xr.Dataset, limits: Iterable[Limit]) -> None:
+    numbers = [*FIGURES, *(str(name) for name, each in terms.variables.items() if each.dtype.kind in "if")]
+    for limit in limits:
+        if limit.name not in numbers:
+            raise InputError(
+                f"the limit {limit} names nothing in the results. {suggest(limit.name, numbers)}"
+            )

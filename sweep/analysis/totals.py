@@ -1,0 +1,163 @@
+"""The months of each scenario combined into one figure.
+
+The arithmetic is on xarray's Variables: they broadcast by name and stay lazy, and skip comparing the
+coordinates that they all share.
+"""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.money import Exchange, bill_currency, converted, cost_currency, money_unit
+from sweep.analysis.source import Results, find_study, monthly
+from sweep.analysis.year import Year, contract_fees, year_of
+from sweep.model.errors import InputError
+from sweep.model.outcomes import FACTS, OUTCOMES, Status
+from sweep.study.study import Study
+
+
+def totals(
+    results: Results, *, per_year: bool = True, currency: str | None = None, rates: Exchange = None
+) -> xr.Dataset:
+    """Every outcome over all months, lazily: sums, peaks and weighted means as each one needs.
+
+    Sums are per year, with a warning unless the results cover whole years; `per_year=False` gives those of
+    the span. A scenario with a pending, infeasible or failed month is NaN, and its `status` says why.
+    With `currency`, all money is converted at `rates`, such as {"EUR": 1.08} for USD.
+    """
+    combined, cautions = combine(monthly(results), per_year, currency, rates)
+    warn(cautions)
+    return combined
+
+
+def warn(cautions: Iterable[str]) -> None:
+    """Show what the caller of a public function must know about its result."""
+    for caution in cautions:
+        warnings.warn(caution, UserWarning, stacklevel=3)
+
+
+def combine(
+    results: xr.Dataset,
+    per_year: bool = True,
+    currency: str | None = None,
+    rates: Exchange = None,
+    study: Study | None = None,
+) -> tuple[xr.Dataset, list[str]]:
+    """The totals of monthly results, and what to warn of. `study` is for results that are in no store."""
+    names = [name for name in OUTCOMES if name in results]
+    found = {name: _over_months(results, name) for name in names}
+    cautions: list[str] = []
+    if per_year:
+        year = year_of(results)
+        found, cautions = _annualised(found, results, year, study), year.cautions
+    status = _worst_status(results.variables["status"])
+    complete = (status == Status.SOLVED) | (status == Status.UNPROVEN)
+    coords = {name: each.variable for name, each in results.coords.items() if "month" not in each.dims}
+    combined = xr.Dataset(
+        {name: total.where(complete) for name, total in found.items()} | {"status": status},
+        coords | {"hours": results.variables["hours"].set_dims(_with_months(results)).sum("month")},
+    )
+    combined = converted(combined, currency, rates)
+    _describe(combined, per_year)
+    combined["status"].attrs = results["status"].attrs | {"long_name": "The worst status of any month"}
+    return combined, cautions
+
+
+def _with_months(results: xr.Dataset) -> dict[str, int]:
+    return {str(dim): results.sizes[dim] for dim in (*results["hours"].dims, "month")}
+
+
+def _needed(results: xr.Dataset, name: str, purpose: str) -> xr.Variable:
+    if name not in results.variables:
+        raise InputError(f"{purpose} needs {name}, which the dataset lacks. Keep it in your selection.")
+    return results.variables[name]
+
+
+def _over_months(results: xr.Dataset, name: str) -> xr.Variable:
+    outcome, values = OUTCOMES[name], results.variables[name]
+    if outcome.combine == "loss":
+        gain, foresight = (
+            _needed(results, part, name).sum("month", skipna=False) for part in ("gain", "foresight_gain")
+        )
+        return 1 - gain / foresight.where(foresight != 0)
+    if outcome.combine == "mean":
+        weights = _needed(results, outcome.weight, name) + xr.Variable(
+            "month", np.zeros(results.sizes["month"])
+        )
+        whole = weights.sum("month", skipna=False)
+        return (values.where(weights != 0, 0.0) * weights).sum("month", skipna=False) / whole.where(
+            whole != 0
+        )
+    return getattr(values, outcome.combine)("month", skipna=False)
+
+
+def _worst_status(status: xr.Variable) -> xr.Variable:
+    """Failed, or else infeasible, pending, unproven and solved, in this order."""
+    order = np.array(
+        [Status.SOLVED, Status.UNPROVEN, Status.PENDING, Status.INFEASIBLE, Status.FAILED], np.int8
+    )
+    severity = np.argsort(order).astype(np.int8)
+
+    def worst(codes: np.ndarray) -> np.ndarray:
+        # Month by month, since numpy is slow to reduce a short last axis.
+        found = np.zeros(codes.shape[:-1], np.int8)
+        for month in np.moveaxis(severity.take(codes), -1, 0):
+            found = np.maximum(found, month)
+        return order.take(found)
+
+    return xr.apply_ufunc(
+        worst,
+        status,
+        input_core_dims=[["month"]],
+        dask="parallelized",
+        output_dtypes=[np.int8],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+
+
+def _annualised(
+    spans: dict[str, xr.Variable], results: xr.Dataset, year: Year, study: Study | None
+) -> dict[str, xr.Variable]:
+    found = {
+        name: total * year.by_time if OUTCOMES[name].combine == "sum" else total
+        for name, total in spans.items()
+    }
+    if year.is_even:
+        return found
+    fee, baseline_fee = contract_fees(study or find_study(results), results)
+    purpose, extra = "annualising a part of a year", year.by_month - year.by_time
+    cost, gain = (
+        ((_needed(results, name, purpose) - daily) * extra).sum("month", skipna=False)
+        for name, daily in (("demand_cost", fee), ("demand_gain", baseline_fee - fee))
+    )
+    changes = {
+        "bill": cost,
+        "demand_cost": cost,
+        "gain": gain,
+        "demand_gain": gain,
+        "baseline_bill": cost + gain,
+    }
+    found |= {name: found[name] + change for name, change in changes.items() if name in found}
+    if {"gain", "foresight_gain"} <= found.keys():
+        # Its demand part is not stored, so it keeps its proportion to the gain.
+        scale = (found["gain"] / spans["gain"].where(spans["gain"] != 0)).fillna(year.by_time)
+        found["foresight_gain"] = spans["foresight_gain"] * scale
+    return found
+
+
+def _describe(combined: xr.Dataset, per_year: bool) -> None:
+    for name, outcome in OUTCOMES.items():
+        if name in combined:
+            unit = outcome.unit + "/year" * (per_year and outcome.combine == "sum")
+            combined[name].attrs = {
+                "units": money_unit(unit, bill_currency(combined)),
+                "long_name": outcome.meaning,
+            }
+    combined["hours"].attrs = {"units": "h", "long_name": "Hours that the results cover"}
+    cost = FACTS["capital_cost"]
+    combined["capital_cost"].attrs = {
+        "units": money_unit(cost.unit, cost_currency(combined)),
+        "long_name": cost.meaning,
+    }

@@ -1,0 +1,30 @@
+"""sweep report: the recommendation and its figures as one HTML file."""
+
+from pathlib import Path, PurePosixPath
+from typing import Annotated, Any
+
+import typer
+
+from sweep.cli.size import Store, narrowed, print_cautions, with_sizing_flags
+
+
+@with_sizing_flags
+def command(
+    store: Store,
+    out: Annotated[
+        Path | None, typer.Option(help="The file to write. Default: the store's name with .html, here.")
+    ] = None,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Write the recommendation, its assumptions and its figures to one HTML file that works offline."""
+    from sweep.analysis.report.page import build
+    from sweep.analysis.size.question import ask
+
+    at = options.pop("at")
+    question = ask(**options)
+    results = narrowed(store, at)
+    out = out or Path(PurePosixPath(results.encoding["source"]).stem + ".html")
+    made, cautions = build(results, question, out)
+    print_cautions(cautions)
+    print(f"{made.headline}. The report is {out}")

@@ -1,0 +1,155 @@
+"""Economics, Pareto, sizing and the report on a million scenario-years, against reading what each needs.
+
+The store has the engine's layout and made-up outcomes, which do not compress. Each line runs in a process of
+its own, so that its peak memory is its own. Then continuous sizing is held to a fine grid.
+"""
+
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from unittest.mock import patch
+from warnings import catch_warnings
+
+import numpy as np
+
+import sweep
+from sweep.analysis.size import search
+from sweep.engine.blocks import Block, write_block
+from sweep.engine.files import Files
+from sweep.engine.prepare import prepare
+from sweep.model.outcomes import Status
+from sweep.operate.evaluate import evaluate
+from sweep.study.facts import facts
+from sweep.study.load import load_study
+from tests.benchmarks.measure import cpu_seconds, show
+
+YEAR = {"start": "2025-01-01", "end": "2026-01-01"}
+MILLION = YEAR | {
+    "grid": {
+        "market": ["synthetic-solar", "synthetic-wind"],
+        "battery": "grid-4mwh",
+        "energy_kwh": {"from": 100, "to": 10000, "steps": 100},
+        "c_rate": {"from": 0.1, "to": 2.06, "steps": 50},
+        "converter_ratio": {"from": 0.6, "to": 1.5, "steps": 10},
+        "friction": {"from": 0.55, "to": 1, "steps": 10},
+    }
+}
+JOBS = {
+    "economics: NPV, IRR and both paybacks": (
+        ["gain", "cycles", "status"],
+        lambda results: [
+            sweep.economics(results, fade=0.02, upkeep=0.01)[
+                ["npv", "irr", "payback_years", "discounted_payback_years"]
+            ].compute()
+        ],
+    ),
+    "Pareto: cost and gain": (
+        ["gain", "status"],
+        lambda results: sweep.pareto(results, minimise="capital_cost", maximise="gain"),
+    ),
+    "Pareto: cost, cycles and gain": (
+        ["gain", "cycles", "status"],
+        lambda results: sweep.pareto(results, minimise=["capital_cost", "cycles"], maximise="gain"),
+    ),
+    "size: NPV under a budget": (
+        ["bill", "baseline_bill", "gain", "cycles", "status"],
+        lambda results: sweep.size(results, budget=1e6),
+    ),
+    "size: IRR in the worst market": (
+        ["bill", "baseline_bill", "gain", "cycles", "status"],
+        lambda results: sweep.size(results, rank="irr", worst="market"),
+    ),
+}
+RANGES = {"energy_kwh": (50, 1000), "power_kw": (10, 250)}
+FINE_STEPS = 41
+
+
+def write_million(store):
+    study, random = load_study(MILLION), np.random.default_rng(0)
+    files = Files(store)
+    layout = prepare(files, study, False, print)
+    dims, rated_kwh = facts(study)["rated_kwh"]
+    spread = [length if axis in dims else 1 for axis, length in zip(study.axes, study.shape, strict=True)]
+    rated_kwh = np.broadcast_to(rated_kwh.reshape(spread), study.shape).ravel()
+    for number in range(layout.blocks):
+        block = Block.pending(layout, number)
+        values = dict(zip(layout.outcomes, block.values, strict=True))
+        block.values[:], block.status[:] = 0, Status.SOLVED
+        gain = random.uniform(0, 20, block.status.shape) * rated_kwh[block.scenarios, None] ** 0.9
+        values["gain"][:], values["energy_gain"][:], values["bill"][:] = gain, gain, -gain
+        values["cycles"][:] = random.uniform(10, 60, block.status.shape)
+        write_block(files, layout, block)
+
+
+def peak_gb():
+    """Linux counts in kB. Unlike its resource usage, this figure is not inherited from the parent."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def measure(store, name):
+    names, job = JOBS[name]
+    seconds = cpu_seconds(lambda: job(sweep.open_results(store)), 2)
+    peak = peak_gb()
+    reading = cpu_seconds(lambda: sweep.open_results(store)[names].compute(), 2)
+    return (
+        name,
+        f"{reading:.2f}",
+        f"{seconds:.2f}",
+        f"{seconds / reading:.1f} (at most 5)",
+        f"{peak:.2f} (under 2)",
+    )
+
+
+def measure_report(store):
+    start = time.process_time()
+    megabytes = len(sweep.report(store).html.encode()) / 1e6
+    seconds = time.process_time() - start
+    return f"report of {megabytes:.1f} MB (under 15)", "", f"{seconds:.2f}", "", f"{peak_gb():.2f}"
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def against_fine_grid(folder, site):
+    fine = {key: {"from": low, "to": high, "steps": FINE_STEPS} for key, (low, high) in RANGES.items()}
+    grid = {"site": site, "tariff": "synthetic-commercial", "battery": "commercial-200kwh"} | fine
+    summer = {"start": "2025-07-01", "end": "2025-08-01"}
+    results = sweep.run(summer | {"grid": grid}, folder / f"{site}.zarr", workers=1, quiet=True)
+    for question in ({}, {"budget": 90_000}, {"rank": "irr"}, {"limits": "payback_years<=2.5"}):
+        goal = question.get("rank", "npv")
+        with (
+            patch.object(search, "evaluate", side_effect=evaluate) as counted,
+            catch_warnings(action="ignore"),
+        ):
+            found, best = (
+                sweep.size(results, search=each, **question)[goal].max() for each in (RANGES, None)
+            )
+        share = counted.call_count / FINE_STEPS**2
+        yield site, question or "", f"{found / best:.4f} (at least 1)", f"{share:.3f} (at most 0.1)"
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        store = str(Path(folder) / "million.zarr")
+        write_million(store)
+        rows = [apart(measure, store, name) for name in JOBS] + [apart(measure_report, store)]
+        show("A million scenario-years", ("", "Reading, CPU s", "Analysis, CPU s", "Ratio", "Peak GB"), rows)
+        rows = [
+            row
+            for site in ("synthetic-office", "synthetic-factory")
+            for row in against_fine_grid(Path(folder), site)
+        ]
+        header = "Site", "Question", "Goal over the grid's best", "Solves over the grid's"
+        show(f"Continuous sizing against a grid of {FINE_STEPS} by {FINE_STEPS}", header, rows)
+
+
+if __name__ == "__main__":
+    main()

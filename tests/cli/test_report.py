@@ -1,0 +1,15 @@
+from typer.testing import CliRunner
+
+from sweep.cli import app
+from tests.analysis.cases import store_of
+
+
+def test_the_report_is_named_after_its_store_and_takes_the_flags_of_sizing(
+    tmp_path_factory, tmp_path, monkeypatch
+):
+    store = store_of("office", tmp_path_factory)
+    monkeypatch.chdir(tmp_path)
+    result = CliRunner().invoke(app, ["report", f"{store}/", "--budget", "30000"], catch_exceptions=False)
+    assert result.stdout == "Buy 50 kWh and 13.2 kW. The report is analysis-office.html\n"
+    assert "annualised" in result.stderr
+    assert "capital_cost &lt;= 30,000" in (tmp_path / "analysis-office.html").read_text(encoding="utf-8")
