@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Scheduler
 
 from sweep.engine.files import without_secrets
 from sweep.engine.worker import start_solvers, stop_idle_solvers
@@ -36,13 +36,15 @@ def connected(
 
 def dashboard_link(client: Client) -> str | None:
     """Where the cluster's dashboard is, if it has one."""
-    scheduler = getattr(client.cluster, "scheduler", None)
-    if hasattr(scheduler, "http_application"):
-        # A scheduler without a dashboard still serves its health pages on that port.
-        applications = scheduler.http_application.applications  # type: ignore[union-attr]
-        if not any("bokeh" in type(each).__module__ for each in applications):
-            return None
-    return client.dashboard_link if "dashboard" in client.scheduler_info().get("services", {}) else None
+    with suppress(Exception):  # a scheduler that cannot answer this is reported when the first task fails
+        if client.run_on_scheduler(_has_dashboard):
+            return without_secrets(client.dashboard_link)
+    return None
+
+
+def _has_dashboard(dask_scheduler: Scheduler) -> bool:
+    # A scheduler names a dashboard port even when it serves only its health pages there.
+    return any("Bokeh" in type(each).__name__ for each in dask_scheduler.http_application.applications)
 
 
 def _local(stack: ExitStack, workers: int, dashboard: bool) -> Client:
@@ -50,12 +52,13 @@ def _local(stack: ExitStack, workers: int, dashboard: bool) -> Client:
     stack.callback(stop_idle_solvers)
     start_solvers(workers)
     stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+    encrypted = dask.config.get("distributed.comm.require-encryption")
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         processes=False,
         host=_LOOPBACK,
-        protocol="tls://" if dask.config.get("distributed.comm.require-encryption") else "tcp://",
+        protocol="tls://" if encrypted else "tcp://",
         dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": dashboard},
         memory_limit=0,

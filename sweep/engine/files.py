@@ -69,18 +69,19 @@ class Files:
                 partial.unlink(missing_ok=True)
 
     def move(self, key: str, to: str) -> None:
+        """Give a file's content to another key. On object storage the old key stays until it is removed."""
         with self._changing():
             if self.local:
                 self._rename(key, to)
             else:
                 self.fs.cp_file(self.path(key), self.path(to))
-                self.fs.rm_file(self.path(key))
 
     def remove(self, key: str) -> None:
         """Delete a file, or a folder with all that it holds."""
         with self._changing(), suppress(FileNotFoundError):
             if not self.local:
-                self.each(self.fs.rm_file, self.fs.find(self.path(key)))
+                if found := self.fs.find(self.path(key)):
+                    self.fs.rm(found)
             elif (path := Path(self.path(key))).is_symlink() or path.is_file():
                 path.unlink()
             else:

@@ -1,13 +1,13 @@
 """Reading a store."""
 
+import asyncio
 from typing import Any
 
 import dask.array
 import numpy as np
 import xarray as xr
-from zarr.abc.store import Store
-from zarr.core.buffer import default_buffer_prototype
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
+from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.storage import MemoryStore, WrapperStore
 
 from sweep.engine.blocks import read_reasons
 from sweep.engine.files import Files, Location
@@ -27,7 +27,7 @@ def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
     files = Files(store)
     identity = require_store(files)["sweep_study"]
     with files.explained("read"):
-        results = xr.open_zarr(_Pinned.of(files, identity), consolidated=True, zarr_format=2)
+        results = xr.open_zarr(_Pinned(files, identity), consolidated=True, zarr_format=2)
         results = results.assign_coords(
             {name: each.variable.compute() for name, each in results.coords.items()}
         )
@@ -59,24 +59,27 @@ def _reasons(status: np.ndarray, files: Files, block_id: tuple[int, ...] = ()) -
     return np.where(status > Status.SOLVED, texts.reshape(status.shape), "")
 
 
-class _Pinned(WrapperStore[Store]):
-    """Refuses to read once the store holds another study, whose cells would come under the old labels."""
+class _Pinned(WrapperStore[MemoryStore]):
+    """Zarr's view of the files, which with consolidated metadata takes only whole reads.
 
-    name: str
-    identity: bytes
+    It refuses to read once the store holds another study, whose cells would come under the old labels.
+    """
 
-    @classmethod
-    def of(cls, files: Files, identity: str) -> "_Pinned":
-        if files.local:
-            pinned = cls(LocalStore(files.root, read_only=True))
-        else:
-            pinned = cls(FsspecStore.from_mapper(files.fs.get_mapper(files.root), read_only=True))
-        pinned.name, pinned.identity = files.name, identity.encode()
-        return pinned
+    def __init__(self, files: Files, identity: str) -> None:
+        super().__init__(MemoryStore(read_only=True))
+        self.files, self.identity = files, identity
 
-    async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
-        content = await self._store.get(key, *args, **kwargs)
-        attributes = await self._store.get(".zattrs", default_buffer_prototype())
-        if attributes is None or self.identity not in attributes.to_bytes():
-            raise InputError(f"{self.name} has been extended or replaced since it was opened. Open it again.")
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Buffer | None:
+        content = await asyncio.to_thread(self._read, key)
+        return None if content is None else prototype.buffer.from_bytes(content)
+
+    def _read(self, key: str) -> bytes | None:
+        content = self.files.get(key)
+        if self.identity.encode() not in (self.files.get(".zattrs") or b""):
+            raise InputError(
+                f"{self.files.name} has been extended or replaced since it was opened. Open it again."
+            )
         return content

@@ -34,14 +34,14 @@ if TYPE_CHECKING:
 class Options:
     """The arguments of `run` that say how to run."""
 
-    client: Client | str | None
-    workers: int | None
-    overwrite: bool
-    retry_failed: bool
-    time_limit: float | None
-    worker_wait: float
-    dashboard: bool
-    quiet: bool
+    client: Client | str | None = None
+    workers: int | None = None
+    overwrite: bool = False
+    retry_failed: bool = False
+    time_limit: float | None = None
+    worker_wait: float = 60.0
+    dashboard: bool = False
+    quiet: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.client, Client | str | None):
@@ -67,7 +67,7 @@ def run(
     overwrite: bool = False,
     retry_failed: bool = False,
     time_limit: float | None = None,
-    worker_wait: float = 60.0,
+    worker_wait: float = Options.worker_wait,
     dashboard: bool = False,
     quiet: bool = False,
 ) -> "xr.Dataset":

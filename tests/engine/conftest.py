@@ -1,8 +1,8 @@
 import pytest
 
-import sweep
 from sweep.engine import layout
 from sweep.engine.cluster import connected
+from sweep.engine.run import Options, execute
 from sweep.engine.worker import stop_idle_solvers
 from tests.engine.support import HOOKS, SMALL_BLOCK_CELLS, Probe, contents
 
@@ -43,7 +43,7 @@ def run(client, store, probe):
 
     def run(source, out=store, **options):
         probe.take()
-        sweep.run(source, out, client, **options)
+        execute(source, out, Options(client, **options))
         return probe.take()
 
     return run

@@ -93,7 +93,7 @@ def test_a_grown_store_equals_a_fresh_one(run, fresh, store, old, new, cells):
     assert contents(store) == fresh(new)
 
 
-OWN_BATTERY = {"battery": {"grid-4mwh": {"base": "grid-4mwh", "charge_efficiency": 0.5}}}
+OWN_BATTERY = {"battery": {"grid-4mwh": {"base": "grid-4mwh", "energy_kwh": 5}}}
 CONFLICTS = {
     r"grid.friction no longer has 0.8": (study(), study(friction=[0.7, 0.9, 1])),
     r"grid.c_rate was 1 and is now 2": (study(c_rate=1), study(c_rate=2)),
@@ -101,7 +101,7 @@ CONFLICTS = {
     r"grid.c_rate was removed": (study(c_rate=[1, 2]), study()),
     r"start is 2025-02-01, which is after": (study(), study("2025-02-01", "2025-06-01")),
     r"end is 2025-03-01, which is before": (study(), study(end="2025-03-01")),
-    r"battery.grid-4mwh.charge_efficiency was .* and is now 0.5": (study(), study(tables=OWN_BATTERY)),
+    r"battery.grid-4mwh.energy_kwh was 4000 and is now 5": (study(), study(tables=OWN_BATTERY)),
     r"tariff.flat.fixed_daily was added": (
         home("flat"),
         home("flat") | {"tariff": {"flat": FLAT | {"fixed_daily": 1}}},

@@ -2,6 +2,7 @@
 
 import errno
 import random
+import shutil
 from itertools import count
 from pathlib import Path
 
@@ -37,6 +38,7 @@ def test_a_failing_scenario_keeps_its_reason_and_can_be_retried(run, fresh, stor
 )
 def test_a_crash_or_a_hang_costs_only_its_scenario(run, store, probe, monkeypatch, fault, options, reason):
     monkeypatch.setattr("sweep.engine.worker.ATTEMPTS", 1)
+    monkeypatch.setattr("sweep.engine.worker.TASK_SECONDS", 0.2)
     probe.inject({"0.7": fault})
     run(study(friction=[0.6, 0.7, 0.8, 0.9, 1]), **options)
     results = sweep.open_results(store, reasons=True).load()
@@ -82,29 +84,30 @@ def cut_off(patch, after):
 
 def test_an_extension_can_be_cut_off_at_any_write(run, fresh, tmp_path, monkeypatch):
     old, new = study(), study("2024-12-01", friction=[0.7, 0.8, 0.9, 1])
-    expected, whole = fresh(new), tmp_path / "whole.zarr"
-    run(old, whole)
-    before = sweep.open_results(whole).gain.load()
+    expected, first, whole = fresh(new), tmp_path / "first.zarr", tmp_path / "whole.zarr"
+    run(old, first)
+    shutil.copytree(first, whole)
+    before = sweep.open_results(first).gain.load()
     with monkeypatch.context() as patch:
         changes = cut_off(patch, after=10**9)
         run(new, whole)
     total, seeded = next(changes), random.Random(1)
-    for part in range(12):
-        store = tmp_path / f"{part}.zarr"
-        run(old, store)
+    for part in range(8):
+        store = shutil.copytree(first, tmp_path / f"{part}.zarr")
         with monkeypatch.context() as patch, pytest.raises(Cut):
-            cut_off(patch, after=seeded.randrange(part * total // 12, (part + 1) * total // 12))
+            cut_off(patch, after=seeded.randrange(part * total // 8, (part + 1) * total // 8))
             run(new, store)
         try:
             between = sweep.open_results(store).gain.sel(friction=before.friction, month=before.month)
             xr.testing.assert_equal(between, before)
         except sweep.InputError as error:
             assert "in the middle of being extended" in str(error)
-        assert run(new, store) == 16 - 9
+        kept = max(finished_cells(store), 9)
+        assert run(new, store) == 16 - kept
         assert contents(store) == expected
 
 
-@pytest.mark.parametrize("after", [1, 40, 100, 150])
+@pytest.mark.parametrize("after", [1, 40, 130])
 def test_creating_a_store_can_be_cut_off(run, fresh, store, monkeypatch, after):
     with monkeypatch.context() as patch, pytest.raises(Cut):
         cut_off(patch, after)

@@ -1,0 +1,211 @@
+"""`sweep run` from end to end: its cost for each scenario, its memory, and how it scales.
+
+python -m tests.benchmarks.bench_scale [SCENARIOS]
+
+SCENARIOS is the size of the largest run, a million unless given; the other runs take a tenth and a twentieth.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+import psutil
+
+from sweep.engine.cluster import connected
+from sweep.engine.display import Display
+from sweep.engine.drive import Driver
+from sweep.engine.files import Files
+from sweep.engine.lock import locked
+from sweep.engine.messages import Answer, Job
+from sweep.engine.prepare import prepare, survey
+from sweep.engine.summary import Summary
+from sweep.study.load import load_study
+from tests.benchmarks.bench_kernels import REAL, UNIT, highs_seconds_per_year, hourly_markets
+from tests.benchmarks.measure import show
+
+SPAN = {"start": "2021-01-01", "end": "2022-01-01"} if REAL else {"start": "2024-01-01", "end": "2025-01-01"}
+# The command, which at its end notes the seconds that the solvers spent on scenarios.
+COMMAND = """
+import atexit, pathlib, sweep.cli, sweep.engine.backlog as b
+accept, seconds = b.Backlog.accept, []
+b.Backlog.accept = lambda self, answer: (seconds.append(answer.seconds), accept(self, answer))
+atexit.register(lambda: pathlib.Path("solving").write_text(str(sum(seconds))))
+sweep.cli.main()
+"""
+
+
+class Figures(NamedTuple):
+    scenarios: int
+    seconds: float
+    cpu_seconds: float  # of all processes
+    driver_cpu_seconds: float  # with the scheduler, the workers' threads and the store
+    solving_seconds: float
+    first_seconds: float  # until results are in the store
+    driver_mb: float
+    solver_mb: float
+    files: int
+    store_mb: float
+
+
+def hourly_study(scenarios):
+    """About so many scenario-years, in equal parts on the four hourly markets."""
+    markets = hourly_markets()
+    grid = {
+        "market": list(markets),
+        "battery": "unit",
+        "c_rate": {"from": 0.25, "to": 1, "steps": max(2, round(scenarios / 1000))},
+        "converter_ratio": {"from": 0.9, "to": 1.25, "steps": 10},
+        "friction": {"from": 0.76, "to": 1, "steps": 25},
+    }
+    return SPAN | {"market": markets, "battery": {"unit": UNIT}, "grid": grid}
+
+
+def toml(value):
+    if not isinstance(value, dict):
+        return json.dumps(value)
+    return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
+
+
+def measure(study, workers):
+    with tempfile.TemporaryDirectory() as name:
+        folder, store = Path(name), Path(name) / "study.zarr"
+        (folder / "study.toml").write_text("\n".join(f"{key} = {toml(each)}" for key, each in study.items()))
+        command = [sys.executable, "-c", COMMAND, "run", "study.toml", "--quiet", "--workers", str(workers)]
+        env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+        before, began, first, peaks = os.times(), time.perf_counter(), np.inf, {}
+        with subprocess.Popen(command, cwd=folder, env=env) as running:
+            driver = psutil.Process(running.pid)
+            while running.poll() is None:
+                with suppress(psutil.Error, OSError, StopIteration):
+                    own = sum(driver.cpu_times()[:2])
+                    for process in (driver, *driver.children()):
+                        peaks[process.pid] = max(peaks.get(process.pid, 0), peak_mb(process))
+                if first == np.inf and any(store.glob("status/[0-9]*")):
+                    first = time.perf_counter() - began
+                time.sleep(0.1)
+        assert running.returncode == 0
+        seconds, cpu = time.perf_counter() - began, sum(os.times()[2:4]) - sum(before[2:4])
+        sizes = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
+        solving, memory = (
+            float((folder / "solving").read_text()),
+            (peaks.pop(driver.pid), max(peaks.values())),
+        )
+    return Figures(
+        load_study(study).size, seconds, cpu, own, solving, first, *memory, len(sizes), sum(sizes) / 1e6
+    )
+
+
+def peak_mb(process):
+    """The highest resident memory so far where the system keeps it, and else that of the moment."""
+    status = Path(f"/proc/{process.pid}/status")
+    if not status.exists():
+        return process.memory_info().rss / 1e6
+    return (
+        next(int(line.split()[1]) for line in status.read_text().splitlines() if "VmHWM" in line) * 1024 / 1e6
+    )
+
+
+def instant_answer(job, batch):
+    """Stands in for the solver: noise, which compresses worse than outcomes do, at a given pace."""
+    units = batch.units
+    cells = int((units[:, 2] - units[:, 1]).sum())
+    values = np.random.default_rng(0).random((len(job.outcomes), cells))
+    return [Answer(units, values, np.ones(cells, np.int8), {}, units[:0], units[:0], len(units) * job.pace)]
+
+
+def intake_per_second(source, pace):
+    """The scenarios a second that the driver's process stores when answers cost nothing.
+
+    Batches have the size that they would at `pace` seconds a scenario. The scheduler and the workers share
+    that process, so a cluster's driver takes in more.
+    """
+    study, display = load_study(source), Display(quiet=True)
+    with tempfile.TemporaryDirectory() as folder, locked(files := Files(folder), print):
+        layout = prepare(files, study, False, print)
+        backlog = survey(files, layout, Summary(study, layout), False, print)
+        job = Job(study, layout.outcomes, None)
+        job.pace = pace
+        with (
+            connected(None, 2, backlog.cells, False) as client,
+            patch("sweep.engine.drive.work", instant_answer),
+        ):
+            began = time.perf_counter()
+            Driver(client, job, backlog, display, 60).drive(lambda: False)
+            return study.size / (time.perf_counter() - began)
+
+
+def slow_study():
+    grid = {"market": "one", "battery": "unit", "solver": "highs", "horizon": "day"}
+    return SPAN | {"market": {"one": hourly_markets()["isone"]}, "battery": {"unit": UNIT}, "grid": grid}
+
+
+def main(largest=1_000_000):
+    measure(hourly_study(0), 1)  # compiles the kernels, if they are not yet
+    small, alone = (measure(hourly_study(largest / 20), 2), measure(hourly_study(largest / 10), 1))
+    tenth, large = (measure(hourly_study(scenarios), 2) for scenarios in (largest / 10, largest))
+    runs = [(2, small), (1, alone), (2, tenth), (2, large)]
+    header = (
+        "Scenarios",
+        "Workers",
+        "Wall, s",
+        "CPU, s",
+        "First results, s",
+        "Driver, MB",
+        "Solver, MB",
+        "Files",
+        "Store, MB",
+    )
+    rows = [
+        (
+            f"{run.scenarios:,}",
+            workers,
+            *(f"{figure:,.1f}" for figure in (run.seconds, run.cpu_seconds, run.first_seconds)),
+            *(f"{figure:,.0f}" for figure in (run.driver_mb, run.solver_mb, run.files, run.store_mb)),
+        )
+        for workers, run in runs
+    ]
+    show(f"sweep run on hourly scenario-years of {'real' if REAL else 'synthetic'} markets", header, rows)
+
+    slow, pace = measure(slow_study(), 2), large.solving_seconds / large.scenarios
+    slow_alone = measure(slow_study(), 1)
+    intake = intake_per_second(hourly_study(largest / 5), pace)
+    faster = highs_seconds_per_year() * small.scenarios / small.cpu_seconds
+    growth = large.seconds / large.scenarios / (tenth.seconds / tenth.scenarios)
+    rows = [
+        (
+            f"Times faster than HiGHS at {small.scenarios:,}, CPU of all processes",
+            f"{faster:,.0f}",
+            "250 or more",
+        ),
+        ("Largest process in that run, MB", f"{max(small.driver_mb, small.solver_mb):,.0f}", "under 1,000"),
+        (f"Driver at {large.scenarios:,}, MB", f"{large.driver_mb:,.0f}", "under 1,000"),
+        ("Largest solver in that run, MB", f"{large.solver_mb:,.0f}", "under 600"),
+        ("Files in its store", f"{large.files:,}", "under 20,000"),
+        (
+            "Share of its CPU in Dask and the store",
+            f"{large.driver_cpu_seconds / large.cpu_seconds:.1%}",
+            "25% or less",
+        ),
+        (f"Its time per scenario over that at {tenth.scenarios:,}", f"{growth:.2f}", "1.2 or less"),
+        ("Two workers against one", f"{alone.seconds / tenth.seconds:.2f}", "1.6 or more"),
+        (
+            "One scenario in HiGHS, two workers against one, with start-up",
+            f"{slow_alone.seconds / slow.seconds:.2f}",
+            "",
+        ),
+        ("Scenarios a second that the driver takes in", f"{intake:,.0f}", ""),
+        ("Cores at which the driver becomes the limit", f"{intake * pace:,.0f}", ""),
+    ]
+    show("Scale", ("Figure", "Measured", "Target"), rows)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
