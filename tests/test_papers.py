@@ -353,6 +353,13 @@ def test_madeira_day(shared):
         )
 
 
+def test_equally_cheap_schedules_count_different_cycles(shared):
+    study = facility(shared, "madeira-dual", 2, 3.45)
+    plain, smooth = outcomes(study), outcomes(study, converter_wear=1e-6)
+    assert smooth["gain"] == approx(plain["gain"])
+    assert smooth["cycles"] != approx(plain["cycles"], rel=1e-3)
+
+
 def test_madeira_backup(shared):
     probable = {
         "outage_probability": str(shared / "data/sites/madeira_outage_day.csv"),
