@@ -1,5 +1,5 @@
 """The 64 portfolios of Gameiro and Ferreira, "Operation and configuration of a storage portfolio via convex
-optimization", against a loop that rebuilds the paper's problem in cvxpy and solves it with HiGHS, as CPU time.
+optimization", against a loop that rebuilds the problem in cvxpy and solves it with HiGHS, as CPU time.
 
 Our time is loading the study and all of `evaluate`, with nothing kept from an earlier round: it includes
 breaking ties, accounting and the audit. The loop finds costs alone, and merges identical units as we do.
@@ -68,7 +68,9 @@ def rebuilt_cost(counts):
         constraints.append(level == cp.multiply(kept, before) + moved)
         supplied = pulled + cp.sum(discharge - charge, axis=0)
     cost = PRICE @ pulled + PENALTY * cp.sum(unmet)
-    return cp.Problem(cp.Minimize(cost), [*constraints, supplied + unmet == REQUEST]).solve(cp.HIGHS, threads=1)
+    return cp.Problem(cp.Minimize(cost), [*constraints, supplied + unmet == REQUEST]).solve(
+        cp.HIGHS, threads=1
+    )
 
 
 def loop_costs():

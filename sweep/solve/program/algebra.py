@@ -32,6 +32,14 @@ class Ranged(NamedTuple):
         return Ranged(-self.value, -self.high, -self.low)
 
 
+class Limit(NamedTuple):
+    """Bounds for a result of `Program.variable`."""
+
+    vector: cp.Expression
+    low: Floats
+    high: Floats
+
+
 def spread(values: cp.Expression, places: Ints, size: int) -> cp.Expression:
     """A vector of this size with the values at their places, and zero elsewhere."""
     ones = np.ones(len(places))
@@ -47,13 +55,27 @@ class Program:
     def __init__(self, unit: float) -> None:
         self.unit = unit
         self.constraints: list[cp.Constraint] = []
+        self.has_binaries = False
+        # For each result of `variable`: the cvxpy variable behind it, and the amount that it counts from.
+        self.origins: dict[cp.Expression, tuple[cp.Variable, Floats]] = {}
 
     def variable(self, low: ArrayLike, high: ArrayLike) -> cp.Expression:
         """A new vector between these bounds, of which the lower is finite."""
         low, high = np.broadcast_arrays(np.atleast_1d(low), high)
         # Counting from the lower bound keeps the numbers small where the site dwarfs the battery.
-        above = self.unit * cp.Variable(len(low), bounds=[np.zeros(len(low)), (high - low) / self.unit])
-        return above + low if low.any() else above
+        above = cp.Variable(len(low), bounds=[np.zeros(len(low)), (high - low) / self.unit])
+        vector = self.unit * above + low if low.any() else self.unit * above
+        self.origins[vector] = above, low
+        return vector
+
+    def value(self, vector: cp.Expression) -> Floats:
+        """The solved amounts of a result of `variable`, which is quicker than asking the expression."""
+        above, origin = self.origins[vector]
+        return self.unit * np.asarray(above.value) + origin
+
+    def binaries(self, size: int) -> cp.Variable:
+        self.has_binaries = True
+        return cp.Variable(size, boolean=True)
 
     def at_most(self, smaller: Term, larger: Term) -> None:
         self.constraints.append(cp.NonNeg((larger - smaller) / self.unit))
@@ -79,7 +101,7 @@ class Program:
         among = np.flatnonzero(np.broadcast_to(exact, low.shape)[places])
         if len(among):
             signed = places[among]
-            positive = cp.Variable(len(signed), boolean=True)
+            positive = self.binaries(len(signed))
             self.at_most(part[among], cp.multiply(high[signed], positive))
             self.at_most(part[among], value[signed] - cp.multiply(low[signed], 1 - positive))
         return known + spread(part, places, len(low))

@@ -1,6 +1,6 @@
 """Each kind of battery: its charge, its power, and what friction, wear and backup make of them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from sweep.model.arrays import Flags, Floats
 from sweep.model.battery import Storage
 from sweep.model.scenario import Infeasible
-from sweep.solve.program.algebra import Program, Term
+from sweep.solve.program.algebra import Limit, Program, Term
 from sweep.solve.program.highs import TOLERANCE
 from sweep.solve.program.task import Sides, Task
+
+Power = TypeVar("Power", cp.Expression, Floats)
 
 
 class Kind(NamedTuple):
@@ -18,21 +20,21 @@ class Kind(NamedTuple):
 
     storage: Storage
     units: cp.Expression | float  # multiplies every limit of `storage`
+    start_kwh: cp.Expression  # one number
     charge_kw: cp.Expression
     discharge_kw: cp.Expression
     level_kwh: cp.Expression
-    stored_kwh: cp.Expression
 
-    def net_stored_kwh(self) -> Floats:
-        """The solved change in charge, with idle steps at exactly 0."""
-        stored_kwh = np.asarray(self.stored_kwh.value)
-        return np.where(np.abs(stored_kwh) > TOLERANCE * self.storage.energy_kwh, stored_kwh, 0.0)
+    def limits(self, task: Task, index: int) -> list[Limit]:
+        """The bounds that make these variables those of a kind of another task."""
+        vectors = self.start_kwh, self.charge_kw, self.discharge_kw, self.level_kwh
+        return [Limit(vector, *ends) for vector, ends in zip(vectors, _ranges(task, index), strict=True)]
 
-    def net_power_kw(self, hours: float) -> Floats:
-        """The AC power that makes the solved change in charge without running both ways."""
-        rate_kw = np.asarray(self.stored_kwh.value) / hours
-        storage = self.storage
-        return np.maximum(rate_kw / storage.charge_efficiency, rate_kw * storage.discharge_efficiency)
+    def solved_kwh(self, program: Program, hours: float) -> Floats:
+        """The solved change in charge."""
+        return _stored_kwh(
+            self.storage, hours, program.value(self.charge_kw), program.value(self.discharge_kw)
+        )
 
 
 def add_kind(
@@ -40,20 +42,13 @@ def add_kind(
 ) -> Kind:
     """State one kind. It cannot run both ways at `strict` steps, nor where prices would reward that."""
     storage, hours = task.scenario.fleet[index], task.hours
-    ways = (sides.charging[index], ~sides.charging[index]) if sides else np.ones((2, task.size))
-    charge_kw, discharge_kw = (
-        _scaled(program, task, index, count, np.zeros(task.size), reach_kw * allowed)
-        for reach_kw, allowed in zip(task.reach_kw[index], ways, strict=True)
+    start_kwh, charge_kw, discharge_kw, level_kwh = (
+        _scaled(program, task, index, count, *ends) for ends in _ranges(task, index, sides)
     )
-    level_kwh = _scaled(program, task, index, count, *_level_range_kwh(task, index))
-    stored_kwh = (
-        hours * storage.charge_efficiency * charge_kw - hours / storage.discharge_efficiency * discharge_kw
-    )
-    start_kwh = task.window.start_kwh[index] * count * np.ones(1)
-    before_kwh = cp.hstack([start_kwh, level_kwh[:-1]]) if task.size > 1 else cp.hstack([start_kwh])
+    before_kwh = cp.hstack([start_kwh, level_kwh[:-1]]) if task.size > 1 else start_kwh
     kept_kwh = task.keep(storage) * before_kwh
-    program.equal(level_kwh, kept_kwh + stored_kwh)
-    kind = Kind(storage, count, charge_kw, discharge_kw, level_kwh, stored_kwh)
+    program.equal(level_kwh, kept_kwh + _stored_kwh(storage, hours, charge_kw, discharge_kw))
+    kind = Kind(storage, count, start_kwh, charge_kw, discharge_kw, level_kwh)
     if sides is None:
         _one_way(program, task, index, kind, kept_kwh, strict)
     return kind
@@ -77,6 +72,18 @@ def wear_cost(program: Program, task: Task, storage: Storage, power: cp.Expressi
     if storage.converter_wear == 0:
         return 0.0
     return task.hours * storage.converter_wear * cp.sum(program.square(power, most))
+
+
+def _stored_kwh(storage: Storage, hours: float, charge_kw: Power, discharge_kw: Power) -> Power:
+    return hours * storage.charge_efficiency * charge_kw - hours / storage.discharge_efficiency * discharge_kw
+
+
+def _ranges(task: Task, index: int, sides: Sides | None = None) -> list[tuple[Floats, Floats]]:
+    """The bounds on the first charge, on the power in and out, and on the charge after each step."""
+    start_kwh = np.array([task.window.start_kwh[index]], dtype=float)
+    ways = (sides.charging[index], ~sides.charging[index]) if sides else np.ones((2, task.size))
+    powers_kw = [(np.zeros(task.size), kw * way) for kw, way in zip(task.reach_kw[index], ways, strict=True)]
+    return [(start_kwh, start_kwh), *powers_kw, _level_range_kwh(task, index)]
 
 
 def _level_range_kwh(task: Task, index: int) -> tuple[Floats, Floats]:
@@ -120,7 +127,7 @@ def _one_way(
     steps = np.flatnonzero(pays | strict)
     if round_trip == 1 or not len(steps):
         return
-    charging = cp.Variable(len(steps), boolean=True)
+    charging = program.binaries(len(steps))
     charge_kw, discharge_kw = kind.charge_kw[steps], kind.discharge_kw[steps]
     most_in_kw, most_out_kw = task.reach_kw[index] * task.most[index]
     program.at_most(charge_kw, most_in_kw * charging)

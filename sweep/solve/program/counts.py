@@ -11,6 +11,7 @@ import numpy as np
 from sweep.model.arrays import Floats
 from sweep.model.errors import InputError
 from sweep.model.scenario import Scenario, Window
+from sweep.solve.program.compiled import compile_program
 from sweep.solve.program.highs import TOLERANCE, Solver
 from sweep.solve.program.statement import Statement
 from sweep.solve.program.task import Sizing, Task
@@ -59,7 +60,7 @@ def best_counts(
         statement = Statement(task, strict, counts=counts)
         if budget < np.inf:
             statement.program.constraints.append(capital @ counts <= budget * (1 + 1e-12))
-        solver = Solver(statement.program, statement.cost + prices @ counts)
+        solver = Solver(compile_program(statement.program, statement.cost + prices @ counts))
         gap = solver.minimise(deadline - monotonic())
         if not gap:
             solver.prefer(counts, capital)

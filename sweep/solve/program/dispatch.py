@@ -7,7 +7,9 @@ import numpy as np
 
 from sweep.model.arrays import Floats
 from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
+from sweep.solve.program.compiled import compile_program
 from sweep.solve.program.highs import FINISHING_SECONDS, OutOfTime, Solver
+from sweep.solve.program.shared import solve_shared
 from sweep.solve.program.statement import Statement
 from sweep.solve.program.task import Task
 
@@ -26,18 +28,25 @@ def solve_program(
 
     With `break_ties` it is, among the optima that share its binaries, the one with the least throughput and
     then the fullest battery. `hard_steps` confines a hard power factor limit to the window's first steps.
+    Without `break_ties` it is the bare solve, which builds its program anew and keeps nothing.
 
     After `solver_seconds` the best schedule so far is returned with its proven gap, or RuntimeError is raised
     if there is none. Raises Infeasible where no schedule keeps the limits.
     """
     task = Task(scenario, window, hard_steps)
-    deadline = monotonic() + scenario.operation.solver_seconds
+    if break_ties and (stored_kwh := solve_shared(task)) is not None:
+        return Schedule(stored_kwh)
+    return _search(task, break_ties)
+
+
+def _search(task: Task, break_ties: bool) -> Schedule:
+    deadline = monotonic() + task.scenario.operation.solver_seconds
     strict = np.zeros(task.size, dtype=bool)
     best: Found | None = None
     bound = -np.inf
     while True:
         statement = Statement(task, strict)
-        solver = Solver(statement.program, statement.cost)
+        solver = Solver(compile_program(statement.program, statement.cost))
         try:
             gap = solver.minimise(deadline - monotonic())
         except OutOfTime:
@@ -68,7 +77,7 @@ def _repair(faulty: Statement, break_ties: bool) -> Found | None:
     task = faulty.task
     try:
         statement = Statement(task, np.zeros(task.size, dtype=bool), faulty.sides())
-        solver = Solver(statement.program, statement.cost)
+        solver = Solver(compile_program(statement.program, statement.cost))
         solver.minimise(max(task.scenario.operation.solver_seconds, FINISHING_SECONDS))
     except (Infeasible, OutOfTime):
         return None

@@ -28,20 +28,20 @@ def add_grid(program: Program, task: Task, kinds: Sequence[Kind], strict: Flags,
     if sides:
         low = np.where(sides.spilling, low, np.maximum(low, -limit_kw))
         high = np.where(sides.spilling, np.minimum(high, -limit_kw), high)
-    draw = _within(
-        program, sum(kind.charge_kw - kind.discharge_kw for kind in kinds) + task.net_kw, low, high
-    )
-    power_kw = draw.value
-    unserved_kw: cp.Expression = cp.Constant(np.zeros(task.size))
-    if (draw.low < -limit_kw).any():
+    power_kw = sum(kind.charge_kw - kind.discharge_kw for kind in kinds) + task.net_kw
+    # Without spill, the bounds on the meter imply those on the draw.
+    spills = (low < -limit_kw).any()
+    if spills or sides:
+        draw = _within(program, power_kw, low, high)
+        power_kw, low, high = draw
+    if spills:
         exact = strict | (task.waste_reward > 0)
         power_kw = power_kw + program.positive_part(draw.negated().minus(limit_kw), exact)
+    unserved_kw: cp.Expression = cp.Constant(np.zeros(task.size))
     if task.sheddable_kw.any():
         unserved_kw = program.variable(0.0, task.sheddable_kw)
         power_kw = power_kw - unserved_kw
-    if power_kw is draw.value and sides is None:
-        return Grid(draw, unserved_kw)
-    low, high = task.grid_range_kw(draw.low, draw.high)
+    low, high = task.grid_range_kw(low, high)
     if sides:
         low = np.where(sides.importing, np.maximum(low, 0.0), low)
         high = np.where(sides.importing, high, np.minimum(high, 0.0))

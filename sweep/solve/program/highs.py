@@ -10,14 +10,12 @@ import cvxpy as cp
 import highspy
 import numpy as np
 from highspy import HighsModelStatus
-from scipy import sparse
 
 from sweep.model.arrays import Floats
 from sweep.model.scenario import Infeasible
-from sweep.solve.program.algebra import Program
+from sweep.solve.program.compiled import Compiled
 
-TOLERANCE = 1e-9  # of limits in units of the program, and of costs once the largest is LARGEST_COST
-LARGEST_COST = 100.0
+TOLERANCE = 1e-9  # of limits in units of the program, and of costs as they are compiled
 FINISHING_SECONDS = 10.0  # the least that a stage after the search may take, however little time that had
 OPTIONS = {
     "output_flag": False,
@@ -37,26 +35,34 @@ class OutOfTime(RuntimeError):
     """The time limit came before any feasible solution."""
 
 
+def _array(values: list[float]) -> Floats:
+    """Twice as quick as letting numpy find out the type and shape."""
+    return np.fromiter(values, dtype=np.float64, count=len(values))
+
+
 class Solver:
     """One program in a HiGHS of its own. After each stage, every expression's `value` is the best so far."""
 
-    def __init__(self, program: Program, cost: cp.Expression) -> None:
-        problem = cp.Problem(cp.Minimize(cost), program.constraints)
-        data, _, _ = problem.get_problem_data(cp.HIGHS)
-        first = data["param_prob"].var_id_to_col
-        self._columns = {each: first[each.id] + np.arange(each.size) for each in problem.variables()}
-        self._whole = np.array(data["bool_vars_idx"] + data["int_vars_idx"], dtype=np.int32)
-        self._low, self._high = data["lower_bounds"].copy(), data["upper_bounds"].copy()
-        self._high[data["bool_vars_idx"]] = 1.0
-        self._money = (np.abs(data["c"]).max() or 1.0) / LARGEST_COST
-        self._costs = data["c"] / self._money
-        self._row_high = data["b"]
+    def __init__(self, compiled: Compiled, presolve: bool = True) -> None:
+        self._compiled = compiled
+        self._whole, self._money, self._costs = compiled.whole, compiled.money, compiled.costs
+        self._low, self._high, self._row_high = compiled.low, compiled.high, compiled.row_high
+        self._fixed_columns, self._fixed_rows = self._low == self._high, compiled.row_low == self._row_high
         self._best = np.zeros(len(self._low))
         self._seconds = FINISHING_SECONDS
         self._highs = highspy.Highs()
-        for name, value in OPTIONS.items():
+        for name, value in (OPTIONS | {"presolve": "choose" if presolve else "off"}).items():
             self._highs.setOptionValue(name, value)
-        self._load(data["A"].tocsc(), equalities=data["dims"].zero)
+        self._load()
+
+    @property
+    def basis(self) -> highspy.HighsBasis:
+        """Where the last stage ended."""
+        return self._highs.getBasis()
+
+    def start_from(self, basis: highspy.HighsBasis) -> None:
+        """Begin where a program with the same matrix ended."""
+        self._highs.setBasis(basis)
 
     @property
     def resolution(self) -> float:
@@ -78,7 +84,8 @@ class Solver:
                     "HiGHS found no schedule within solver_seconds. Raise it, or choose a shorter horizon."
                 )
             # Until the first relaxation is solved, only the variables' own bounds prove anything.
-            bound = max(info.mip_dual_bound, self._costs @ np.where(self._costs < 0, self._high, self._low))
+            least = float(self._costs @ np.where(self._costs < 0, self._high, self._low))
+            bound = max(info.mip_dual_bound, least)
             gap = max(info.objective_function_value - bound, 0.0) * self._money
         elif status != HighsModelStatus.kOptimal:
             raise RuntimeError(
@@ -97,14 +104,16 @@ class Solver:
             count, values = len(self._whole), self._best[self._whole].round()
             self._highs.changeColsIntegrality(count, self._whole, np.zeros(count, dtype=np.uint8))
             self._highs.changeColsBounds(count, self._whole, values, values)
+            self._fixed_columns[self._whole] = True
             # This also sheds the slack that the search allows, which big-M rows multiply.
             if not self._improve():
                 return
         for aim in aims:
-            self._hold_optimum()
+            if not self._hold_optimum():
+                return
             weights = np.zeros(len(self._best))
             for expression, weight in aim:
-                weights[self._columns[expression.variables()[0]]] = weight
+                weights[self._compiled.columns_of(expression)] = weight
             self._set_costs(weights)
             if not self._improve():
                 return
@@ -112,27 +121,27 @@ class Solver:
     def prefer(self, counts: cp.Variable, weights: Floats) -> None:
         """Search again for the least `weights @ counts`, among solutions that cost no more than the best."""
         priced = np.flatnonzero(self._costs).astype(np.int32)
-        most = self._costs @ self._best + self.resolution / self._money
+        most = float(self._costs @ self._best) + self.resolution / self._money
         self._highs.addRow(-np.inf, most, len(priced), priced, self._costs[priced])
         self._row_high = np.append(self._row_high, most)
+        self._fixed_rows = np.append(self._fixed_rows, False)
         costs = np.zeros(len(self._best))
-        costs[self._columns[counts]] = weights / (weights.max() or 1.0)
+        costs[self._compiled.columns[counts]] = weights / (weights.max() or 1.0)
         self._set_costs(costs)
         self._highs.setSolution(len(costs), np.arange(len(costs), dtype=np.int32), self._best)
         self._improve()
         self._set_costs(self._costs)
 
-    def _load(self, matrix: sparse.csc_array, equalities: int) -> None:
-        model = highspy.HighsLp()
-        model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_, model.col_lower_, model.col_upper_ = self._costs, self._low, self._high
-        model.row_lower_ = np.where(np.arange(matrix.shape[0]) < equalities, self._row_high, -np.inf)
-        model.row_upper_ = self._row_high
-        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-        model.a_matrix_.value_ = matrix.data
-        if self._highs.passModel(model) == highspy.HighsStatus.kError:
+    def _load(self) -> None:
+        compiled, matrix = self._compiled, self._compiled.matrix
+        is_whole = np.zeros(len(self._low), dtype=np.int32)
+        is_whole[self._whole] = 1
+        sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
+        form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
+        vectors = self._costs, self._low, self._high, compiled.row_low, compiled.row_high
+        entries = matrix.indptr, matrix.indices, matrix.data
+        if self._highs.passModel(*sizes, *form, *vectors, *entries, is_whole) == highspy.HighsStatus.kError:
             raise RuntimeError("HiGHS refused the model. Look for a price or a size that is extreme.")
-        self._highs.changeColsIntegrality(len(self._whole), self._whole, np.ones(len(self._whole), np.uint8))
 
     def _run(self, seconds: float) -> HighsModelStatus:
         # The limit applies to a clock that runs on from one stage to the next.
@@ -151,18 +160,32 @@ class Solver:
         return solved
 
     def _accept(self) -> None:
-        self._best = np.clip(self._highs.getSolution().col_value, self._low, self._high)
-        for variable, columns in self._columns.items():
+        self._best = _array(self._highs.getSolution().col_value).clip(self._low, self._high)
+        for variable, columns in self._compiled.columns.items():
             variable.save_value(self._best[columns])
 
     def _set_costs(self, costs: Floats) -> None:
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
-    def _hold_optimum(self) -> None:
-        """By complementary slackness, the optima are the points that stay on every bound that has a price."""
+    def _hold_optimum(self) -> bool:
+        """Confine the next stage to the optima, unless there is only one. Returns whether there may be more.
+
+        By complementary slackness, they are the points that stay on every bound that has a price.
+        """
         solution = self._highs.getSolution()
-        columns = np.flatnonzero(np.abs(solution.col_dual) > TOLERANCE).astype(np.int32)
+        columns = np.flatnonzero(np.abs(_array(solution.col_dual)) > TOLERANCE).astype(np.int32)
+        rows = np.flatnonzero(np.abs(_array(solution.row_dual)) > TOLERANCE).astype(np.int32)
+        self._fixed_columns[columns] = self._fixed_rows[rows] = True
+        if self._is_unique():
+            return False
         self._highs.changeColsBounds(len(columns), columns, self._best[columns], self._best[columns])
-        rows = np.flatnonzero(np.abs(solution.row_dual) > TOLERANCE).astype(np.int32)
         held = self._row_high[rows]
         self._highs.changeRowsBounds(len(rows), rows, held, held)  # type: ignore[attr-defined]
+        return True
+
+    def _is_unique(self) -> bool:
+        """Whether everything outside the basis is fixed, which leaves one point."""
+        status, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]
+        columns, rows = self._fixed_columns.copy(), self._fixed_rows.copy()
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = True
+        return status == highspy.HighsStatus.kOk and bool(columns.all() and rows.all())

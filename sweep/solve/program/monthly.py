@@ -24,12 +24,10 @@ def monthly_cost(
     for charge in rates.demand if operation.sees("demand") else ():
         for month, cost in _demand_costs(program, task, charge, grid_kw):
             bills[month] += cost
-    edges = task.scenario.connection.timeline.month_edges
     for month in bills:
-        whole = task.span.start <= edges[month] and edges[month + 1] <= task.span.stop
         bills[month] += rates.fixed_cost[month] + rates.contract_cost[month]
-        if rates.minimum_bill is not None and whole and operation.objective == "all":
-            topped_up = program.variable(rates.minimum_bill[month], np.inf)
+        if (minimum := task.minimum_bill(month)) is not None:
+            topped_up = program.variable(minimum, np.inf)
             program.at_most(bills[month], topped_up)
             bills[month] = cp.sum(topped_up)
     return cp.sum(cp.hstack(list(bills.values())))

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from sweep.model.arrays import Flags, Floats
-from sweep.solve.program.algebra import Program
+from sweep.solve.program.algebra import Limit, Program
 from sweep.solve.program.batteries import add_kind, running_cost
 from sweep.solve.program.grid import add_grid, add_import, energy_cost
 from sweep.solve.program.highs import TOLERANCE, Aim
@@ -46,6 +46,10 @@ class Statement:
             other_cost += task.hours * task.rates.unserved_rate * cp.sum(grid.unserved_kw)
         self.cost = monthly_cost(program, task, step_cost, grid.power_kw, import_kw) + other_cost
 
+    def limits(self, task: Task) -> list[Limit]:
+        """The bounds of another task's fleet, on the variables of this one's."""
+        return [limit for index, kind in enumerate(self.kinds) for limit in kind.limits(task, index)]
+
     def tie_breakers(self) -> list[Aim]:
         """The least throughput, and then the fullest battery."""
         charged = [(kind.charge_kw, kind.storage.charge_efficiency) for kind in self.kinds]
@@ -53,8 +57,10 @@ class Statement:
         return [charged + spent, [(kind.level_kwh, -1.0) for kind in self.kinds]]
 
     def stored_kwh(self) -> Floats:
-        """The solved schedule, kinds by steps."""
-        return np.array([kind.net_stored_kwh() for kind in self.kinds])
+        """The solved schedule, kinds by steps, with idle steps at exactly 0."""
+        solved_kwh = np.array([kind.solved_kwh(self.program, self.task.hours) for kind in self.kinds])
+        noise_kwh = [[TOLERANCE * kind.storage.energy_kwh] for kind in self.kinds]
+        return np.where(np.abs(solved_kwh) > noise_kwh, solved_kwh, 0.0)
 
     def faults(self) -> Flags:
         """The steps at which the solution needs waste to keep a limit or to reach its cost."""
@@ -74,6 +80,9 @@ class Statement:
     def _true_power_kw(self) -> tuple[Floats, Floats]:
         """The draw and the meter's power when the solved changes in charge are made without waste."""
         task = self.task
-        draw_kw = task.net_kw + sum(kind.net_power_kw(task.hours) for kind in self.kinds)
+        draw_kw = task.net_kw.copy()
+        for kind in self.kinds:
+            rate_kw, storage = kind.solved_kwh(self.program, task.hours) / task.hours, kind.storage
+            draw_kw += np.maximum(rate_kw / storage.charge_efficiency, rate_kw * storage.discharge_efficiency)
         unserved_kw = np.asarray(self.grid.unserved_kw.value)
         return draw_kw, np.maximum(draw_kw - unserved_kw, -task.rates.export_limit_kw)

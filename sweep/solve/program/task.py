@@ -114,6 +114,14 @@ class Task:
         """How many times its limits each kind can have."""
         return self.sizing.most if self.sizing else (1,) * len(self.scenario.fleet)
 
+    def minimum_bill(self, month: int) -> float | None:
+        """The month's minimum, if the window holds the whole month and the objective the whole bill."""
+        first, stop = self.scenario.connection.timeline.month_edges[month : month + 2]
+        whole = self.span.start <= first and stop <= self.span.stop
+        if self.rates.minimum_bill is None or not whole or self.scenario.operation.objective != "all":
+            return None
+        return float(self.rates.minimum_bill[month])
+
     def keep(self, storage: Storage) -> float:
         """The share of the charge that survives one step."""
         return (1 - storage.self_discharge_per_hour) ** self.hours

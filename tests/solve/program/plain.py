@@ -1,40 +1,10 @@
-"""Scenarios built by hand, and the cost of a schedule in plain numpy, independent of the program."""
+"""The cost of a schedule in plain numpy, independent of the program and of the accountant."""
 
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
-from sweep.model.battery import Battery
-from sweep.model.operation import Operation
-from sweep.model.rates import Rates
-from sweep.model.scenario import Connection, Scenario, Window
-from sweep.model.timeline import Timeline
-
-
-def timeline(steps, minutes=60, start="2024-01-01", zone="UTC"):
-    return Timeline(int(pd.Timestamp(start, tz=zone).timestamp()), minutes, steps, zone)
-
-
-def connection(clock, buy, sell=None, load=0, pv=0, kvar=0, reserve=0, reward=0, reactive_rate=0, **rates):
-    def by_step(values):
-        return np.broadcast_to(values, clock.steps).astype(float)
-
-    fees = dict.fromkeys(
-        ["fixed_cost", "contract_cost", "baseline_contract_cost"], np.zeros(len(clock.months))
-    )
-    prices = {"buy": by_step(buy), "sell": by_step(buy if sell is None else sell)}
-    tariff = Rates(**prices, reactive_rate=by_step(reactive_rate), **fees | rates)
-    return Connection(clock, tariff, *map(by_step, (load, pv, kvar, reserve, reward)))
-
-
-def storage(energy_kwh=1, efficiency=1, **keys):
-    both_ways = {"charge_efficiency": efficiency, "discharge_efficiency": efficiency}
-    return Battery(energy_kwh=energy_kwh, **both_ways | keys).storage()
-
-
-def scenario(site, *fleet, **operation):
-    return Scenario(site, fleet, Operation(**operation))
+from sweep.model.scenario import Window
 
 
 def window(case, steps=None, past=None):

@@ -1,9 +1,16 @@
 """Tiny seeded scenarios that cross a month's end and mix every term. Round numbers make ties common."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from sweep.model.operation import Operation
 from sweep.model.rates import DemandCharge, EnergyTiers, Tier
+from sweep.model.scenario import Scenario
+from tests import builders
 from tests.solve.program import plain
+
+FEBRUARY_2025_S = builders.NEW_YEAR_2025_S + 31 * 86400
 
 
 def pick(rng, *options):
@@ -11,7 +18,7 @@ def pick(rng, *options):
 
 
 def random_storage(rng, wears):
-    return plain.storage(
+    return builders.battery(
         energy_kwh=pick(rng, 1, 2, 3),
         c_rate=pick(rng, 0, 0.25, 0.5, 0.5, 1, 1, 3),
         discharge_c_rate=pick(rng, None, None, 0.5),
@@ -62,28 +69,28 @@ def random_monthly_charges(rng, steps, edges):
 def random_connection(rng, steps, edges, rewards=True):
     minutes = pick(rng, 60, 30)
     turn = pick(rng, *edges[1:-1])
-    clock = plain.timeline(
-        steps, minutes, np.datetime64("2024-02-01T00:00") - np.timedelta64(turn * minutes, "m")
-    )
+    clock = {"minutes": minutes, "start_s": FEBRUARY_2025_S - 60 * minutes * int(turn)}
     buy = rng.integers(pick(rng, -3, 0, 1), 5, steps) / 2
     terms = {
         "sell": pick(rng, buy, 0, buy / 2, rng.integers(-2, 5, steps) / 2),
-        "load": rng.integers(-1, 6, steps) / 2 * pick(rng, 0.3, 1),
-        "pv": rng.integers(0, 5, steps) / 2 * pick(rng, 0, 1),
+        "load_kw": rng.integers(-1, 6, steps) / 2 * pick(rng, 0.3, 1),
+        "pv_kw": rng.integers(0, 5, steps) / 2 * pick(rng, 0, 1),
         "reserve": (rng.random(steps) < 0.1) * 0.5,
-        "reward": rng.random(steps) * pick(rng, 0, 0, 0.5) * rewards,
+        "backup_reward": rng.random(steps) * pick(rng, 0, 0, 0.5) * rewards,
         "export_limit_kw": pick(rng, np.inf, np.inf, 0, 0.5),
         "import_limit_kw": pick(rng, np.inf, np.inf, 2),
         "surcharge_above_kw": pick(rng, np.inf, np.inf, 1),
         "surcharge_factor": 2,
     }
     if rng.random() < 0.2:
-        return plain.connection(clock, buy, unserved_rate=pick(rng, 1.25, 10), **terms)
+        return builders.connection(buy, unserved_rate=pick(rng, 1.25, 10), **clock, **terms)
     if rng.random() < 0.5:
-        terms["kvar"] = rng.uniform(-1, 1, steps) * pick(rng, 0.5, 2)
+        terms["load_kvar"] = rng.uniform(-1, 1, steps) * pick(rng, 0.5, 2)
         terms["reactive_rate"] = rng.integers(0, 4, steps) * pick(rng, 0.5, 5)
         terms["lagging_ratio"], terms["leading_ratio"] = pick(rng, 0.5, 1, np.inf), pick(rng, 0.5, 0, np.inf)
-    return plain.connection(clock, buy, **terms, **random_monthly_charges(rng, steps, edges))
+    monthly = random_monthly_charges(rng, steps, edges)
+    site = builders.connection(buy, **clock, **terms)
+    return replace(site, rates=replace(site.rates, **monthly))
 
 
 def random_case(seed):
@@ -92,17 +99,41 @@ def random_case(seed):
     kinds = pick(rng, 1, 1, 1, 2)
     edges = pick(rng, np.arange(7), np.array([0, 2, 4, 6]))
     site = random_connection(rng, 6, edges)
-    wears = kinds == 1 or not site.rates.limits_power_factor
+    wears = not site.rates.limits_power_factor or (kinds == 1 and site.rates.minimum_bill is None)
     partial = pick(rng, "all", "all", "all", "energy", "demand", "reactive", "energy+reactive")
-    case = plain.scenario(
-        site,
-        *(random_storage(rng, wears) for _ in range(kinds)),
+    fleet = tuple(random_storage(rng, wears) for _ in range(kinds))
+    operation = Operation(
         friction=pick(rng, 1, 1, 0.95, 0.7),
         end_charge=pick(rng, "initial", "free"),
         pf_mode=pick(rng, "penalty", "penalty", "hard"),
         objective=partial if site.rates.unserved_rate == np.inf else "all",
     )
+    case = Scenario(site, fleet, operation)
     first = pick(rng, *edges[:-1])
     last = min(first + 4 // kinds, 6)
     # Whatever stands at and after the window's first step must be ignored.
     return case, plain.window(case, slice(first, last), rng.uniform(-1, 2, 6)), pick(rng, None, 1)
+
+
+def terms_of(case):
+    """Whether a scenario has each of the terms that are drawn."""
+    site, rates, operation = case.connection, case.connection.rates, case.operation
+    limits = ("import_limit_kw", "export_limit_kw", "unserved_rate", "surcharge_above_kw")
+    return {name: getattr(rates, name) < np.inf for name in limits} | {
+        "two kinds": len(case.fleet) == 2,
+        "wear": case.fleet[0].converter_wear,
+        "wear and power factor": case.fleet[0].converter_wear and rates.limits_power_factor,
+        "self-discharge": case.fleet[0].self_discharge_per_hour,
+        "negative prices": (rates.buy < 0).any(),
+        "selling above buying": (rates.sell > rates.buy).any(),
+        "reserve": site.reserve.any(),
+        "backup reward": site.backup_reward.any(),
+        "penalty": rates.limits_power_factor and operation.pf_mode == "penalty",
+        "hard limit": rates.limits_power_factor and operation.pf_mode == "hard",
+        "averaged demand": rates.demand_edges is not None,
+        "ratchet": any(charge.ratchet is not None for charge in rates.demand),
+        "energy tiers": rates.energy_tiers,
+        "minimum bill": rates.minimum_bill is not None,
+        "friction": operation.friction < 1,
+        "partial objective": operation.objective != "all",
+    }

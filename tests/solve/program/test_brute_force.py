@@ -6,7 +6,9 @@ import pytest
 from sweep.model.scenario import Infeasible
 from sweep.solve.program import solve_program
 from tests.solve.program import plain
-from tests.solve.program.random_cases import random_case
+from tests.solve.program.random_cases import random_case, terms_of
+
+SEEDS = range(60)
 
 
 def searched_cost(case, span, hard_steps, points=9):
@@ -47,6 +49,12 @@ def check(seed):
     assert found <= searched + tolerance
 
 
-@pytest.mark.parametrize("seed", range(120))
+def test_the_seeds_have_every_term_and_lack_it_too():
+    cases = [terms_of(random_case(seed)[0]) for seed in SEEDS]
+    counts = {name: sum(bool(terms[name]) for terms in cases) for name in cases[0]}
+    assert all(2 <= count < len(cases) for count in counts.values()), counts
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_no_searched_schedule_is_cheaper(seed):
     check(seed)

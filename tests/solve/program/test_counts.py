@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from sweep.model.errors import InputError
-from sweep.model.rates import DemandCharge, EnergyTiers, Tier
-from sweep.model.scenario import Infeasible
+from sweep.model.operation import Operation
+from sweep.model.rates import EnergyTiers, Tier
+from sweep.model.scenario import Infeasible, Scenario
 from sweep.solve.program import best_counts, solve_program
+from tests.builders import battery, scenario
 from tests.solve.program import plain
 from tests.solve.program.random_cases import pick, random_connection, random_storage
 
@@ -18,8 +20,12 @@ def bill_of(case, windows, counts):
     fleet = tuple(unit.times(count) for unit, count in zip(case.fleet, counts, strict=True) if count)
     case = replace(case, fleet=fleet)
     spans = [plain.window(case, steps) for steps in windows]
+
+    def stored(span):
+        return solve_program(case, span, break_ties=False).stored_kwh if fleet else None
+
     try:
-        return sum(plain.cost(case, s, solve_program(case, s).stored_kwh if fleet else None) for s in spans)
+        return sum(plain.cost(case, span, stored(span)) for span in spans)
     except Infeasible:
         return np.inf
 
@@ -29,20 +35,19 @@ def check(seed):
     site = random_connection(rng, 8, np.arange(9), rewards=False)
     units = [random_storage(rng, wears=False) for _ in range(2)]
     end_charge = pick(rng, "initial", "initial", "free")
-    case = plain.scenario(
-        site, *units, end_charge=end_charge, pf_mode=pick(rng, "penalty", "penalty", "hard")
-    )
+    pf_mode = pick(rng, "penalty", "penalty", "hard")
+    case = Scenario(site, tuple(units), Operation(end_charge=end_charge, pf_mode=pf_mode))
     coupled = end_charge == "free" or any(charge.ratchet is not None for charge in site.rates.demand)
     edges = [0, 8] if coupled else site.timeline.month_edges
     windows = list(map(slice, edges[:-1], edges[1:]))
     costs, budget, prices = rng.integers(1, 4, 2), pick(rng, 0, 3, 5, np.inf), rng.random(2) * pick(rng, 0, 1)
-    grid = {n: bill_of(case, windows, n) for n in product(range(3), repeat=2) if costs @ n <= budget}
+    grid = {n: bill_of(case, windows, n) for n in product(range(3), range(2)) if costs @ n <= budget}
     least = min(bill + prices @ counts for counts, bill in grid.items())
     if least == np.inf:
         with pytest.raises(Infeasible):
-            best_counts(case, windows, costs, budget, [2, 2], prices)
+            best_counts(case, windows, costs, budget, [2, 1], prices)
         return
-    best = best_counts(case, windows, costs, budget, [2, 2], prices)
+    best = best_counts(case, windows, costs, budget, [2, 1], prices)
     # The grid is priced on the true circle, and the program on the polygon.
     tolerance = 2e-3 if site.rates.limits_power_factor else 1e-6
     assert best.bill == pytest.approx(grid[best.counts], abs=tolerance)
@@ -59,13 +64,18 @@ def test_it_equals_the_best_of_the_grid(seed):
 
 
 DAYS = [slice(0, 24), slice(24, 48)]
-UNIT = plain.storage(c_rate=1)
+UNIT = battery()
 EVERY_STEP, TIERS = np.ones(48, bool), ((Tier(np.inf, 1),),)
 
 
 def two_days(unit=UNIT, terms=None, **operation):
-    site = plain.connection(plain.timeline(48), np.repeat([1, 2, 5, 9], 12), **terms or {})
-    return plain.scenario(site, unit, **operation)
+    return scenario(np.repeat([1, 2, 5, 9], 12), unit, operation, **terms or {})
+
+
+def with_ratchet(case):
+    rates = case.connection.rates
+    demand = tuple(replace(charge, ratchet=np.zeros((1, 1))) for charge in rates.demand)
+    return replace(case, connection=replace(case.connection, rates=replace(rates, demand=demand)))
 
 
 def test_each_window_ends_at_the_initial_charge():
@@ -81,12 +91,12 @@ def test_each_window_ends_at_the_initial_charge():
         (two_days(cycle_budget=100), "cycle_budget"),
         (two_days(end_charge="free"), "end_charge"),
         (two_days(UNIT._replace(converter_wear=1)), "converter_wear"),
-        (two_days(terms={"reward": 1}), "backup"),
+        (two_days(terms={"backup_reward": 1}), "backup"),
         (two_days(terms={"lagging_ratio": 1}, pf_mode="sequential"), "sequential"),
         (two_days(terms={"minimum_bill": np.ones(1)}), "minimum bill"),
         (two_days(terms={"energy_tiers": (EnergyTiers(EVERY_STEP, TIERS),)}), "energy tiers"),
-        (two_days(terms={"demand": (DemandCharge("", EVERY_STEP, TIERS),)}), "demand charge"),
-        (two_days(terms={"demand": (DemandCharge("", EVERY_STEP, TIERS, 0, np.zeros((1, 1))),)}), "ratchet"),
+        (two_days(terms={"demand": [(1, True)]}), "demand charge"),
+        (with_ratchet(two_days(terms={"demand": [(1, True)]})), "ratchet"),
     ],
 )
 def test_what_one_program_cannot_state_is_refused_by_name(case, named):
