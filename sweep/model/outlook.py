@@ -15,7 +15,7 @@ FIT_DAYS = 63  # the most days that a model is fitted on
 def history_days(model: Model, profile_days: int) -> tuple[int, int]:
     """The least history that a model needs, which leaves it one day to fit on, and the most that it uses."""
     if model == "persistence":
-        return 1, 1
+        return 1, 2  # the second serves a time that the clock skipped a day before
     return profile_days + DAILY_LAGS + 1, profile_days + DAILY_LAGS + FIT_DAYS
 
 

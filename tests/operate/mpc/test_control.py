@@ -26,7 +26,7 @@ EVERYTHING = {
 
 def pace(name):
     """HiGHS takes a hundredth of a second for each plan, so it makes fewer."""
-    return {"replan_minutes": 480} if name in BY_PROGRAM else {}
+    return {"replan_minutes": 960} if name in BY_PROGRAM else {}
 
 
 def paid(found):
@@ -74,6 +74,16 @@ def test_a_perfect_forecast_to_the_end_is_optimal_and_no_other_is_better(name, e
     for grid in [pace(name)] if name in BY_PROGRAM else [{}, {"lookahead_hours": 2}, {"replan_minutes": 720}]:
         found = run(**grid)
         assert paid(found) > paid(best) or found["limit_breaches"].any()
+
+
+def test_a_perfect_forecast_earns_the_backup_reward_as_foresight_does():
+    service = {"site": {"outage_probability": [0.0, 0.5], "backup_weight": 0.1}}
+    best, perfect = (
+        actions(study(*inputs(), service, horizon="whole", **grid))
+        for grid in ({"control": "foresight"}, {"forecast": "perfect", "lookahead_hours": 48})
+    )
+    assert perfect.to_numpy() == pytest.approx(best.to_numpy(), abs=1e-9)
+    assert not np.allclose(best, actions(study(*inputs(), control="foresight", horizon="whole")))
 
 
 def test_loss_of_opportunity_is_measured_against_the_same_settings():

@@ -103,6 +103,13 @@ def test_clock_changes_do_not_shift_the_daily_profile(forecast, first, start, en
     assert found["price_forecast_error"] == pytest.approx(0, abs=1e-9)
 
 
+def test_history_reaches_past_a_midnight_that_the_clock_skips():
+    index = pd.date_range("2025-09-01", "2025-09-10", freq="h", tz="America/Santiago", inclusive="left")
+    document = study(pd.Series(50.0, index), start="2025-09-08", end="2025-09-09", forecast="persistence")
+    document["market"]["spot"]["timezone"] = "America/Santiago"
+    assert outcomes(document)["price_forecast_error"] == 0
+
+
 def test_a_coarse_series_is_forecast_on_its_own_steps():
     price, site = inputs(site_minutes=15)
     hourly, fine = (new_belief(load_study(study(price, each)).scenario(0))[0] for each in (None, site))

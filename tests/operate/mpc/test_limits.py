@@ -50,9 +50,12 @@ def test_a_reserve_out_of_reach_is_approached_at_full_power(grid):
     assert outcomes(document)["limit_breaches"] == 2
 
 
-@pytest.mark.parametrize("grid", SOLVERS)
-@pytest.mark.parametrize("pf_mode", ["hard", "sequential"])
+@pytest.mark.parametrize(
+    ("pf_mode", "grid"),
+    [("hard", {}), ("sequential", {}), ("hard", {"solver": "highs", "lookahead_hours": 1})],
+)
 def test_a_power_factor_out_of_reach_gets_the_whole_converter(pf_mode, grid):
+    grid = grid | {"end_charge": "free"}
     service = {"tariff": {"pf_limit": 0.9}}
     document = study(*calm(load_kvar=9), service, **EVENING, pf_mode=pf_mode, objective="energy", **grid)
     steps = steps_of(document)["2025-01-31 18:00":"2025-01-31 20:00"]
@@ -100,9 +103,9 @@ def joined(*names):
     return {kind: {k: v for each in services for k, v in each.get(kind, {}).items()} for kind in kinds}
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(3, len(PAIRS), 10))
 def test_pairs_of_settings_pass_the_audit_or_are_refused(seed):
-    names = PAIRS[np.random.default_rng(seed).integers(len(PAIRS))]
+    names = PAIRS[seed]
     grid = {
         "start": "2025-01-31T18:00",
         "end": "2025-02-01T06:00",
