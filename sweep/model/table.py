@@ -7,6 +7,7 @@ arrive as ISO text, so that a study survives the trip through a store unchanged.
 
 from collections.abc import Mapping
 from datetime import date
+from functools import cache
 from typing import Annotated, Any, TypeVar, get_args
 from zoneinfo import available_timezones
 
@@ -67,8 +68,11 @@ def validate(table: type[T], values: Mapping[str, Any], place: str) -> T:
         raise InputError(_explain(table, values, place, error.errors())) from None
 
 
+_zones = cache(available_timezones)
+
+
 def _known_zone(name: str) -> str:
-    if name not in (zones := available_timezones()):
+    if name not in (zones := _zones()):
         raise ValueError(f"it is not an IANA time zone such as America/Chicago. {suggest(name, zones)}")
     return name
 

@@ -11,7 +11,7 @@ from sweep.solve.jit import kernel
 from sweep.solve.kernels import charges_of, ends_of, peaks_so_far, sees_demand
 from sweep.solve.meter import Meter, Policy, meter_of, policy_of
 from sweep.solve.multipliers import find_multipliers
-from sweep.solve.planes import copy, demand_cost
+from sweep.solve.planes import copy, demand_cost, note_import
 from sweep.solve.reshape import Link, add_caps
 from sweep.solve.workspace import Ends, limits_of, with_room
 
@@ -61,6 +61,7 @@ def _find(
     link = Link(storage, meter.step_hours, meter.net_kw[first : first + steps])
     caps = gather_caps(charges, peak_kw, first, costs, link, space.caps)
     copy(stored_kwh, trial.stored_kwh)
+    note_import(link, trial)
     demand_cost(link, caps, trial)
     add_caps(costs, link, caps.rates, trial.peak_kw[: len(caps.rate)], trial.order, trial.capped)
     find_multipliers(trial.capped, limits, stored_kwh, charge_kwh, near_kwh, out, trial.scratch)

@@ -1,9 +1,9 @@
 """One window with demand charges, for any step costs.
 
-Convex costs need only the cutting planes. For others, the peaks are searched by branch and bound. In a box of
-peaks, the planes solve the costs' convex envelope. The exact kernel then runs twice: at the caps found, which
-gives a schedule, and with the envelope's duals as prices on import, which gives a lower bound that keeps
-every non-convex term. A box is split while its bound leaves room. What is left at the end is the gap.
+Convex costs need only the cutting planes. For others a plane holds only near its caps, so the planes find a
+good schedule but prove nothing, and the peaks are searched by branch and bound. In a box of peaks, the
+planes' duals become prices on import, and one exact solve at those prices is a lower bound that keeps every
+concave term. A box is split while its bound leaves room. What is left at the end is the gap.
 """
 
 from math import inf
@@ -16,6 +16,7 @@ from sweep.model.battery import Storage
 from sweep.solve.costs import build_costs
 from sweep.solve.exact import FEASIBLE
 from sweep.solve.jit import inline, inner, kernel
+from sweep.solve.master import plane_weight
 from sweep.solve.meter import Meter, Policy
 from sweep.solve.pieces import Costs, is_convex
 from sweep.solve.planes import (
@@ -24,12 +25,11 @@ from sweep.solve.planes import (
     Search,
     close_caps,
     copy,
-    demand_cost,
     new_search,
     share_rates,
     try_caps,
 )
-from sweep.solve.reshape import Link, convex_envelope, cut_above, import_kw
+from sweep.solve.reshape import Link, cut_above, import_kw
 from sweep.solve.workspace import Ends, Limits, Trail, Workspace, limits_of, new_costs, new_workspace
 
 MOST_BOXES = 1000
@@ -58,7 +58,6 @@ class Tree(NamedTuple):
     """The state of the branch and bound."""
 
     boxed: Costs
-    relaxed: Costs
     prices: Floats  # charges by steps
     low_kw: Floats  # boxes by charges
     high_kw: Floats
@@ -79,8 +78,7 @@ def new_demand_space(steps: int, pieces: int) -> DemandSpace:
     rate, low_kw, high_kw = np.empty((3, MOST_CAPS))
     rates, prices = np.empty((2, MOST_CAPS, steps))
     boxes = np.empty((2, 2 * MOST_BOXES + 1, MOST_CAPS))
-    costs = new_costs(steps, pieces), new_costs(steps, pieces)
-    tree = Tree(*costs, prices, boxes[0], boxes[1], np.empty(2 * MOST_BOXES + 1))
+    tree = Tree(new_costs(steps, pieces), prices, boxes[0], boxes[1], np.empty(2 * MOST_BOXES + 1))
     caps = Caps(rate, rates, low_kw, high_kw)
     return DemandSpace(new_workspace(steps, pieces), caps, new_search(steps, pieces), tree)
 
@@ -118,7 +116,7 @@ def solve_with_demand(
         return _branch(
             costs, limits, link, caps, effort, rounding, trail, space.search, space.tree, stored_kwh
         )
-    failed, bound, best = close_caps(costs, limits, link, caps, rounding, trail, space.search)
+    failed, _, bound, best = close_caps(costs, limits, link, caps, rounding, trail, space.search)
     copy(space.search.best_kwh[:steps], stored_kwh)
     return failed, best - bound if best - bound > rounding else 0.0
 
@@ -158,7 +156,7 @@ def _branch(
     tree: Tree,
     stored_kwh: Floats,
 ) -> tuple[int, float]:
-    count, trial, best, boxes, done = len(caps.rate), search.trial, inf, 1, 0
+    count, best, boxes, done = len(caps.rate), inf, 1, 0
     copy(caps.low_kw, tree.low_kw[0])
     copy(caps.high_kw, tree.high_kw[0])
     tree.bounds[0] = -inf
@@ -172,25 +170,16 @@ def _branch(
         if done:
             cut_above(costs, link, caps.rates, inside.high_kw, tree.boxed)
         boxed, done = tree.boxed if done else costs, done + 1
-        convex_envelope(boxed, limits.steps, tree.relaxed)
         closeness = rounding + (0.1 * effort.gap if done > effort.boxes else 0.0)
-        failed, relaxed_bound, _ = close_caps(tree.relaxed, limits, link, inside, closeness, trail, search)
-        if failed != FEASIBLE and best == inf:
-            return failed, 0.0
-        if failed != FEASIBLE or relaxed_bound >= best - rounding:
-            continue
-        failed, cost = try_caps(boxed, limits, link, caps.rates, search.best_kw[:count], trail, trial)
+        failed, planes, _, cost = close_caps(boxed, limits, link, inside, closeness, trail, search)
         if failed != FEASIBLE and best == inf:
             return failed, 0.0
         if failed != FEASIBLE:
             continue
-        total = cost + demand_cost(link, caps, trial)
-        if total < best:
-            best = total
-            copy(trial.stored_kwh[: limits.steps], stored_kwh)
-        bound = max(bound, relaxed_bound)
-        if best - bound > closeness:
-            bound = max(bound, _priced_bound(boxed, limits, link, inside, trail, search, tree))
+        if cost < best:
+            best = cost
+            copy(search.best_kwh[: limits.steps], stored_kwh)
+        bound = max(bound, _priced_bound(boxed, limits, link, inside, planes, trail, search, tree.prices))
         if best - bound > rounding:
             _split(tree, inside, search.best_kw, boxes, bound)
             boxes += 2
@@ -198,35 +187,43 @@ def _branch(
 
 @inline
 def _priced_bound(
-    costs: Costs, limits: Limits, link: Link, caps: Caps, trail: Trail, search: Search, tree: Tree
+    costs: Costs,
+    limits: Limits,
+    link: Link,
+    caps: Caps,
+    planes: int,
+    trail: Trail,
+    search: Search,
+    prices: Floats,
 ) -> float:
     """A lower bound on the box, from the duals of the planes that the cutting-plane method ended on.
 
     A charge's peak is at least the box's lower side and at least each covered step's import. So prices on
     the import above that side, which add up to no more than the rate, never charge more than is due.
     """
-    count, steps, master, trial = len(caps.rate), limits.steps, search.master, search.trial
+    count, steps, trial = len(caps.rate), limits.steps, search.trial
     for k in range(count):
         for t in range(steps):
-            tree.prices[k, t] = 0.0
-    for member in range(count + 1):
-        plane, weight = master.basis[member] - 2 * count, master.inverse[count, member]
-        if plane >= 0 and weight > 0:
-            caps_kw = search.tried_kw[plane, :count]
-            try_caps(tree.relaxed, limits, link, caps.rates, caps_kw, trail, trial)
-            share_rates(tree.relaxed, limits, link, caps, caps_kw, trial)
+            prices[k, t] = 0.0
+    for plane in range(planes - 1, -1, -1):
+        weight = plane_weight(search.master, count, plane)
+        if weight > 0:
+            if plane < planes - 1:  # the trial still holds the last plane's duals
+                caps_kw = search.tried_kw[plane, :count]
+                try_caps(costs, limits, link, caps.rates, caps_kw, trail, trial)
+                share_rates(costs, limits, link, caps, caps_kw, trial)
             for k in range(count):
                 for t in range(steps):
-                    tree.prices[k, t] += weight * trial.duals[k, t]
+                    prices[k, t] += weight * trial.duals[k, t]
     for k in range(count):
-        excess = max(tree.prices[k, :steps].sum() / caps.rate[k], 1.0)
+        excess = max(prices[k, :steps].sum() / caps.rate[k], 1.0)
         for t in range(steps):
-            tree.prices[k, t] /= excess
-    _, bound = try_caps(costs, limits, link, tree.prices, caps.low_kw, trail, trial)
+            prices[k, t] /= excess
+    _, bound = try_caps(costs, limits, link, prices, caps.low_kw, trail, trial)
     for k in range(count):
         bound += caps.rate[k] * caps.low_kw[k]
         for t in range(steps):
-            bound += tree.prices[k, t] * max(import_kw(link, t, trial.stored_kwh[t]) - caps.low_kw[k], 0.0)
+            bound += prices[k, t] * max(trial.import_kw[t] - caps.low_kw[k], 0.0)
     return bound
 
 

@@ -48,6 +48,15 @@ def add_plane(master: Master, low: Floats, high: Floats, plane: int, height: flo
 
 
 @inline
+def plane_weight(master: Master, caps: int, plane: int) -> float:
+    """A plane's share in the bound. The shares add up to 1."""
+    for member in range(caps + 1):
+        if master.basis[member] == 2 * caps + plane:
+            return master.inverse[caps, member]
+    return 0.0
+
+
+@inline
 def _start(master: Master, low: Floats, high: Floats, slopes: Floats) -> None:
     """The box, and the corner of it that is lowest on the first plane."""
     caps = len(slopes)

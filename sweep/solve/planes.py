@@ -1,12 +1,13 @@
-"""Demand charges on convex step costs, by caps and cutting planes.
+"""Demand charges, by caps and cutting planes.
 
 Give each charge a cap, pay its rate for the cap, and pay the rate again at every covered step for what is
 imported above the cap. That is never less than the true charge, and equals it when the cap is the peak. For
-given caps the kernels solve the rest. The least cost is convex in the caps, and the multipliers of each solve
-give a plane that touches it from below. The next caps are the lowest point of the planes so far.
+given caps the kernels solve the rest. With convex step costs the least cost is convex in the caps, and the
+multipliers of each solve give a plane that touches it from below. The next caps are the lowest point of the
+planes so far.
 """
 
-from math import inf
+from math import inf, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ class Trial(NamedTuple):
     order: Ints
     stored_kwh: Floats
     charge_kwh: Floats
+    import_kw: Floats
     multipliers: Floats
     scratch: Floats
     duals: Floats  # charges by steps: the part of the rate that each step answers for
@@ -59,14 +61,16 @@ class Search(NamedTuple):
 
 def new_search(steps: int, pieces: int) -> Search:
     """Room for so many steps and pieces."""
-    stored_kwh, charge_kwh, multipliers, scratch, best_kwh = np.empty((5, steps))
+    stored_kwh, charge_kwh, grid_kw, multipliers, scratch, best_kwh = np.empty((6, steps))
     slopes, peak_kw, best_kw = np.empty((3, MOST_CAPS))
     capped, order, duals = (
         new_costs(steps, pieces),
         np.empty(MOST_CAPS, np.int64),
         np.empty((MOST_CAPS, steps)),
     )
-    trial = Trial(capped, order, stored_kwh, charge_kwh, multipliers, scratch, duals, slopes, peak_kw)
+    trial = Trial(
+        capped, order, stored_kwh, charge_kwh, grid_kw, multipliers, scratch, duals, slopes, peak_kw
+    )
     master = new_master(MOST_CAPS, MOST_PLANES)
     return Search(trial, master, np.empty((MOST_PLANES, MOST_CAPS)), best_kw, best_kwh)
 
@@ -74,8 +78,8 @@ def new_search(steps: int, pieces: int) -> Search:
 @inner
 def close_caps(
     costs: Costs, limits: Limits, link: Link, caps: Caps, tolerance: float, trail: Trail, search: Search
-) -> tuple[int, float, float]:
-    """Find the best caps for convex costs. Returns the failing step, a lower bound and the best cost."""
+) -> tuple[int, int, float, float]:
+    """Search the caps. Returns the failing step, the number of planes, their bound and the best cost."""
     trial, count, bound, best = search.trial, len(caps.rate), -inf, inf
     for plane in range(MOST_PLANES):
         caps_kw = search.tried_kw[plane, :count]
@@ -84,7 +88,7 @@ def close_caps(
             caps_kw[k] = min(max(wanted_kw, caps.low_kw[k]), caps.high_kw[k])
         failed, cost = try_caps(costs, limits, link, caps.rates, caps_kw, trail, trial)
         if failed != FEASIBLE:
-            return failed, inf, inf
+            return failed, plane, inf, inf
         total = cost + demand_cost(link, caps, trial)
         if total < best:
             best = total
@@ -94,7 +98,7 @@ def close_caps(
         bound = add_plane(search.master, caps.low_kw, caps.high_kw, plane, height, trial.slopes[:count])
         if best - bound <= tolerance:
             break
-    return FEASIBLE, bound, best
+    return FEASIBLE, plane + 1, bound, best
 
 
 @inner
@@ -107,6 +111,7 @@ def try_caps(
     cost, near = 0.0, near_kwh(limits)
     for t in range(limits.steps if failed == FEASIBLE else 0):
         cost += value_at(costs.pieces[piece_at(costs, t, trial.stored_kwh[t] + near)], trial.stored_kwh[t])
+    note_import(link, trial)
     return failed, cost
 
 
@@ -115,14 +120,20 @@ def demand_cost(link: Link, caps: Caps, trial: Trial) -> float:
     """What the trial's peaks cost, each being at least the lowest cap. Notes them in the trial."""
     cost = 0.0
     for k in range(len(caps.rate)):
-        peak_kw = caps.low_kw[k]
+        peak_kw, rates = caps.low_kw[k], caps.rates[k]
         for t in range(len(link.net_kw)):
-            kw = import_kw(link, t, trial.stored_kwh[t])
-            if kw > peak_kw and caps.rates[k, t] > 0:
-                peak_kw = kw
+            if (trial.import_kw[t] > peak_kw) & (rates[t] > 0):
+                peak_kw = trial.import_kw[t]
         trial.peak_kw[k] = peak_kw
         cost += caps.rate[k] * peak_kw
     return cost
+
+
+@inline
+def note_import(link: Link, trial: Trial) -> None:
+    """Write the import that goes with what the trial stores."""
+    for t in range(len(link.net_kw)):
+        trial.import_kw[t] = import_kw(link, t, trial.stored_kwh[t])
 
 
 @inner
@@ -136,25 +147,39 @@ def share_rates(costs: Costs, limits: Limits, link: Link, caps: Caps, caps_kw: F
     find_multipliers(
         trial.capped, limits, trial.stored_kwh, trial.charge_kwh, near, trial.multipliers, trial.scratch
     )
-    copy(caps.rate, trial.slopes)
+    near_kw = near * kw_per_kwh(link, 0.0)
+    # The part of each step's multiplier that is still to be explained, per kW; NaN until a cap asks for it.
+    wanted = trial.scratch[: limits.steps]
     for t in range(limits.steps):
-        kwh, above, touches = trial.stored_kwh[t], 0.0, False
-        low_kw, high_kw = import_kw(link, t, kwh - near), import_kw(link, t, kwh + near)
-        for k in range(count):
-            trial.duals[k, t] = caps.rates[k, t] if caps_kw[k] < low_kw else 0.0
-            above += trial.duals[k, t]
-            touches |= (caps.rates[k, t] > 0) & (caps_kw[k] <= high_kw)
-        if not touches:
-            continue
-        unexplained = trial.multipliers[t] - slopes_at(costs, t, kwh, near)[1]
-        wanted = unexplained / kw_per_kwh(link, kwh + near) - above
-        for k in range(count):
-            if wanted > 0 and low_kw <= caps_kw[k] <= high_kw:
-                trial.duals[k, t] = min(wanted, caps.rates[k, t])
-                wanted -= trial.duals[k, t]
-            trial.slopes[k] -= trial.duals[k, t]
-            height += trial.duals[k, t] * import_kw(link, t, kwh)
+        wanted[t] = nan
+    for k in range(count):
+        rates, duals, slope = caps.rates[k], trial.duals[k], caps.rate[k]
+        for t in range(limits.steps):
+            duals[t] = 0.0
+            if (trial.import_kw[t] >= caps_kw[k] - near_kw) & (rates[t] > 0):
+                duals[t] = rates[t]
+                if trial.import_kw[t] <= caps_kw[k] + near_kw:
+                    if isnan(wanted[t]):
+                        wanted[t] = _unexplained(costs, link, caps, caps_kw, trial, t, near)
+                    duals[t] = min(max(wanted[t], 0.0), rates[t])
+                    wanted[t] -= duals[t]
+                slope -= duals[t]
+                height += duals[t] * trial.import_kw[t]
+        trial.slopes[k] = slope
     return height
+
+
+@inline
+def _unexplained(
+    costs: Costs, link: Link, caps: Caps, caps_kw: Floats, trial: Trial, t: int, near: float
+) -> float:
+    """Per kW, how far a step's multiplier exceeds its own cost and the rates of the caps that it is above."""
+    kwh = trial.stored_kwh[t]
+    excess = (trial.multipliers[t] - slopes_at(costs, t, kwh, near)[1]) / kw_per_kwh(link, kwh + near)
+    for k in range(len(caps_kw)):
+        if trial.import_kw[t] > caps_kw[k] + near * kw_per_kwh(link, 0.0):
+            excess -= caps.rates[k, t]
+    return excess
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Changes to a window's step costs that demand charges need: caps, ceilings and convex envelopes."""
+"""Changes to a window's step costs that demand charges need: caps and ceilings."""
 
 from math import inf
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.solve.costs import power_kw, stored_kwh
 from sweep.solve.jit import inline, inner
-from sweep.solve.pieces import Costs, Pieces, put, value_at
+from sweep.solve.pieces import Costs, put, value_at
 
 
 class Link(NamedTuple):
@@ -88,22 +88,6 @@ def cut_above(costs: Costs, link: Link, rates: Floats, ceilings_kw: Floats, out:
     out.first[len(link.net_kw)] = count
 
 
-@inner
-def convex_envelope(costs: Costs, steps: int, out: Costs) -> None:
-    """The highest convex function under each step's cost."""
-    count = 0
-    for t in range(steps):
-        own = out.first[t] = count
-        for piece in costs.pieces[costs.first[t] : costs.first[t + 1]]:
-            if count > own and piece.left > out.pieces[count - 1].right:
-                last = out.pieces[count - 1]
-                value = value_at(last, last.right)
-                bridge = (piece.value - value) / (piece.left - last.right)
-                count = _put_convex(out.pieces, own, count, last.right, piece.left, value, bridge)
-            count = _put_convex(out.pieces, own, count, piece.left, piece.right, piece.value, piece.slope)
-    out.first[steps] = count
-
-
 @inline
 def _next_cap(
     link: Link, t: int, rates: Floats, caps_kw: Floats, order: Ints, rank: int
@@ -114,18 +98,3 @@ def _next_cap(
             return rank, kwh_at_import(link, t, caps_kw[order[rank]])
         rank += 1
     return rank, inf
-
-
-@inline
-def _put_convex(
-    out: Pieces, own: int, count: int, left: float, right: float, value: float, slope: float
-) -> int:
-    """Put a piece that touches the last, joining it with those before until the slopes rise."""
-    if count > own and right == left:
-        return count
-    while count > own and (out[count - 1].slope > slope or out[count - 1].left == left):
-        count -= 1
-        last = out[count]
-        slope += (last.slope - slope) * (left - last.left) / (right - last.left)
-        left, value = last.left, last.value
-    return put(out, count, left, right, value, slope)
