@@ -16,8 +16,7 @@ def explain(scenario: Scenario, window: Window, hard_steps: int | None = None) -
     end_kwh = None if window.end_kwh is None else (sum(window.end_kwh),)
     window = window._replace(start_kwh=(sum(window.start_kwh),), end_kwh=end_kwh)
     timeline, steps = scenario.connection.timeline, window.steps
-    hard = slice(steps.start, steps.stop if hard_steps is None else steps.start + hard_steps)
-    if reason := _short_of_power(scenario, steps) or _short_of_converter(scenario, hard):
+    if reason := _short_of_power(scenario, steps) or _short_of_converter(scenario, steps):
         return reason
     blocked = _blocked_at(scenario, window, hard_steps)
     if blocked is None:
@@ -26,13 +25,26 @@ def explain(scenario: Scenario, window: Window, hard_steps: int | None = None) -
             f"{timeline.when(steps.stop - 1)}. Add storage, or relax a limit."
         )
     if blocked == steps.stop:
+        return _short_at_end(scenario, blocked - 1)
+    window = window._replace(steps=slice(steps.start, blocked + 1), end_kwh=None)
+    reason, storage = _short_of_energy(scenario, window, hard_steps), scenario.fleet[0]
+    fuller = window._replace(start_kwh=(storage.max_kwh,))
+    if hard_steps is not None or _blocked_at(scenario, fuller, None) is not None:
+        return reason
+    short = f"{reason} Its window starts with only {window.start_kwh[0]:.3g} kWh"
+    if scenario.operation.end_charge == "free" and steps.start > 0:
         return (
-            f"The battery cannot be back at its initial charge after {timeline.when(blocked - 1)}. Use "
-            'end_charge = "free", another initial_charge, or more power.'
+            f'{short}, which the one before left; end_charge = "initial" or a longer horizon would keep more.'
         )
-    return _short_of_energy(
-        scenario, window._replace(steps=slice(steps.start, blocked + 1), end_kwh=None), hard_steps
-    )
+    return f"{short}; a higher initial_charge would get it there."
+
+
+def _short_at_end(scenario: Scenario, last: int) -> str:
+    connection, storage = scenario.connection, scenario.fleet[0]
+    reason = f"The battery cannot be back at its initial charge after {connection.timeline.when(last)}"
+    if connection.reserve[last] * storage.energy_kwh > storage.initial_kwh:
+        return f"{reason}, since the backup reserve is higher then. Raise initial_charge to the reserve."
+    return f'{reason}. Use end_charge = "free", another initial_charge, or more power.'
 
 
 def _as_one(fleet: tuple[Storage, ...]) -> Storage:
@@ -63,7 +75,8 @@ def _short_of_power(scenario: Scenario, steps: slice) -> str | None:
     return (
         f"The import limit of {limit_kw:g} kW needs {_up(needed_kw)} kW of discharge at "
         f"{connection.timeline.when(worst)}, and the battery has {storage.discharge_kw:.3g} kW. "
-        f"Add power, or raise the limit to {_up(connection.net_kw[worst] - storage.discharge_kw)} kW."
+        f"Add power, or choose a limit or a contract level of at least "
+        f"{_up(connection.net_kw[worst] - storage.discharge_kw)} kW."
     )
 
 
@@ -93,7 +106,8 @@ def _short_of_converter(scenario: Scenario, steps: slice) -> str | None:
     return (
         f"The power factor limit needs {_up(needed_kva[worst])} kVA at "
         f"{connection.timeline.when(steps.start + worst)}, and the converter has "
-        f'{storage.converter_kva:.3g} kVA. Raise converter_ratio, or use pf_mode = "penalty".'
+        f"{storage.converter_kva:.3g} kVA. Raise converter_ratio at least that far, or use "
+        'pf_mode = "penalty".'
     )
 
 

@@ -64,6 +64,24 @@ def test_the_converter_that_is_named_is_enough_and_a_smaller_one_is_not():
     assert "kVA" in reason(case(0.99 * needed))
 
 
+def test_a_window_that_starts_too_empty_says_so():
+    keys = {"load_kw": [1] * 24 + [3] + [1] * 23, "import_limit_kw": 2.5}
+    day = {"horizon": "day"}
+    carried = scenario([1] * 48, battery(initial_charge=1), day | {"end_charge": "free"}, **keys)
+    assert 'which the one before left; end_charge = "initial"' in reason(carried)
+    assert "a higher initial_charge" in reason(scenario([1] * 48, battery(), day, **keys))
+    assert evaluate(scenario([1] * 48, battery(initial_charge=1), day, **keys)).status.tolist() == [1]
+
+
+def test_a_reserve_at_the_windows_end_is_named():
+    assert "the backup reserve is higher then" in reason(scenario([1, 1], reserve=[0, 0.5]))
+
+
+def test_sequential_names_the_converter_that_the_whole_window_needs():
+    keys = {"load_kvar": [2, 5], "lagging_ratio": 0}
+    assert "needs 5 kVA" in reason(scenario([1, 1], None, {"pf_mode": "sequential"}, **keys))
+
+
 def test_without_a_solver_the_breach_is_the_reason():
     keys = {"load_kw": [0, 5], "import_limit_kw": 2}
     assert reason(scenario([1, 1], None, {"control": "greedy"}, **keys)).startswith(
