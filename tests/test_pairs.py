@@ -1,0 +1,101 @@
+"""Every pair of features gives an audited result, or is refused with a reason before anything runs."""
+
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sweep.model.errors import InputError
+from sweep.model.outcomes import Status
+from sweep.operate.evaluate import evaluate
+from sweep.operate.trace import trace
+from sweep.study.load import load_study
+from tests.builders import outcome
+
+FLAT = {"buy": 0.2, "sell": 0.05}
+POWER_FACTOR = {"pf_limit": 0.9, "reactive_rate": 0.1}
+TARIFFS = {
+    "market": {},
+    "time of use": {
+        "buy": {"peak": 0.3, "otherwise": 0.1},
+        "sell": 0,
+        "periods": {"peak": {"hours": "18:00-22:00"}},
+    },
+    "premium": {"buy": "market", "sell": 0.09},
+    "demand": FLAT | {"demand_rate": 5},
+    "ratchet": FLAT | {"demand_rate": 5, "ratchet_share": 0.9},
+    "tiers": FLAT | {"energy_tiers": [{"tiers": [{"up_to_kwh": 1500, "adder": 0}, {"adder": 0.1}]}]},
+    "minimum": FLAT | {"minimum_monthly": 350},
+    "limits": {"import_limit_kw": 3.6, "export_limit_kw": 0},
+    "unserved": {"import_limit_kw": 2, "unserved_rate": 3, "surcharge": {"above_kw": 1, "factor": 2}},
+}
+# By feature and value, what it adds to each table. The first value is the plain one.
+FEATURES = {
+    "control": {
+        "foresight": {},
+        "greedy": {"grid": {"control": "greedy"}},
+        "mpc": {"grid": {"control": "mpc", "lookahead_hours": 6, "replan_minutes": 240}},
+    },
+    "power factor": {"none": {}}
+    | {
+        mode: {"tariff": POWER_FACTOR, "grid": {"pf_mode": mode}}
+        for mode in ("penalty", "hard", "sequential")
+    },
+    "horizon": {horizon: {"grid": {"horizon": horizon}} for horizon in ("month", "day", "whole")},
+    "end": {end: {"grid": {"end_charge": end}} for end in ("initial", "free")},
+    "tariff": {name: {"tariff": keys} for name, keys in TARIFFS.items()},
+    "fleet": {"one": {}, "portfolio": {"count": {"other": 2}}, "none": {"count": {"unit": 0}}},
+    "solver": {solver: {"grid": {"solver": solver}} for solver in ("auto", "kernel", "highs", "threshold")},
+    "extra": {
+        "none": {},
+        "friction": {"grid": {"friction": 0.8, "self_discharge_per_hour": 0.01}},
+        "wear": {"grid": {"converter_wear": 0.002}},
+        "backup": {"site": {"outages": [{"start": "20:00:00"}], "reserve": 0.6}},
+        "budget": {"grid": {"cycle_budget": 500}},
+        "objective": {"grid": {"objective": "demand"}},
+    },
+}
+
+
+def study(chosen):
+    """Sixteen hours around the end of a month, after ten days of history."""
+    hours = pd.date_range("2025-01-18", "2025-02-02", freq="h", tz="UTC")
+    random, evening = np.random.default_rng(0), np.cos((hours.hour.to_numpy() - 19) / 24 * 2 * np.pi)
+    load_kw = 2 + evening + random.random(len(hours))
+    site = {"load_kw": load_kw, "pv_kw": 5 * np.maximum(-evening, 0), "load_kvar": 0.7 * load_kw}
+    prices = pd.Series(40 + 60 * evening + 20 * random.normal(size=len(hours)), hours)
+    tables = {"site": {"data": pd.DataFrame(site, hours)}, "tariff": {}, "grid": {}, "count": {"unit": 1}}
+    for feature, value in chosen.items():
+        for kind, keys in FEATURES[feature][value].items():
+            tables[kind] = tables[kind] | keys
+    unit = {"energy_kwh": 6, "c_rate": 0.4, "initial_charge": 0.5, "converter_ratio": 1.2}
+    return {
+        "start": "2025-01-31T16:00",
+        "end": "2025-02-01T08:00",
+        "market": {"one": {"data": prices, "currency": "USD"}},
+        "site": {"one": tables["site"]},
+        "tariff": {"one": tables["tariff"]},
+        "battery": {"unit": unit, "other": unit | {"energy_kwh": 1, "c_rate": 1, "charge_efficiency": 0.8}},
+        "grid": {"market": "one", "site": "one", "tariff": "one", "count": tables["count"]} | tables["grid"],
+    }
+
+
+@pytest.mark.parametrize(("one", "other"), list(combinations(FEATURES, 2)))
+def test_a_pair_is_solved_or_refused(one, other):
+    solved = 0
+    for pair in product(FEATURES[one], FEATURES[other]):
+        try:
+            scenario = load_study(study(dict(zip((one, other), pair, strict=True)))).scenario(0)
+        except InputError as refusal:
+            assert "cannot" in str(refusal) or "not for a portfolio" in str(refusal), pair
+            continue
+        cells = evaluate(scenario)
+        assert set(cells.status) <= {Status.SOLVED, Status.INFEASIBLE}, (pair, cells.reasons)
+        assert sorted(cells.reasons) == np.flatnonzero(cells.status == Status.INFEASIBLE).tolist(), pair
+        assert np.isfinite(outcome(cells, "gain")).tolist() == (cells.status == Status.SOLVED).tolist(), pair
+        if scenario.operation.solver == "auto" and len(scenario.fleet) == 1 and not cells.reasons:
+            peaks = trace(scenario, ["unit"])["grid_kw"].clip(lower=0).resample("MS").max()
+            np.testing.assert_allclose(peaks, outcome(cells, "peak_kw"), err_msg=str(pair))
+        solved += not cells.reasons
+    assert solved >= len(FEATURES[one]) * len(FEATURES[other]) / 3
