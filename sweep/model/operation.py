@@ -78,7 +78,7 @@ class Operation(Table):
     @staticmethod
     def controls_using(key: str) -> tuple[str, ...]:
         """The kinds of control that a key has an effect on."""
-        if key in ("control", "cycle_counting"):
+        if key in ("control", "cycle_counting", "pf_mode"):
             return "foresight", "mpc", "greedy"
         if key in ("forecast", "lookahead_hours", "replan_minutes", "profile_days"):
             return ("mpc",)

@@ -32,6 +32,7 @@ class Connection:
     load_kvar: Floats
     reserve: Floats  # the least charge at the end of a step, over rated energy, for each kind of battery
     backup_reward: Floats  # money per kWh that is stored at the end of a step
+    wants_backup: bool = False  # whether the site has backup keys, even if they ask for nothing here
 
     @cached_property
     def net_kw(self) -> Floats:
@@ -54,7 +55,7 @@ class Connection:
 
     @cached_property
     def has_backup(self) -> bool:
-        return bool(self.reserve.any() or self.backup_reward.any())
+        return self.wants_backup or bool(self.reserve.any() or self.backup_reward.any())
 
 
 def per_connection(derive: Callable[[Connection], R]) -> Callable[[Connection], R]:

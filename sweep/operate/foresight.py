@@ -11,7 +11,7 @@ from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
 from sweep.operate.accountant import GAP_SHARE, baseline_of
 from sweep.operate.explain import explain
 from sweep.operate.flows import POWER_FACTOR, Flows, flows_of
-from sweep.operate.method import Method
+from sweep.operate.method import Method, is_sequential
 from sweep.operate.windows import Run, coupled, window_edges
 from sweep.solve.kernels import sees_demand, solve_in_turn, solve_kernel, solve_threshold
 from sweep.solve.workspace import Ends
@@ -20,7 +20,7 @@ from sweep.solve.workspace import Ends
 def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
     """The optimal schedule of these months."""
     edges = window_edges(scenario, months)
-    if method.solver == "kernel" and not sees_demand(scenario) and not _sequential(scenario):
+    if method.solver == "kernel" and not sees_demand(scenario) and not is_sequential(scenario):
         initial_kwh = scenario.fleet[0].initial_kwh
         ends = Ends(initial_kwh, initial_kwh if scenario.operation.end_charge == "initial" else nan, True)
         # Only the walk below can say which months are infeasible, and why.
@@ -49,7 +49,7 @@ def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run
     run = Run(np.zeros((len(scenario.fleet), edges[-1] - first)), np.zeros(len(months)), {}, {})
     initial_kwh = start_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
     end_kwh = initial_kwh if scenario.operation.end_charge == "initial" else None
-    grid_kw, solve = np.zeros(timeline.steps), _step_by_step if _sequential(scenario) else solve_window
+    grid_kw, solve = np.zeros(timeline.steps), _step_by_step if is_sequential(scenario) else solve_window
     columns = np.searchsorted(timeline.month_edges, edges[:-1], side="right") - 1 - months.start
     for column, (start, stop) in zip(columns.tolist(), pairwise(edges.tolist()), strict=True):
         if column in run.infeasible or (run.infeasible and coupled(scenario)):
@@ -102,10 +102,6 @@ def _step_by_step(scenario: Scenario, method: Method, window: Window) -> Schedul
         window = window._replace(
             steps=slice(start + kept, stop), start_kwh=_charge_after(scenario, flows, kept - 1)
         )
-
-
-def _sequential(scenario: Scenario) -> bool:
-    return scenario.operation.pf_mode == "sequential" and scenario.connection.rates.limits_power_factor
 
 
 def _flows(scenario: Scenario, window: Window, stored_kwh: Floats) -> Flows:

@@ -44,14 +44,13 @@ def choose_method(scenario: Scenario) -> Method:
 
 def has_multipliers(scenario: Scenario) -> bool:
     """Whether each window's schedule is the optimum of step costs for one battery."""
-    operation = scenario.operation
-    stepwise = operation.pf_mode == "sequential" and scenario.connection.rates.limits_power_factor
-    return (
-        bool(scenario.fleet)
-        and operation.control == "foresight"
-        and not stepwise
-        and not _beyond_kernels(scenario)
-    )
+    optimal = scenario.operation.control == "foresight" and not is_sequential(scenario)
+    return bool(scenario.fleet) and optimal and not _beyond_kernels(scenario)
+
+
+def is_sequential(scenario: Scenario) -> bool:
+    """Whether a power factor limit is required one step at a time."""
+    return scenario.operation.pf_mode == "sequential" and scenario.connection.rates.limits_power_factor
 
 
 def _refuse_conflicts(scenario: Scenario) -> None:
@@ -75,6 +74,11 @@ def _refuse_conflicts(scenario: Scenario) -> None:
                 f"unserved_rate cannot go with {other}: the load to drop would then not follow from each "
                 "step's own import. Remove one of the two."
             )
+    if is_sequential(scenario) and rates.demand_edges is not None and sees_demand(scenario):
+        raise InputError(
+            'pf_mode = "sequential" cannot go with demand that is averaged over several steps, since it '
+            'would re-plan inside a demand interval. Use "hard" or "penalty".'
+        )
     if len(fleet) > 1 and rates.limits_power_factor and any(storage.converter_wear for storage in fleet):
         raise InputError(
             "converter_wear under a power factor limit is modelled for one kind of battery, not for a "

@@ -4,18 +4,16 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 from sweep.model.errors import InputError, suggest
 from sweep.model.operation import Operation
 from sweep.model.scenario import Scenario
 from sweep.model.urdb_source import UrdbSource
 from sweep.operate.method import Method, choose_method
-from sweep.study import calendar
 from sweep.study.connect import Parts
 from sweep.study.facts import facts
 from sweep.study.forecast_checks import check_forecasts, why_forecast_idle
 from sweep.study.grid import COUNT, SETTINGS, corners, owner, place_of, values_of
+from sweep.study.notices import notices_of
 from sweep.study.study import CONNECTION_KINDS, Study
 from sweep.study.tables import KINDS, resolve
 
@@ -59,7 +57,7 @@ def check_scenarios(study: Study) -> list[str]:
             raise InputError(f"{place_of(axis)} cannot affect any scenario: {cause}. Remove the axis.")
     methods(study)
     facts(study)
-    return list(dict.fromkeys([*(notice for each in parts for notice in _notices(study, each)), *notices]))
+    return list(dict.fromkeys([*notices_of(study, parts, scenarios), *notices]))
 
 
 def methods(study: Study) -> dict[Method, list[dict[str, Any]]]:
@@ -101,24 +99,10 @@ def _why_idle(study: Study, axis: str, parts: list[Parts], scenarios: list[Scena
         return "no tariff limits the power factor"
     if owner(axis) == "tariff" and axis != "tariff" and all(each.tariff.ignores(axis) for each in parts):
         return "no tariff has a charge or a limit that depends on it"
+    if axis == "objective" and any(each.connection.rates.limits_power_factor for each in scenarios):
+        return None  # even the greedy rule corrects the power factor only where the objective has it
     if owner(axis) == "operation" and controls.isdisjoint(needed := Operation.controls_using(axis)):
         return f"it applies only to control = {' or '.join(map(repr, needed))}"
     if owner(axis) == "battery" and not axis.startswith(COUNT) and not any(each.fleet for each in scenarios):
         return "every count is 0"
     return why_forecast_idle(study, axis, parts)
-
-
-def _notices(study: Study, parts: Parts) -> list[str]:
-    notices = []
-    timeline = parts.timeline(study.span)
-    days = np.unique(timeline.wall_clock.astype("datetime64[D]").astype(np.int64))
-    for place, series in parts.inputs("clock"):
-        apart = days - calendar.twin_days(series, days, place)
-        if (apart % 7).any():
-            notices.append(f"{place} is shorter than a week, so some days take another weekday's profile.")
-        if (furthest := calendar.seasons_apart(apart).max()) > 8:
-            notices.append(
-                f"{place} lacks part of the study's season; some days take a profile from up to "
-                f"{furthest:.0f} days away in the year."
-            )
-    return notices

@@ -111,4 +111,5 @@ def connect(parts: Parts, timeline: Timeline) -> Connection:
         load_kvar=site.site_scale * columns.get("load_kvar", nothing),
         reserve=reserve_by_step(site, timeline),
         backup_reward=timeline.step_hours * (site.backup_weight or 0.0) * probability,
+        wants_backup=site.reserve is not None or site.backup_weight is not None,
     )

@@ -51,6 +51,12 @@ def test_the_threshold_algorithm_refuses_what_it_cannot_solve(buy, storage, keys
         choose_method(scenario(buy, storage, {"solver": "threshold"}, **keys))
 
 
+def test_sequential_is_refused_with_averaged_demand():
+    keys = {"demand": DEMAND, "demand_edges": np.array([0, 2]), "lagging_ratio": 1}
+    with pytest.raises(InputError, match="inside a demand interval"):
+        choose_method(scenario([1, 2], None, {"pf_mode": "sequential"}, **keys))
+
+
 @pytest.mark.parametrize(
     "keys", [{"demand": DEMAND}, {"lagging_ratio": 1}, {"energy_tiers": TIERS}, {"sell": 9}]
 )
