@@ -23,7 +23,12 @@ from tests.benchmarks.measure import DATA, show
 from tests.builders import outcome
 
 
-def highspy_gain(prices, storage):
+def highspy_gain(prices, edges, storage):
+    """A model for each month."""
+    return sum(highspy_window_gain(prices[first:last], storage) for first, last in pairwise(edges))
+
+
+def highspy_window_gain(prices, storage):
     """The columns are the kW in, the kW out and the charge after each hour."""
     hours = len(prices)
     each, before = sparse.eye_array(hours), sparse.eye_array(hours, k=-1)
@@ -43,8 +48,11 @@ def highspy_gain(prices, storage):
     return -highs.getObjectiveValue()
 
 
-def pypsa_gain(prices, storage):
-    """A storage unit, whose charge counts from the lowest, beside a generator that buys and sells."""
+def pypsa_gain(prices, edges, storage):
+    """A storage unit, whose charge counts from the lowest, beside a generator that buys and sells.
+
+    One network holds all the months, because building it takes PyPSA far longer than solving it.
+    """
     # PyPSA reads its options from the environment as it is imported, so no request can come first.
     os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
     import pypsa
@@ -54,6 +62,8 @@ def pypsa_gain(prices, storage):
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.ERROR)
     initial_kwh = storage.initial_kwh - storage.min_kwh
+    set_kwh = np.full(len(prices), np.nan)
+    set_kwh[edges[1:] - 1] = initial_kwh
     network = pypsa.Network()
     network.set_snapshots(range(len(prices)))
     network.add("Bus", "meter")
@@ -69,7 +79,7 @@ def pypsa_gain(prices, storage):
         efficiency_store=storage.charge_efficiency,
         efficiency_dispatch=storage.discharge_efficiency,
         state_of_charge_initial=initial_kwh,
-        state_of_charge_set=np.append(np.full(len(prices) - 1, np.nan), initial_kwh),
+        state_of_charge_set=set_kwh,
     )
     # The direct interface is PyPSA's quickest: it writes no LP file.
     options = {"io_api": "direct", "include_objective_constant": False, "log_to_console": False}
@@ -84,9 +94,9 @@ def year(peer, scenario):
     """A peer's gain and seconds, after a first small solve that loads everything."""
     timeline, prices, (storage,) = scenario.connection.timeline, scenario.connection.rates.buy, scenario.fleet
     assert timeline.step_hours == 1
-    peer(prices[:24], storage)
+    peer(prices[:24], np.array([0, 24]), storage)
     start = time.process_time()
-    gain = sum(peer(prices[first:last], storage) for first, last in pairwise(timeline.month_edges))
+    gain = peer(prices, timeline.month_edges, storage)
     return gain, time.process_time() - start
 
 

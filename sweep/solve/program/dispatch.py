@@ -7,11 +7,14 @@ import numpy as np
 
 from sweep.model.arrays import Floats
 from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
-from sweep.solve.program.compiled import compile_program
+from sweep.solve.program.compiled import Compiled, compile_program
 from sweep.solve.program.highs import FINISHING_SECONDS, OutOfTime, Solver
 from sweep.solve.program.shared import solve_shared
 from sweep.solve.program.statement import Statement
 from sweep.solve.program.task import Task
+
+# Under a power factor limit, HiGHS is slow to find even a first schedule once there are this many.
+MANY_BINARIES = 32
 
 
 class Found(NamedTuple):
@@ -46,7 +49,12 @@ def _search(task: Task, break_ties: bool) -> Schedule:
     bound = -np.inf
     while True:
         statement = Statement(task, strict)
-        solver = Solver(compile_program(statement.program, statement.cost))
+        compiled = compile_program(statement.program, statement.cost)
+        if break_ties and statement.reactive and len(compiled.whole) >= MANY_BINARIES and not strict.any():
+            best, bound, proven = _round(statement, compiled, deadline - monotonic())
+            if best and proven:
+                return Schedule(best.stored_kwh)
+        solver = Solver(compiled)
         try:
             gap = solver.minimise(deadline - monotonic())
         except OutOfTime:
@@ -70,6 +78,15 @@ def _search(task: Task, break_ties: bool) -> Schedule:
 def _finish(statement: Statement, solver: Solver, break_ties: bool) -> Found:
     solver.refine(statement.tie_breakers() if break_ties else ())
     return Found(float(statement.cost.value), statement.stored_kwh())
+
+
+def _round(statement: Statement, compiled: Compiled, seconds: float) -> tuple[Found | None, float, bool]:
+    """A true schedule on the sides of the linear relaxation, the relaxation's cost, and whether they meet."""
+    solver = Solver(compiled._replace(whole=compiled.whole[:0]))
+    solver.minimise(seconds)
+    bound = _finish(statement, solver, break_ties=True).cost
+    found = _repair(statement, break_ties=True)
+    return found, bound, found is not None and found.cost <= bound + solver.resolution
 
 
 def _repair(faulty: Statement, break_ties: bool) -> Found | None:

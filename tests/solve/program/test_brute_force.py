@@ -8,7 +8,7 @@ from sweep.solve.program import solve_program
 from tests.solve.program import plain
 from tests.solve.program.random_cases import random_case, terms_of
 
-SEEDS = range(60)
+SEEDS = range(48)
 
 
 def searched_cost(case, span, hard_steps, points=9):

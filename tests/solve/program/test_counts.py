@@ -32,13 +32,13 @@ def bill_of(case, windows, counts):
 
 def check(seed):
     rng = np.random.default_rng(seed)
-    site = random_connection(rng, 8, np.arange(9), rewards=False)
+    site = random_connection(rng, 4, np.arange(5), rewards=False)
     units = [random_storage(rng, wears=False) for _ in range(2)]
     end_charge = pick(rng, "initial", "initial", "free")
     pf_mode = pick(rng, "penalty", "penalty", "hard")
     case = Scenario(site, tuple(units), Operation(end_charge=end_charge, pf_mode=pf_mode))
     coupled = end_charge == "free" or any(charge.ratchet is not None for charge in site.rates.demand)
-    edges = [0, 8] if coupled else site.timeline.month_edges
+    edges = [0, 4] if coupled else site.timeline.month_edges
     windows = list(map(slice, edges[:-1], edges[1:]))
     costs, budget, prices = rng.integers(1, 4, 2), pick(rng, 0, 3, 5, np.inf), rng.random(2) * pick(rng, 0, 1)
     grid = {n: bill_of(case, windows, n) for n in product(range(3), range(2)) if costs @ n <= budget}

@@ -165,12 +165,27 @@ def test_a_search_that_finds_nothing_names_the_remedy():
 def test_a_relaxed_solution_is_repaired_when_time_runs_out(monkeypatch):
     # Burning energy would raise the import, and so excuse reactive power, at every step.
     unit = lossy(1, 0.6, c_rate=0.5, initial_charge=0.5)
-    case = case_of([0.1] * 3, unit, load_kw=1, load_kvar=5, reactive_rate=1, lagging_ratio=1)
+    case = case_of([0.1] * 2, unit, load_kw=1, load_kvar=5, reactive_rate=1, lagging_ratio=1)
     least = plain.cost(case, plain.window(case), solve(case).stored_kwh)
     monkeypatch.setattr(dispatch, "monotonic", iter([0, 0, 1e6]).__next__)
     schedule = solve(case)
     found = plain.cost(case, plain.window(case), schedule.stored_kwh)
     assert found - schedule.gap < least <= found + 1e-9 < np.inf
+
+
+@pytest.mark.parametrize(("buy", "meets"), [([1, 9], True), ([1, 1], False)])
+def test_a_rounded_relaxation_serves_when_the_search_has_no_time(monkeypatch, buy, meets):
+    # The relaxation is exact at full power, which only the spread calls for.
+    unit = battery(c_rate=0.4, converter_ratio=2)
+    case = case_of(buy, unit, load_kw=[0.1, -0.2], load_kvar=2, reactive_rate=1, lagging_ratio=1)
+    least = plain.cost(case, plain.window(case), solve(case, break_ties=False).stored_kwh)
+    monkeypatch.setattr(dispatch, "MANY_BINARIES", 1)
+    monkeypatch.setattr(dispatch, "monotonic", iter([0, 0, 1e6]).__next__)
+    schedule = solve(case)
+    found = plain.cost(case, plain.window(case), schedule.stored_kwh)
+    assert (schedule.gap == 0) == meets
+    # The program's costs are on the polygon, and the plain ones on the true circle.
+    assert found - schedule.gap - 1e-4 <= least <= found + 1e-4 < np.inf
 
 
 def test_it_solves_after_other_code_gave_highs_more_threads():

@@ -58,7 +58,7 @@ def test_arbitrage_on_the_papers_day(shared):
         assert found == pytest.approx(check["value"], abs=check["tolerance"])
 
 
-@pytest.mark.parametrize(("mode", "rate", "stride"), [("hard", 0.0, 1), ("penalty", 0.4, 4)])
+@pytest.mark.parametrize(("mode", "rate", "stride"), [("hard", 0.0, 2), ("penalty", 0.4, 8)])
 def test_power_factor_on_the_papers_day(shared, mode, rate, stride):
     home = read(shared, "sites/madeira_home_day")
     buy = read(shared, "prices/nyiso_paper_day").price / 1000

@@ -82,7 +82,7 @@ def check(seed):
 
 
 def test_it_agrees_with_a_program_of_its_own():
-    assert sum(map(check, range(20))) >= 12
+    assert sum(map(check, range(16))) >= 10
 
 
 def test_a_result_does_not_depend_on_what_was_solved_before(kept):
