@@ -12,7 +12,7 @@ def command(
         typer.Option(metavar="STORE", help="A folder or a URL. Default: the study's name + .zarr."),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Size of the local cluster. Default: one for each core.")
+        int | None, typer.Option(metavar="N", help="Size of the local cluster. Default: up to one a core.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")

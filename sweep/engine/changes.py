@@ -1,7 +1,9 @@
 """How a study differs from the one in a store, apart from the ways in which a store can grow."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from sweep.model.arrays import Floats, Ints
 from sweep.model.series import Series
 from sweep.model.timeline import Timeline
 from sweep.study import calendar, grid
-from sweep.study.connect import Input
 from sweep.study.study import CONNECTION_KINDS, Study
 
 _ABSENT = object()
@@ -60,23 +61,26 @@ def _of_value(place: str, old: Any, new: Any) -> Iterator[str]:
 def _of_inputs(old: Study, new: Study) -> dict[str, str]:
     """By input, the first difference in what the stored cells have read of it."""
     reads_history = "mpc" in grid.values_of(old.grid, "control")
-    regrown = Study(old.document, {**old.series, **new.series})
-    found = {
-        key: f"{key.replace('outage/', 'site.', 1)}.outage_probability was added or removed"
-        for site in old.document["site"]
-        if f"site/{site}" in new.series and ((key := f"outage/{site}") in old.series) != (key in new.series)
-    }
+    # The old study on the new inputs. A market or a site that is gone has been named as a change of the grid.
+    own = {key: series for key, series in old.series.items() if key.startswith(("market/", "site/"))}
+    regrown = Study(old.document, own | dict(new.series))
+    found: dict[str, str] = {}
     for point in grid.corners(old.grid, *CONNECTION_KINDS):
         before, after = old.parts(point), regrown.parts(point)
         timeline = before.timeline(old.span)
         for align in ("instant", "clock"):
-            for was, now in zip(before.inputs(align), after.inputs(align), strict=False):
-                if change := _of_form(was.series, now.series) or (
-                    _by_clock(was, now, timeline)
-                    if align == "clock"
-                    else _by_instant(was.series, now.series, timeline, reads_history)
-                ):
-                    found.setdefault(was.place, f"{was.place} {change}")
+            was, now = (dict(parts.inputs(align) + parts.plans(align)) for parts in (before, after))
+            for place in was | now:
+                if place not in was or place not in now:
+                    change: str | None = "was added" if place in now else "was removed"
+                elif not (change := _of_form(was[place], now[place])):
+                    change = (
+                        _by_clock(was[place], now[place], timeline, place)
+                        if align == "clock"
+                        else _by_instant(was[place], now[place], timeline, reads_history)
+                    )
+                if change:
+                    found.setdefault(place, f"{place} {change}")
     return found
 
 
@@ -95,20 +99,17 @@ def _of_form(old: Series, new: Series) -> str | None:
 
 def _by_instant(old: Series, new: Series, timeline: Timeline, reads_history: bool) -> str | None:
     first_s = min(max(old.start_s, new.start_s), timeline.start_s) if reads_history else timeline.start_s
-    step_s = 60 * timeline.step_minutes
-    earlier = (timeline.start_s - first_s) // step_s
-    read = Timeline(
-        timeline.start_s - earlier * step_s,
-        timeline.step_minutes,
-        earlier + timeline.steps,
-        timeline.timezone,
-    )
+    step_s = 60 * old.step_minutes
+    first_s -= (first_s - old.start_s) % step_s
+    steps = math.ceil((timeline.start_s + 60 * timeline.step_minutes * timeline.steps - first_s) / step_s)
+    read = Timeline(first_s, old.step_minutes, steps, timeline.timezone)
     return _first_difference(_at(old, read.seconds), _at(new, read.seconds), read)
 
 
-def _by_clock(old: Input, new: Input, timeline: Timeline) -> str | None:
-    laid = (calendar.by_clock(each.series, timeline, each.place) for each in (old, new))
-    return _first_difference(next(laid), next(laid), timeline)
+def _by_clock(old: Series, new: Series, timeline: Timeline, place: str) -> str | None:
+    minutes = math.gcd(timeline.step_minutes, old.step_minutes)
+    read = replace(timeline, step_minutes=minutes, steps=timeline.steps * timeline.step_minutes // minutes)
+    return _first_difference(calendar.by_clock(old, read, place), calendar.by_clock(new, read, place), read)
 
 
 def _at(series: Series, seconds: Ints) -> dict[str, Floats]:

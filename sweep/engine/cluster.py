@@ -1,18 +1,23 @@
 """Getting a Dask client: a local cluster of our own, or a connection to a scheduler."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 import dask
+import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Scheduler
+from distributed.system import MEMORY_LIMIT
 
 from sweep.engine.files import without_secrets
 from sweep.engine.worker import start_solvers, stop_idle_solvers
 from sweep.model.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
+_SOLVER_BYTES = 400_000_000
+_WORTH_A_WORKER_SECONDS = 0.1
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -22,16 +27,20 @@ _LOCAL_SETTINGS = {
 
 
 @contextmanager
-def connected(
-    client: Client | str | None, workers: int | None, cells: int, dashboard: bool
-) -> Iterator[Client]:
+def connected(client: Client | str | None, workers: int, dashboard: bool) -> Iterator[Client]:
     """The client to run on. Whatever is started here is closed here."""
     with ExitStack() as stack:
         if client is None:
-            client = _local(stack, min(workers or CPU_COUNT, cells), dashboard)
+            client = _local(stack, workers, dashboard)
         elif isinstance(client, str):
             client = _remote(stack, client)
         yield client
+
+
+def suitable_workers(cpu_seconds: float) -> int:
+    """One for each core, as far as there is work and memory for it."""
+    memory = min(psutil.virtual_memory().available, MEMORY_LIMIT) // _SOLVER_BYTES
+    return max(1, min(CPU_COUNT, memory, math.ceil(cpu_seconds / _WORTH_A_WORKER_SECONDS)))
 
 
 def dashboard_link(client: Client) -> str | None:

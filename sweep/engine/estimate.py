@@ -1,18 +1,19 @@
 """Rough costs, known without solving anything. They are right to a factor of a few, and HiGHS to less."""
 
-from statistics import fmean
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from sweep.model.errors import InputError
 from sweep.model.scenario import Scenario
 from sweep.operate.method import choose_method
 from sweep.solve.kernels import sees_demand
 from sweep.study.study import Study
 
-_STEP_SECONDS = {"none": 3e-8, "greedy": 4e-8, "kernel": 8e-8, "threshold": 1e-6, "highs": 5e-4}
-_POWER_FACTOR_SOLVES, _DEMAND_SOLVES, _BUDGET_SOLVES, _MPC_SOLVES = 8, 20, 10, 500
-_PACKED_SHARE = 0.4  # many outcomes are zero or repeat
+_STEP_SECONDS = {"none": 4e-8, "greedy": 6e-8, "kernel": 1.2e-7, "threshold": 1e-6, "highs": 1.5e-4}
+_POWER_FACTOR_SOLVES, _DEMAND_SOLVES, _BUDGET_SOLVES, _MPC_SOLVES = 3, 12, 8, 30
+_PACKED_SHARE = 0.25  # many outcomes are zero or repeat
 _SAMPLES = 48
 
 
@@ -26,7 +27,10 @@ class Estimate(NamedTuple):
 def estimate(study: Study) -> Estimate:
     """The cost of a study, from a seeded sample of its scenarios."""
     sample = np.random.default_rng(0).choice(study.size, min(study.size, _SAMPLES), replace=False)
-    month_seconds = fmean(seconds_per_month(study.scenario(index)) for index in sorted(sample.tolist()))
+    month_seconds = 0.0
+    for index in sorted(sample.tolist()):
+        with suppress(InputError):  # such a scenario fails at once
+            month_seconds += seconds_per_month(study.scenario(index)) / len(sample)
     cells = study.size * len(study.months)
     inputs = sum(series.steps * len(series.columns) for series in study.series.values())
     packed = _PACKED_SHARE * 8 * (cells * len(study.outcomes) + inputs)

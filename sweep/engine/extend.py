@@ -16,8 +16,8 @@ from sweep.engine.files import Files
 from sweep.engine.manifest import Manifest
 from sweep.model.arrays import Flags, Ints
 from sweep.model.errors import InputError
+from sweep.model.outlook import Feed, Outlook
 from sweep.model.scenario import Connection, Scenario
-from sweep.model.series import Series
 from sweep.operate.method import choose_method
 from sweep.operate.windows import coupled, depends_on_span
 from sweep.study import grid
@@ -34,9 +34,6 @@ class Extension:
         self.outdated = 0  # the finished cells that `blocks` has left behind
         self._read = lru_cache(maxsize=4)(partial(read_block, files, old.layout))
         self._offset = int((old.study.months[0] - new.study.months[0]).astype(int))
-        self._other_history = any(
-            not _same_history(series, new.study.series[key]) for key, series in old.study.series.items()
-        )
         self._connections: tuple[Connection, Connection] | None = None  # the last new one, and its old self
 
     def blocks(self) -> Iterator[Block]:
@@ -88,7 +85,9 @@ class Extension:
         """The copied cells that the longer span or the longer inputs change."""
         stale = np.zeros(block.status.shape, bool)
         (old_start, old_end), (start, end) = self.old.study.span, self.new.study.span
-        if (start, end) == (old_start, old_end) and not self._other_history:
+        if (start, end) == (old_start, old_end) and "mpc" not in grid.values_of(
+            self.old.study.grid, "control"
+        ):
             return stale
         # A month that was covered in part and now has more of its days.
         stale[:, self._offset] = start != old_start and not _begins_month(old_start)
@@ -107,9 +106,9 @@ class Extension:
             was = replace(now, connection=self._connections[1])
             if _manner(was) != _manner(now):
                 return False
+            if now.outlook and not _same_feeds(old.scenario_at(new.point(index)).outlook, now.outlook):
+                return False
         except InputError:
-            return False
-        if self._other_history and now.operation.control == "mpc":
             return False
         if old.span != new.span and depends_on_span(now):
             return False
@@ -134,10 +133,7 @@ def _begins_month(moment: datetime) -> bool:
     return moment == datetime(moment.year, moment.month, 1)
 
 
-def _same_history(old: Series, new: Series) -> bool:
-    """Whether the new series only continues the old one."""
-    steps = min(old.steps, new.steps)
-    return old.start_s == new.start_s and all(
-        np.array_equal(values[:steps], new.columns[name][:steps], equal_nan=True)
-        for name, values in old.columns.items()
-    )
+def _same_feeds(old: Outlook | None, new: Outlook) -> bool:
+    """Whether the forecasts have the same history, which an input that has grown can lengthen."""
+    feeds = [(getattr(old, name), feed) for name, feed in vars(new).items() if isinstance(feed, Feed)]
+    return all(was.rows == now.rows and np.array_equal(was.values, now.values) for was, now in feeds)

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 from distributed import Client
 
 from sweep.engine.backlog import Backlog
-from sweep.engine.cluster import connected, dashboard_link
+from sweep.engine.cluster import connected, dashboard_link, suitable_workers
 from sweep.engine.display import Display
 from sweep.engine.drive import Driver
+from sweep.engine.estimate import estimate
 from sweep.engine.files import Files, Location
 from sweep.engine.lock import locked
 from sweep.engine.messages import Job
@@ -76,7 +77,7 @@ def run(
     study: a path, the name of a bundled workflow, or a dict laid out like a study file.
     out: a folder or an fsspec URL; by default the study's name with ".zarr", in the working folder.
     client: a Dask client or a scheduler's address. Without one, a local cluster runs for the call.
-    workers: the size of that local cluster; by default one worker for each core.
+    workers: the size of that local cluster; by default up to one worker for each core.
     overwrite: discard what the store holds.
     retry_failed: compute failed cells again.
     time_limit: the seconds after which a scenario, or a month that is solved by itself, is stored as failed.
@@ -125,8 +126,10 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
 
 def _compute(study: Study, backlog: Backlog, options: Options, display: Display) -> list[int]:
     """Work off the backlog. Returns the signals that asked for a stop."""
-    job = Job(study, backlog.layout.outcomes, options.time_limit)
-    with connected(options.client, options.workers, backlog.cells, options.dashboard) as client:
+    layout = backlog.layout
+    job = Job(study, layout.outcomes, options.time_limit)
+    workers = options.workers or suitable_workers(estimate(study).cpu_seconds * backlog.cells / layout.cells)
+    with connected(options.client, min(workers, backlog.cells), options.dashboard) as client:
         if link := dashboard_link(client):
             display.tell(f"Dashboard: {link}")
         with _deferred_signals() as signals, display.progress(backlog.cells):

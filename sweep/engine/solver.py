@@ -4,6 +4,7 @@ Compiled code cannot be interrupted and can crash, so it runs where stopping it 
 reads pickles from its input, answers on its output, and ends as soon as its input closes.
 """
 
+import builtins
 import os
 import pickle
 import queue
@@ -12,7 +13,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import import_module
+from types import ModuleType
 from typing import Any, BinaryIO
 
 import locket
@@ -35,7 +36,6 @@ from sweep.model.arrays import Ints
 from sweep.model.outcomes import OUTCOMES, Cells
 from sweep.model.scenario import Scenario
 from sweep.operate.evaluate import evaluate, failed_cells
-from sweep.operate.method import choose_method
 from sweep.operate.windows import coupled
 from sweep.solve.jit import cache_folder
 from sweep.study.study import Study
@@ -47,7 +47,7 @@ class Line:
     """The way back to the worker, with a clock that stands still while code is being loaded."""
 
     def __init__(self, output: BinaryIO) -> None:
-        self.output, self.paused_seconds = output, 0.0
+        self.output, self.paused_seconds, self.running = output, 0.0, True
 
     def send(self, message: Any) -> None:
         pickle.dump(message, self.output, protocol=5)
@@ -58,12 +58,15 @@ class Line:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
+        if not self.running:
+            yield
+            return
         self.send(PAUSE)
-        stopped_at = self.clock()
+        stopped_at, self.running = self.clock(), False
         try:
             yield
         finally:
-            self.paused_seconds = time.perf_counter() - stopped_at
+            self.paused_seconds, self.running = time.perf_counter() - stopped_at, True
             self.send(RESUME)
 
 
@@ -98,6 +101,19 @@ class _Compiling(event.Listener):
         pass
 
 
+def _pause_for_imports(line: Line) -> None:
+    """Solvers and forecasts import their libraries on first use, which takes seconds."""
+    plain = builtins.__import__
+
+    def pausing(name: str, *args: Any, **kwargs: Any) -> ModuleType:
+        if name in sys.modules or threading.current_thread() is not threading.main_thread():
+            return plain(name, *args, **kwargs)
+        with line.paused():
+            return plain(name, *args, **kwargs)
+
+    builtins.__import__ = pausing  # type: ignore[assignment]
+
+
 def solve(study: Study, outcomes: tuple[str, ...], batch: Batch, line: Line) -> Answer:
     """Work through a batch until it ends or its time is up."""
     began, found, done, slow, reached = line.clock(), [], [], [], 0
@@ -109,7 +125,6 @@ def solve(study: Study, outcomes: tuple[str, ...], batch: Batch, line: Line) -> 
             if pieces := _pieces_if_slow(scenario, months, batch.slow_seconds):
                 slow += [[index, piece.start, piece.stop] for piece in pieces]
                 continue
-            _load_libraries(scenario, line)
             found.append(evaluate(scenario, months))
         except Exception as error:
             found.append(failed_cells(len(months), f"{type(error).__name__}: {error}"))
@@ -128,12 +143,6 @@ def _pieces_if_slow(scenario: Scenario, months: range, slow_seconds: float) -> l
     if solved * seconds_per_month(scenario) <= slow_seconds:
         return []
     return [months] if together else [range(month, month + 1) for month in months]
-
-
-def _load_libraries(scenario: Scenario, line: Line) -> None:
-    if "sweep.solve.program" not in sys.modules and choose_method(scenario).solver == "highs":
-        with line.paused():
-            import_module("sweep.solve.program")
 
 
 def _units(rows: list[list[int]]) -> Ints:
@@ -165,6 +174,7 @@ def serve(output: BinaryIO) -> None:
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     event.register("numba:compiler_lock", _Loading(line))
     event.register("numba:compile", _Compiling(line))
+    _pause_for_imports(line)
     own_build = build()
     with suppress(queue.Empty):
         while request := requests.get(timeout=IDLE_SECONDS):

@@ -134,7 +134,8 @@ def intake_per_second(source, pace):
         job = Job(study, layout.outcomes, None)
         job.pace = pace
         with (
-            connected(None, 2, backlog.cells, False) as client,
+            connected(None, 2, False) as client,
+            display.progress(backlog.cells),
             patch("sweep.engine.drive.work", instant_answer),
         ):
             began = time.perf_counter()

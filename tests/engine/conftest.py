@@ -27,7 +27,7 @@ def client(probe_folder):
         patch.setenv("SWEEP_TEST_PROBE", str(probe_folder))
         patch.syspath_prepend(HOOKS)
         stop_idle_solvers()
-        with connected(None, workers=1, cells=1, dashboard=False) as shared:
+        with connected(None, workers=1, dashboard=False) as shared:
             patch.undo()
             yield shared
 

@@ -19,6 +19,7 @@ TARIFFS = {
 OUTAGE = {
     "site": {"s": {"base": "synthetic-home", "reserve": 0.5, "outages": [{"start": "2025-04-10T06:00:00"}]}}
 }
+FORECASTS = {"start": "2025-02-01", "friction": 1, "control": ["foresight", "mpc"]}
 WINDOWS = {"friction": 1, "horizon": ["month", "whole"], "end_charge": ["initial", "free"]}
 
 
@@ -26,14 +27,17 @@ def home(tariff, **more):
     return study(tables=TARIFFS, tariff=tariff, **HOME | more)
 
 
-def priced(hours=24 * 120, first="2025-01-01", change=None, **more):
+def priced(hours=24 * 120, first="2025-01-01", change=None, plan=None, **more):
     """A study on a synthetic series of its own, whose values depend only on their time."""
     times = pd.date_range(first, periods=hours, freq="h", tz="UTC")
     prices = pd.Series(50 + 30 * np.sin(times.as_unit("s").asi8 / 9000.0), times)
     if change:
         prices[pd.Timestamp(change, tz="UTC")] += 0.001
     market = {"data": prices, "timezone": "UTC", "currency": "EUR"}
-    return study(tables={"market": {"m": market}}, market="m", **more)
+    markets = (
+        {"m": market | {"plan_on": "p"}, "p": market | {"data": prices * plan}} if plan else {"m": market}
+    )
+    return study(tables={"market": markets}, market="m", **more)
 
 
 def profiled(days):
@@ -82,6 +86,13 @@ GROWTHS = {
         4,
     ),
     "an input that has grown": (priced(), priced(24 * 200, "2024-12-01", end="2025-06-01"), 3 * 2),
+    "more history changes only forecasts": (
+        priced(**FORECASTS),
+        priced(24 * 200, "2024-12-01", **FORECASTS),
+        2,
+    ),
+    "later data changes no forecast": (priced(**FORECASTS), priced(24 * 200, **FORECASTS), 0),
+    "the outcomes of forecasts": (priced(**FORECASTS | {"control": ["foresight"]}), priced(**FORECASTS), 2),
     "an input that changed where it was not used": (priced(), priced(change="2025-04-02"), 0),
 }
 
@@ -107,6 +118,11 @@ CONFLICTS = {
         home("flat") | {"tariff": {"flat": FLAT | {"fixed_daily": 1}}},
     ),
     r"market.m had price .* at 2025-03-31 23:00 and now has": (priced(), priced(change="2025-03-31 23:00")),
+    r"market.m had price .* at 2025-01-20 00:00": (
+        priced(**FORECASTS),
+        priced(change="2025-01-20", **FORECASTS),
+    ),
+    r"market.m.plan_on had price": tuple(priced(plan=plan, forecast="given", **FORECASTS) for plan in (1, 2)),
     r"site.s had load_kw .* and now has": (profiled(30), profiled(90)),
 }
 

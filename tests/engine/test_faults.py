@@ -46,6 +46,11 @@ def test_a_crash_or_a_hang_costs_only_its_scenario(run, store, probe, monkeypatc
     assert all(reason in text for text in results.reason.sel(friction=0.7).values)
 
 
+def test_loading_code_does_not_count_against_the_time_limit(run, probe):
+    probe.inject({"all": "slow import"})
+    assert run(study(friction=1), time_limit=1) == 3
+
+
 def test_a_full_disk_loses_nothing_that_was_written(run, fresh, store, monkeypatch):
     write, writes = Path.write_bytes, count()
 

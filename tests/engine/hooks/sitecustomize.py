@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 if "sweep.engine.solver" in " ".join(sys.orig_argv):
-    import sweep.operate.evaluate as module
+    import sweep.engine.solver as module
 
     folder, evaluate = Path(os.environ["SWEEP_TEST_PROBE"]), module.evaluate
 
@@ -23,6 +23,8 @@ if "sweep.engine.solver" in " ".join(sys.orig_argv):
         elif fault == "crash worker":
             os.kill(os.getppid(), signal.SIGKILL)
             time.sleep(10)
+        elif fault == "slow import":
+            import slow_to_import  # noqa: F401
         elif fault == "raise":
             raise ZeroDivisionError("injected")
         elif fault:

@@ -1,0 +1,5 @@
+"""Stands for a heavy library."""
+
+import time
+
+time.sleep(1.5)
