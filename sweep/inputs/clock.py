@@ -45,6 +45,11 @@ def standard_offset_s(zone: str, year: int) -> int:
     return min(_seconds(ZoneInfo(zone).utcoffset(season.replace(year=year))) for season in _SEASONS)
 
 
+def fixed_zone(hours: int) -> str:
+    """The IANA name of a clock that stays this far ahead of UTC. Its sign is the opposite."""
+    return f"Etc/GMT{-hours:+d}" if hours else "UTC"
+
+
 @cache
 def abbreviations(zone: str | None) -> dict[str, int]:
     """The offsets of a zone's times, such as CET and CEST. Alone, CST could be in China or in Chicago."""
@@ -58,15 +63,15 @@ def to_instants(times: WallTimes, zone: str, ends: bool) -> tuple[Ints, list[str
     An end that falls on a clock change is written on the new clock by some publishers and on the old one by
     others. Taking it a second earlier reads it on the old; the reading with fewer collisions is right.
     """
-    instants_s, notes, skipped = _resolve(times, zone)
+    instants_s, notes, skipped = _resolve(times, zone, ends)
     if ends and (collisions := _collisions(instants_s[~times.empty])):
-        earlier = _resolve(times._replace(wall_s=times.wall_s - 1), zone)
+        earlier = _resolve(times._replace(wall_s=times.wall_s - 1), zone, ends)
         if _collisions(earlier[0][~times.empty]) < collisions:
             instants_s, notes, skipped = earlier[0] + 1, earlier[1], earlier[2]
     if skipped is not None:
         shown = f"{_EPOCH + timedelta(seconds=int(times.wall_s[skipped])):%Y-%m-%d %H:%M}"
-        offset_h = standard_offset_s(zone, int(shown[:4])) / HOUR_S
-        example = f"Etc/GMT{-offset_h:+.0f}" if offset_h and offset_h.is_integer() else "UTC"
+        hours, rest_s = divmod(standard_offset_s(zone, int(shown[:4])), HOUR_S)
+        example = fixed_zone(0 if rest_s else hours)
         raise InputError(
             f"{times.place(skipped)}: {shown} does not exist in {zone}, where the clock skips it. "
             f'If the file ignores daylight saving, set file_timezone to its clock, such as "{example}".'
@@ -106,7 +111,7 @@ def _candidates(wall_s: Ints, zone: str) -> tuple[Ints, Ints]:
     return before_s, after_s
 
 
-def _resolve(times: WallTimes, zone: str) -> tuple[Ints, list[str], int | None]:
+def _resolve(times: WallTimes, zone: str, ends: bool) -> tuple[Ints, list[str], int | None]:
     """Instants, notices, and a row in a skipped hour that has no room on either side."""
     before_s, after_s = _candidates(times.wall_s, zone)
     instants_s, notes, stuck = before_s.copy(), [], None
@@ -117,6 +122,12 @@ def _resolve(times: WallTimes, zone: str) -> tuple[Ints, list[str], int | None]:
             notes.append(
                 f"{times.place(rows[0])}: the rows are not in order of time, so of two rows in the "
                 "hour that the clock repeats, the upper one is taken as the earlier."
+            )
+        if not ends and not second.any() and len(late := _labelled_late(times, rows)):
+            instants_s[late] -= HOUR_S
+            notes.append(
+                f"{times.place(late[0])}: the file repeats the hour after the one that the clock repeats; "
+                "its rows are taken in their order."
             )
     # Some publishers label the hour beside the skipped one with the skipped time; that hour is then free.
     for rows in _nights(times, (before_s > after_s) & ~times.empty):
@@ -134,6 +145,16 @@ def _nights(times: WallTimes, chosen: Flags) -> list[Ints]:
     rows = np.flatnonzero(chosen)
     night = times.sheets[rows] * 2**32 + (times.wall_s[rows] + DAY_S // 2) // DAY_S
     return [rows[night == each] for each in np.unique(night)]
+
+
+def _labelled_late(times: WallTimes, first_pass: Ints) -> Ints:
+    """The rows of the second pass, where they come right after the first with the next hour's stamps."""
+    count, after = len(first_pass), first_pass[-1] + 1
+    next_hour_s = times.wall_s[first_pass] + HOUR_S
+    twice = np.array_equal(times.wall_s[after : after + 2 * count], np.tile(next_hour_s, 2))
+    if twice and times.sheets[after + 2 * count - 1] == times.sheets[first_pass[0]]:
+        return np.arange(after, after + count)
+    return first_pass[:0]
 
 
 def _second_pass(times: WallTimes, rows: Ints) -> tuple[Flags, bool]:

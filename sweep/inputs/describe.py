@@ -16,6 +16,7 @@ from sweep.inputs.reader import Reader, Understood
 from sweep.inputs.request import Unrecognised, Unsettled
 from sweep.inputs.rows import listed
 from sweep.inputs.sites import site_of, site_reader
+from sweep.model.arrays import Floats
 from sweep.model.errors import InputError
 from sweep.model.series import Series
 from sweep.model.sources import PriceSource, SiteSource, Source
@@ -110,7 +111,7 @@ def _account(series: Series, reader: Reader, keys: dict[str, Any]) -> Iterator[s
     yield from _study_table(whole, understood, keys)
 
 
-def _range(name: str, values: Any, step_minutes: int) -> str:
+def _range(name: str, values: Floats, step_minutes: int) -> str:
     text = f"{name} from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}, mean {np.nanmean(values):.6g}"
     if name == "price":
         return f"{text} per MWh"

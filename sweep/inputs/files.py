@@ -3,12 +3,13 @@
 import glob
 import gzip
 import io
+import re
 import shutil
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PureWindowsPath
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, Literal
 
@@ -51,22 +52,30 @@ def find_files(file: str | list[str], folder: Path) -> list[Path]:
     """The files that paths and globs name, each once. A name that exists is never taken as a glob."""
     found: list[Path] = []
     for pattern in [file] if isinstance(file, str) else file:
+        if re.match(r"\w\w+://", pattern):  # not repeated in the message, since it may hold a credential
+            raise InputError("file is a URL, and only local files are read. Download it, and give its path.")
         with readable(pattern):
             found += _matches(Path(pattern).expanduser(), folder)
     return list(dict.fromkeys(found))
 
 
+def shown_name(path: PurePath) -> str:
+    """A file's name for messages, which a store keeps: no folder, and no query of the URL it came from."""
+    return re.split(r"(?:\?|%3F)[^=]*=", path.name, flags=re.I)[0]
+
+
 def members(path: Path) -> Iterator[Member]:
     """Every file within a file, which is the file itself unless it is an archive."""
-    with readable(path.name), path.open("rb") as stream:
+    name = shown_name(path)
+    with readable(name), path.open("rb") as stream:
         size = path.stat().st_size
         if size > MAX_FILE_BYTES:
             raise InputError(
-                f"{path.name} has {size / MB:,.0f} MB, and the limit is {MAX_FILE_BYTES // MB:,} MB. "
+                f"{name} has {size / MB:,.0f} MB, and the limit is {MAX_FILE_BYTES // MB:,} MB. "
                 "Split it, and give the parts as a glob."
             )
-        allowance = _Allowance(path.name, min(MAX_UNPACKED_BYTES, max(FREE_BYTES, MAX_RATIO * size)))
-        yield from _unpack(path.name, stream, allowance, 0)
+        allowance = _Allowance(name, min(MAX_UNPACKED_BYTES, max(FREE_BYTES, MAX_RATIO * size)))
+        yield from _unpack(name, stream, allowance, 0)
 
 
 @contextmanager
@@ -172,12 +181,14 @@ def _unzip(name: str, stream: IO[bytes], allowance: _Allowance, depth: int) -> I
             return
         _check_nesting(name, depth)
         for entry in entries:
-            path = PurePosixPath(entry.filename)
+            path = PureWindowsPath(entry.filename)  # which takes either kind of slash
             if entry.is_dir() or _is_litter(path.name) or path.suffix.lower() in _NOT_DATA:
                 continue
             inner: Any
             with archive.open(entry) as inner:
-                yield from _unpack(f"{name}/{path}", io.BufferedReader(inner), allowance, depth + 1)
+                yield from _unpack(
+                    f"{name}/{shown_name(path)}", io.BufferedReader(inner), allowance, depth + 1
+                )
 
 
 def check_document(name: str, size_bytes: int) -> None:

@@ -24,6 +24,11 @@ def missing(series: Series) -> Flags:
     return np.any([np.isnan(values) for values in series.columns.values()], axis=0)
 
 
+def held(series: Series) -> Flags:
+    """The steps at which any column has a value."""
+    return np.any([~np.isnan(values) for values in series.columns.values()], axis=0)
+
+
 def gaps_in(absent: Flags) -> list[range]:
     """The runs of absent steps."""
     edges = np.flatnonzero(np.diff(absent, prepend=False, append=False)).tolist()
@@ -43,11 +48,11 @@ def describe_gaps(series: Series, gaps: list[range], most: int = 5) -> str:
 
 def trimmed(series: Series) -> Series:
     """A series from its first value to its last."""
-    held = np.flatnonzero(np.any([~np.isnan(values) for values in series.columns.values()], axis=0))
-    if len(held) == 0:
+    steps = np.flatnonzero(held(series))
+    if len(steps) == 0:
         raise InputError(f"{series.origin} covers no whole step of {series.step_minutes} minutes.")
-    columns = {name: values[held[0] : held[-1] + 1] for name, values in series.columns.items()}
-    return replace(series, start_s=series.start_s + 60 * series.step_minutes * int(held[0]), columns=columns)
+    columns = {name: values[steps[0] : steps[-1] + 1] for name, values in series.columns.items()}
+    return replace(series, start_s=series.start_s + 60 * series.step_minutes * int(steps[0]), columns=columns)
 
 
 def filled(series: Series, source: Source) -> Series:

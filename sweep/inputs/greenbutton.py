@@ -5,20 +5,19 @@ from typing import IO, Any
 
 import numpy as np
 
-from sweep.inputs.clock import HOUR_S, LAST_S
+from sweep.inputs.clock import HOUR_S, LAST_S, fixed_zone
 from sweep.inputs.delimited import decoded
 from sweep.inputs.files import Member, check_document, readable
 from sweep.inputs.formats import CENTRAL, EASTERN, MOUNTAIN, PACIFIC
 from sweep.inputs.intervals import Readings
 from sweep.inputs.request import Unrecognised
 from sweep.inputs.rows import Origins
-from sweep.inputs.sheets import fixed_zone
 from sweep.inputs.units import converted
 from sweep.model.errors import InputError
 
 _UNITS = {"72": "Wh", "38": "W", "73": "varh", "63": "var"}  # by `uom`
-_FLOWS = {"1": "load", "19": "export", "4": "net"}  # by `flowDirection`
-_REACTIVE_FLOWS = {"1": "reactive", "2": "reactive", "4": "reactive", "3": "leading", "19": "leading"}
+_FLOWS = {"0": "load", "1": "load", "19": "export", "4": "net"}  # by `flowDirection`, of which 0 is none
+_REACTIVE_FLOWS = dict.fromkeys(("0", "1", "2", "4"), "reactive") | {"3": "leading", "19": "leading"}
 _REGISTERS = {"1", "2", "3", "9"}  # the values of `accumulationBehaviour` for a running total
 _NORTH_AMERICA = {
     -4: "America/Halifax",
@@ -30,12 +29,15 @@ _NORTH_AMERICA = {
 }
 _SECOND_SUNDAY_IN_MARCH = "360E2000"
 
+_Reading = tuple[int, int, float, int]  # start, length, value, and its number in the file
+_Channel = tuple[str, str, str]  # role, unit, power of ten
+
 
 @dataclass
 class _Entry:
     links: dict[str, list[str]] = field(default_factory=dict)
     kind: dict[str, str] | None = None  # the fields of a ReadingType
-    readings: list[tuple[int, int, float, int]] = field(default_factory=list)  # start, length, value, number
+    readings: list[_Reading] = field(default_factory=list)
 
     def link(self, relation: str) -> str:
         return self.links.get(relation, [""])[0]
@@ -50,14 +52,12 @@ def read_green_button(member: Member, names: list[str]) -> tuple[list[tuple[str,
         raise Unrecognised(
             f"{member.name} is XML without Green Button interval readings. Download it as CSV."
         )
-    found: dict[tuple[str, str, str], list[tuple[int, int, float, int]]] = {}
+    found: dict[_Channel, list[_Reading]] = {}
     kinds, owners = [e for e in entries if e.kind is not None], [e for e in entries if "related" in e.links]
     for block in blocks:
         kind = _kind_of(block, kinds, owners, member.name)
         unit = _UNITS.get(kind.get("uom", ""), "")
-        role = (_REACTIVE_FLOWS if "var" in unit else _FLOWS).get(
-            kind.get("flowDirection", "1").replace("0", "1")
-        )
+        role = (_REACTIVE_FLOWS if "var" in unit else _FLOWS).get(kind.get("flowDirection", "0"))
         electric = kind.get("commodity", "1") in ("0", "1", "2")
         if unit and role and electric and kind.get("accumulationBehaviour") not in _REGISTERS:
             rows = [row for row in block.readings if row[1] <= 2 * HOUR_S]  # not daily or monthly totals
@@ -130,7 +130,7 @@ def _fields(element: Any) -> dict[str, str]:
     return {_tag(child): (child.text or "").strip() for child in element.iter()}
 
 
-def _reading(fields: dict[str, str], number: int, name: str) -> list[tuple[int, int, float, int]]:
+def _reading(fields: dict[str, str], number: int, name: str) -> list[_Reading]:
     if not fields.get("value"):
         return []
     try:
@@ -164,7 +164,7 @@ def _kind_of(block: _Entry, kinds: list[_Entry], owners: list[_Entry], name: str
     )
 
 
-def _without_overlap(found: dict[tuple[str, str, str], Any]) -> dict[tuple[str, str, str], Any]:
+def _without_overlap(found: dict[_Channel, list[_Reading]]) -> dict[_Channel, list[_Reading]]:
     """Energy counts before demand, and the two flows before their net, where a feed has both."""
     roles = {role for role, _, _ in found}
     spare = set() if "net" not in roles else {"net"} if {"load", "export"} <= roles else {"load", "export"}
@@ -176,7 +176,7 @@ def _without_overlap(found: dict[tuple[str, str, str], Any]) -> dict[tuple[str, 
     }
 
 
-def _readings(rows: list[tuple[int, int, float, int]], unit: str, power: int, names: list[str]) -> Readings:
+def _readings(rows: list[_Reading], unit: str, power: int, names: list[str]) -> Readings:
     starts, lengths, values, numbers = map(np.array, zip(*rows, strict=True))
     usual_s = int(np.median(lengths))
     lengths[np.abs(lengths - usual_s) == HOUR_S] = usual_s  # measured on the wall clock, across its change

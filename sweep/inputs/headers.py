@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, get_args
 
-from sweep.inputs.sheets import fixed_zone
+from sweep.inputs.clock import fixed_zone
 from sweep.model.sources import PowerUnit, ReactiveUnit
 
 _CODES = "EUR|USD|GBP|DKK|SEK|NOK|CHF|PLN|CZK|HUF|RON|BGN|UAH|AUD|NZD|CAD|JPY|KRW|INR|CNY|BRL|MXN|ZAR|SGD"

@@ -106,6 +106,13 @@ class _Header:
             if "date" not in columns:
                 return None
         columns = self._with_roles(format_, needed, columns)
+        if (
+            "hour" in columns
+            and not format_.free
+            and self._look(columns["hour"]) == "stamp"
+            and "end" in columns
+        ):
+            columns["date"] = columns.pop("hour")  # some utilities repeat the date in the start time
         if "price" in columns:
             by_node = self._sole_node(format_, columns)
         elif by_node:
@@ -192,10 +199,11 @@ class _Header:
 
     def _node_columns(self, format_: Format) -> dict[str, int]:
         if format_.node_columns:
-            found = [re.fullmatch(format_.node_columns, name, re.I) for name in self.names]
+            labels = [self._label(at) for at in range(len(self.names))]
+            found = [re.fullmatch(format_.node_columns, label, re.I) for label in labels]
             ours = [(at, each[1]) for at, each in enumerate(found) if each]
             # Of a node's columns in several currencies, the last to be entered stays.
-            ours.sort(key=lambda pair: (currency_in(self.names[pair[0]]) == self.request.currency, -pair[0]))
+            ours.sort(key=lambda pair: (currency_in(labels[pair[0]]) == self.request.currency, -pair[0]))
             return dict(sorted({node: at for at, node in ours}.items(), key=lambda pair: pair[1]))
         if format_.free and "price" not in self.named and "node" not in self.named:
             wanted = {node: self._positions(node) for node in self.request.nodes}
@@ -259,8 +267,8 @@ class _Header:
 
     def _label(self, at: int) -> str:
         """A header, with the unit in the row below it."""
-        under = "".join(self._below(at)[:1])
-        if re.search(r"\d", under):
+        under = "".join(tidy(row[at]) for row in self.top.below[:1] if at < len(row))
+        if re.search(r"\d", under) or not re.search(r"\w|[€£]", under):
             return self.names[at]
         telling = any(read(under) for read in (price_unit_in, power_unit_in, currency_in, clock_in))
         return f"{self.names[at]} {under}" if telling else self.names[at]
@@ -314,11 +322,9 @@ def _no_table(sheet: Sheet, tops: list[Top], request: Request) -> str:
     for name in header.named.values():
         if not header._positions(name):
             return f"{sheet.name} has no column {name!r}. {suggest(name, names)}"
-    role = next(role for role in request.formats[-1].columns if role in VALUE_ROLES)
-    plain = {"price": "price", "load": "load_kw", "pv": "pv_kw"}.get(role) or header.named[role]
     shown = ", ".join(map(repr, names[:12])) + (" and more" if len(names) > 12 else "")
-    keys = "" if role == "value" else f", or set time_column and {role}_column"
+    keys = "" if request.role == "value" else f", or set time_column and {request.role}_column"
     return (
         f"{sheet.name} is not in a known format; its columns seem to be {shown}. "
-        f"Name them time and {plain}{keys}."
+        f"Name them time and {request.plain_column}{keys}."
     )

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from sweep.inputs.formats import PRICE_FORMATS
 from sweep.inputs.gaps import filled, trimmed
+from sweep.inputs.price_formats import PRICE_FORMATS
 from sweep.inputs.public import source_from, to_frame
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, within

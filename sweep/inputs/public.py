@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from sweep.inputs.gaps import held
 from sweep.model.errors import InputError
 from sweep.model.series import Series
 from sweep.model.sources import Source
@@ -28,8 +29,8 @@ def to_frame(series: Series) -> pd.DataFrame:
     first = f"{np.datetime64(series.start_s, 's')}Z"
     index = pd.date_range(first, periods=series.steps, freq=f"{series.step_minutes}min", name="time")
     frame = pd.DataFrame(dict(series.columns), index.tz_convert(series.timezone))
-    held = np.any([~np.isnan(values) for values in series.columns.values()], axis=0)
-    frame = frame if held.all() else frame[held]
+    if not (kept := held(series)).all():
+        frame = frame[kept]
     frame.attrs["notes"] = list(series.filled)
     return frame
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sweep.inputs.delimited import TextSheet, decoded
-from sweep.inputs.files import Member, find_files, members
+from sweep.inputs.files import Member, find_files, members, shown_name
 from sweep.inputs.formats import VALUE_ROLES
 from sweep.inputs.greenbutton import read_green_button
 from sweep.inputs.headers import key_of
@@ -23,8 +23,6 @@ from sweep.inputs.units import converted, currency_of, units_of
 from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError, suggest
 from sweep.model.series import Series
-
-_PLAIN_NAMES = {"price": "price", "load": "load_kw", "pv": "pv_kw"}
 
 
 @dataclass
@@ -50,7 +48,7 @@ class Reader:
         self.request, self.understood = request, Understood()
         self._gatherer = Gatherer(request)
         self._readings: dict[str, list[Readings]] = {}
-        self._role = next(role for role in request.formats[-1].columns if role in VALUE_ROLES)
+        self._role = request.role
 
     def read(self, folder: Path) -> dict[str, Series]:
         """A series of one column for each node or role. It is in UTC where no zone is known."""
@@ -58,11 +56,11 @@ class Reader:
         understood.zone = source.timezone
         if source.data is not None:
             understood.origin = "data"
-            column = self.request.named.get(self._role) or _PLAIN_NAMES[self._role]
+            column = self.request.named.get(self._role) or self.request.plain_column
             self._add_sheet(pandas_sheet(source.data, column))
         elif source.file is not None:
             paths = find_files(source.file, folder)
-            understood.origin = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
+            understood.origin = shown_name(paths[0]) + (f" and {len(paths) - 1:,} more" if paths[1:] else "")
             for path in paths:
                 self._add_file(path)
         else:
@@ -92,7 +90,11 @@ class Reader:
                 except Unrecognised as refusal:
                     refusals.append((sheet.name, refusal))
         if count == len(refusals):
-            raise refusals[0][1] if refusals else Unrecognised(f"{path.name} is an archive without a table.")
+            raise (
+                refusals[0][1]
+                if refusals
+                else Unrecognised(f"{shown_name(path)} is an archive without a table.")
+            )
         self.understood.notes += [f"{name} holds no such table and is not read." for name, _ in refusals]
 
     def _sheets(self, member: Member) -> Iterator[Sheet]:
@@ -141,8 +143,7 @@ class Reader:
                 yield rows.where(mine), {"price": node}
         elif roles == ["price"]:
             yield rows, {"price": self._unnamed_node(meaning)}
-        elif meaning.format.export_under:
-            exports = _under_header(rows, meaning.format.export_under)
+        elif (exports := _export_rows(rows, meaning)) is not None:
             yield rows.where(~exports), {"load": "load"}
             yield rows.where(exports), {"load": "export"}
         else:
@@ -254,7 +255,13 @@ def _label(meaning: Meaning, role: str) -> str:
     return next(alike, role)
 
 
-def _under_header(rows: Rows, regex: str) -> Flags:
-    """Which rows follow a repeated header that matches, up to the next header or sheet."""
-    marks = matches(rows.cells["date"], "time.period") | (np.diff(rows.origins.sheets, prepend=-1) != 0)
-    return matches(rows.cells["date"], regex)[np.flatnonzero(marks)][np.cumsum(marks) - 1]
+def _export_rows(rows: Rows, meaning: Meaning) -> Flags | None:
+    """Which rows are exports, where they share the column of imports."""
+    if "flow" in rows.cells:
+        return matches(rows.cells["flow"], "prod")
+    if not meaning.format.export_under:
+        return None
+    # A row belongs to the last repeated header above it in its sheet.
+    dates = rows.cells["date"]
+    heads = matches(dates, "time.period") | (np.diff(rows.origins.sheets, prepend=-1) != 0)
+    return matches(dates, meaning.format.export_under)[np.flatnonzero(heads)][np.cumsum(heads) - 1]

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from sweep.inputs.formats import Format
+from sweep.inputs.formats import VALUE_ROLES, Format
 from sweep.model.errors import InputError
 from sweep.model.sources import Source
+
+_PLAIN_COLUMNS = {"price": "price", "load": "load_kw", "pv": "pv_kw"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,16 @@ class Request:
     currency: str | None = None
     # For a first look: read the first of several nodes, and take stamps on an unknown clock as written.
     survey: bool = False
+
+    @property
+    def role(self) -> str:
+        """The role of the values that are wanted."""
+        return next(role for role in self.formats[-1].columns if role in VALUE_ROLES)
+
+    @property
+    def plain_column(self) -> str:
+        """Their column in the plain form."""
+        return _PLAIN_COLUMNS.get(self.role) or str(self.named[self.role])
 
 
 class Unrecognised(InputError):

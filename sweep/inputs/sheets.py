@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.inputs.clock import fixed_zone
 from sweep.inputs.files import MB, Member, check_document, readable
 from sweep.model.arrays import Ints
 from sweep.model.errors import InputError, suggest
@@ -22,6 +23,7 @@ HEADER_WITHIN = 100  # rows
 ROWS_BELOW = 5
 _BATCH_ROWS = 65_536
 _WORKBOOK_ROWS = 1_048_576
+_INDEX = "time (start)"  # the header given to an index of times
 
 
 @dataclass(frozen=True)
@@ -199,9 +201,6 @@ def pandas_sheet(data: Any, column: str) -> Sheet:
         return TypedSheet("data", table.to_batches(_BATCH_ROWS))
 
 
-_INDEX = "time (start)"
-
-
 def _index_name(field: pa.Field) -> str:
     return _INDEX if field.name == "__index_level_0__" and pa.types.is_timestamp(field.type) else field.name
 
@@ -216,11 +215,6 @@ def _zone_name(zone: str) -> str | None:
     if offset := re.fullmatch(r"([+-]\d\d):(\d\d)", zone):
         return fixed_zone(int(offset[1])) if offset[2] == "00" else None
     return zone
-
-
-def fixed_zone(hours: int) -> str:
-    """The IANA name of a clock that stays this far ahead of UTC. Its sign is the opposite."""
-    return f"Etc/GMT{-hours:+d}" if hours else "UTC"
 
 
 def _cell_text(cell: Any) -> str:

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sweep.inputs.clock import DAY_S, local_time, standard_offset_s
-from sweep.inputs.formats import COLUMN_FORMATS, PV_FORMATS, SITE_FORMATS
 from sweep.inputs.gaps import filled, trimmed
 from sweep.inputs.intervals import on_one_grid
 from sweep.inputs.public import source_from, to_frame
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, Unsettled, within
+from sweep.inputs.site_formats import COLUMN_FORMATS, PV_FORMATS, SITE_FORMATS
 from sweep.inputs.stamps import no_clock
 from sweep.inputs.timing import TYPICAL_YEAR
 from sweep.model.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.inputs.urdb_record import Fields, Record, RecordTier, tidy
+from sweep.inputs.urdb_record import Fields, Record, RecordTier, rounded
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
 
@@ -115,7 +115,7 @@ def _energy_tiers(made: Translation, periods: dict[int, list[RecordTier]], grid:
         if len(spans := {_TIER_SPANS.get(unit.strip().lower()) for unit in units}) > 1 or None in spans:
             made.refused[ENERGY_TIERS] = f"tiers of energyratestructure in {' and '.join(sorted(units))}"
             return
-        steps = [{"up_to_kwh": end, "adder": tidy(price - tiers[0].price)} for end, price in blocks]
+        steps = [{"up_to_kwh": end, "adder": rounded(price - tiers[0].price)} for end, price in blocks]
         ladders[index] = {"per": spans.pop(), "tiers": steps}
     # Tiers count the whole month's energy. Where each period's price rises alike at each tier, it does not
     # matter in which period a kWh falls; otherwise the record does not say how they are shared out.

@@ -76,7 +76,7 @@ class RecordTier(Table):
 
     @property
     def price(self) -> float:
-        return tidy((self.rate or 0.0) + (self.adj or 0.0))
+        return rounded((self.rate or 0.0) + (self.adj or 0.0))
 
 
 class Version(Table):
@@ -128,7 +128,7 @@ class Record(Version):
     minmonthlycharge: float = 0.0
 
 
-def tidy(amount: float) -> float:
+def rounded(amount: float) -> float:
     """A sum of published prices without its rounding error, so that equal prices compare equal."""
     return round(float(amount), 10)
 

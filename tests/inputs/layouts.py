@@ -78,6 +78,18 @@ def nyiso_real_time(table):
     ]
 
 
+def nyiso_custom_real_time(table):
+    return ['"RTD End Time Stamp","Zone Name","Zone PTID","RTD Zonal LBMP","RTD Zonal Losses"'] + [
+        f'"{end:%Y/%m/%d %T}","{node}","1","{price}","0"' for _, end, node, price in cells(table)
+    ]
+
+
+def nyiso_custom_day_ahead(table):
+    return ['"Eastern Date Hour","Zone Name","Zone PTID","DAM Zonal LBMP","DAM Zonal Losses"'] + [
+        f'"{start:%Y/%m/%d %T}","{node}","1","{price}","0"' for start, _, node, price in cells(table)
+    ]
+
+
 def caiso(table):
     rows = [
         f"{utc(start):%FT%T}-00:00,{utc(end):%FT%T}-00:00,{node},{part},{price if part == 'LMP' else 1}"
@@ -140,6 +152,12 @@ def miso_year(table):
     ]
 
 
+def miso_five_minutes(table):
+    rows = [f"{start:%m/%d/%Y %H:%M},{node},{price},0,1" for start, _, node, price in cells(table)]
+    header = "MKTHOUR_EST,PNODENAME,LMP,CON_LMP,LOSS_LMP"
+    return ["Synthetic 5-Min LMPs", "Publish Date: 12/01/2024", "", "", header, *rows, "", "A disclaimer."]
+
+
 def wide(table, lead, number=str, delimiter=";"):
     step = table.index[1] - table.index[0]
     return [
@@ -165,6 +183,12 @@ def nord_pool_new(table):
     return [header, *wide(table, lambda s, e: [f"{s:%d.%m.%Y %T}", f"{e:%d.%m.%Y %T}"])]
 
 
+def nord_pool_workbook(table):
+    """The areas have their quantity in a second row."""
+    header = ["Delivery Start (CET);Delivery End (CET);" + ";".join(table), ";" + ";Price (EUR)" * 2]
+    return header + nord_pool_new(table)[1:]
+
+
 def entsoe_old(table):
     step = table.index[1] - table.index[0]
     return [f'"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|{table.columns[-1]}"'] + [
@@ -179,7 +203,8 @@ def entsoe_new(table):
         return f"{moment:%d/%m/%Y %T}" + (f" ({moment:%Z})" if near else "")
 
     return ['"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Price (EUR/MWh)"'] + [
-        f'"{stamp(start)} - {stamp(end)}","BZN|{node}","Sequence {sequence}","{price + sequence - 1:.2f}",""'
+        f'"{stamp(start)} - {stamp(end)}","BZN|{node}","Sequence Sequence {sequence}",'
+        f'"{price + sequence - 1:.2f}",""'
         for start, end, node, price in cells(table)
         for sequence in (1, 2)
     ]
@@ -198,6 +223,16 @@ def smard_english(table):
     return [header, *wide(table, lambda s, e: [stamp(s), stamp(e)], "{:,.2f}".format)]
 
 
+def smard_old_german(table):
+    header = "Datum;Uhrzeit;" + ";".join(f"{node}[Euro/MWh]" for node in table)
+    return [header, *wide(table, lambda s, _: [f"{s:%d.%m.%Y;%H:%M}"], comma)]
+
+
+def smard_old_english(table):
+    header = "Date;Time of day;" + ";".join(f"{node}[€/MWh]" for node in table)
+    return [header, *wide(table, lambda s, _: [f"{s:%b} {s.day}, {s:%Y};{s.hour % 12 or 12}:{s:%M %p}"])]
+
+
 def energi_data_service(table):
     return ["HourUTC;HourDK;PriceArea;SpotPriceDKK;SpotPriceEUR"] + [
         f"{utc(start):%F %H:%M};{start:%F %H:%M};{node};{price * 7.5:.6f};{price:.6f}".replace(".", ",")
@@ -208,6 +243,21 @@ def energi_data_service(table):
 def aemo(table):
     rows = [f"{node},{end:%Y/%m/%d %T},7000,{price},TRADE" for _, end, node, price in cells(table)]
     return ["REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE", *rows]
+
+
+def aemo_archive(table):
+    """An intervention adds a second run, which is not settled."""
+    rows = [
+        f'D,DISPATCH,PRICE,5,"{end:%Y/%m/%d %T}",1,{node},{run},{price + run},0'
+        for _, end, node, price in cells(table)
+        for run in (0, 1)
+    ]
+    return [
+        "C,SYNTHETIC,DVD_DISPATCHPRICE,AEMO,PUBLIC,2024/11/08,09:02:27,1,MONTHLY_ARCHIVE,1",
+        "I,DISPATCH,PRICE,5,SETTLEMENTDATE,RUNNO,REGIONID,INTERVENTION,RRP,EEP",
+        *rows,
+        f'C,"END OF REPORT",{len(rows) + 3}',
+    ]
 
 
 def eia(table):
@@ -241,20 +291,27 @@ class Publisher(NamedTuple):
 PUBLISHERS = [
     Publisher(nyiso_day_ahead, "America/New_York", 60, "USD", ("H Q", "N.Y.C.")),
     Publisher(nyiso_real_time, "America/New_York", 5, "USD"),
+    Publisher(nyiso_custom_real_time, "America/New_York", 15, "USD"),
+    Publisher(nyiso_custom_day_ahead, "America/New_York", 60, "USD"),
     Publisher(caiso, "America/Los_Angeles", 15, "USD"),
     Publisher(ercot_day_ahead, "America/Chicago", 60, "USD"),
     Publisher(ercot_real_time, "America/Chicago", 15, "USD"),
     Publisher(pjm, "America/New_York", 60, "USD"),
     Publisher(isone, "America/New_York", 60, "USD"),
     Publisher(miso_year, "Etc/GMT+5", 60, "USD"),
+    Publisher(miso_five_minutes, "Etc/GMT+5", 30, "USD"),
     Publisher(nord_pool_old, "Europe/Oslo", 60, "EUR", ("Oslo", "Tromsø")),
     Publisher(nord_pool_new, "Europe/Oslo", 15, "EUR"),
+    Publisher(nord_pool_workbook, "Europe/Oslo", 60, "EUR"),
     Publisher(entsoe_old, "Europe/Brussels", 60, "EUR"),
     Publisher(entsoe_new, "Europe/Brussels", 15, "EUR"),
     Publisher(smard_german, "Europe/Berlin", 60, "EUR", ("Belgien", "Dänemark 1")),
     Publisher(smard_english, "Europe/Berlin", 15, "EUR"),
+    Publisher(smard_old_german, "Europe/Berlin", 60, "EUR", ("Deutschland/Luxemburg", "Italien (Nord)")),
+    Publisher(smard_old_english, "Europe/Berlin", 60, "EUR", ("Germany/Luxembourg", "Denmark 1")),
     Publisher(energi_data_service, "Europe/Copenhagen", 60, "EUR"),
     Publisher(aemo, "Etc/GMT-10", 5, "AUD"),
+    Publisher(aemo_archive, "Etc/GMT-10", 30, "AUD"),
     Publisher(eia, "America/Los_Angeles", 15, "USD"),
     Publisher(gridstatus, "America/Chicago", 15, None),
     Publisher(energyonline, "America/Chicago", 60, "USD", ("LZ_NORTH", "LZ_WEST")),

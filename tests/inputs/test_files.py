@@ -9,6 +9,8 @@ import pytest
 
 from sweep import InputError, read_prices
 from sweep.inputs import files, intervals, rows
+from sweep.inputs.prices import load_prices
+from sweep.model.sources import PriceSource
 from tests.inputs import layouts
 from tests.inputs.layouts import around, assert_same
 
@@ -136,3 +138,18 @@ def test_each_limit_refuses_what_passes_without_it(read, monkeypatch, module, li
 def test_what_cannot_be_read(read, data, message):
     with pytest.raises(InputError, match=message):
         read(data)
+
+
+def test_what_a_store_keeps_names_no_folder_and_no_query(tmp_path):
+    members = {"home/someone/a.csv": TEXT, "C:\\Users\\someone\\notes.csv?token=secret": "Hello, reader"}
+    path = tmp_path / "prices.zip%3Fapi_key=secret"
+    path.write_bytes(zipped(members))
+    series = load_prices(PriceSource(file=str(path), node="A"), tmp_path, "market.m")["A"]
+    assert series.origin == "prices.zip"
+    assert series.filled == ("prices.zip/notes.csv holds no such table and is not read.",)
+
+
+def test_a_url_is_refused_without_being_repeated():
+    with pytest.raises(InputError, match="file is a URL") as refusal:
+        read_prices("https://someone:secret@127.0.0.1/prices.csv?token=secret")
+    assert "secret" not in str(refusal.value)

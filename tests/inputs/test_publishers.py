@@ -49,6 +49,11 @@ def test_nyiso_intervals_off_the_grid_are_averaged_by_time(write):
     assert found.tolist() == pytest.approx([10, (2 * 20 + 3 * 70) / 5, 40, (40 + 80) / 2, 5, 6])
 
 
+def test_nyiso_s_end_stamps_are_ends_on_any_step(write):
+    table = synthetic(NEW_YORK, "2024-05-01", 1, 60, ["A"])
+    assert_same(read_prices(write(layouts.nyiso_custom_real_time(table))), table["A"])
+
+
 def test_one_ercot_interval_has_its_step(write, tmp_path):
     table = synthetic("America/Chicago", "2024-05-05", 1, 15, ["A"])
     write(layouts.ercot_real_time(table)[:3])
@@ -80,7 +85,9 @@ def test_unpublished_prices_are_left_out(write):
     )
 
 
-@pytest.mark.parametrize(("clock", "zone"), [("UTC", "UTC"), ("EET/EEST", "Europe/Helsinki")])
+@pytest.mark.parametrize(
+    ("clock", "zone"), [("UTC", "UTC"), ("EET/EEST", "Europe/Helsinki"), ("GMT/BST", "Europe/London")]
+)
 def test_entsoe_follows_the_clock_in_its_header(write, clock, zone):
     table = synthetic(zone, "2024-10-26", 3, 60, ["FI"])
     lines = [line.replace("CET/CEST", clock) for line in layouts.entsoe_old(table)]

@@ -8,7 +8,7 @@ import pytest
 from sweep import InputError, read_site
 from sweep.inputs.sites import load_column, load_site
 from sweep.model.sources import SiteSource
-from tests.inputs.layouts import HOUR, around, assert_same, synthetic
+from tests.inputs.layouts import HOUR, around, assert_same, is_repeat, synthetic
 
 PACIFIC = "America/Los_Angeles"
 QUARTER = pd.Timedelta(minutes=15)
@@ -36,6 +36,13 @@ def opower(rows):
 def opower_with_units(rows):
     return ["TYPE,DATE,START TIME,END TIME,USAGE,UNITS"] + [
         f"Electric usage,{at:%F,%H:%M},{at:%H}:{at.minute + 14},{(a - b) * 250},Wh" for at, a, b in rows
+    ]
+
+
+def with_whole_stamps(rows):
+    return ["Name,Service,Type,Date,Start Time,End Time,Usage,Units,Costs"] + [
+        f"SYNTHETIC,Electric,electric,{at:%F},{at},{at + QUARTER},{(a - b) / 4},kWh,$0.15"
+        for at, a, b in rows
     ]
 
 
@@ -103,6 +110,24 @@ def enedis(rows):
     ] + [f"{(at + QUARTER).isoformat()};{(a - b) * 1000:.0f}" for at, a, b in rows]
 
 
+def enedis_ranges(rows):
+    return ["Début;Fin;Valeur (en kW)"] + [
+        f"{at:%d/%m/%Y %T};{at + QUARTER:%d/%m/%Y %T};{a - b:.2f}".replace(".", ",") for at, a, b in rows
+    ]
+
+
+def enedis_by_flow(rows):
+    return ["Identifiant PRM;Date de début;Grandeur physique;Grandeur métier;Unité;Horodate;Valeur;Pas"] + [
+        f"0;2024-01-01 00:00:00;{quantity};{flow};{unit};{row[0] + QUARTER:%F %T};{row[at] * 1000:.0f};PT15M"
+        for at, quantity, flow, unit in (
+            (2, "PA", "PROD", "W"),
+            (1, "PA", "CONS", "W"),
+            (2, "PRI", "CONS", "VAr"),
+        )
+        for row in rows
+    ]
+
+
 def pvwatts(kw):
     year = pd.date_range("2023", periods=8760, freq="h")
     rows = [
@@ -112,14 +137,15 @@ def pvwatts(kw):
     return ["Synthetic PV,,,,", "DC System Size (kW):,4,,,", header, *rows, "Totals, , ,8760,1"]
 
 
+GREEN_BUTTON_CSV = [opower, opower_with_units, with_whole_stamps, san_diego, edison, edison_in_blocks]
+
+
 @pytest.mark.parametrize("season", ["spring", "autumn"])
-@pytest.mark.parametrize(
-    "layout", [opower, opower_with_units, san_diego, edison, edison_in_blocks, feed, enedis]
-)
+@pytest.mark.parametrize("layout", [*GREEN_BUTTON_CSV, feed, enedis, enedis_ranges, enedis_by_flow])
 def test_each_layout_across_a_clock_change(write, layout, season):
-    zone = "Europe/Paris" if layout is enedis else PACIFIC
+    zone = "Europe/Paris" if "enedis" in layout.__name__ else PACIFIC
     rows, net = flows(zone, season)
-    site = read_site(write(layout(rows)), **({} if layout in (feed, enedis) else {"timezone": zone}))
+    site = read_site(write(layout(rows)), **({"timezone": zone} if layout in GREEN_BUTTON_CSV else {}))
     assert list(site) == ["load_kw"]
     assert_same(site["load_kw"], net)
     assert str(site.index.tz) == zone
@@ -142,6 +168,24 @@ def test_the_hour_after_spring_s_change_may_carry_the_skipped_time(write):
     rows, net = flows(PACIFIC, "spring")
     lines = [line.replace("3/10/24,3:", "3/10/24,2:") for line in opower(rows)]
     assert_same(read_site(write(lines), timezone=PACIFIC)["load_kw"], net)
+
+
+def test_the_second_pass_of_autumn_s_hour_may_carry_the_next_hour_s_time(write):
+    rows, net = flows(PACIFIC, "autumn")
+    late = [(at + HOUR if is_repeat(at) else at, a, b) for at, a, b in rows]
+    site = read_site(write(edison_in_blocks(late)), timezone=PACIFIC)
+    assert_same(site["load_kw"], net)
+    assert "repeats the hour after" in site.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("layout", "name"), [(enedis, "synthetic.csv"), (enedis_ranges, "synthetic_Production_2024.csv")]
+)
+def test_enedis_production_is_pv_and_not_load(write, layout, name):
+    rows, net = flows("Europe/Paris", "autumn")
+    path = write([line.replace("Consommation", "Production") for line in layout(rows)], name)
+    assert_same(read_site(path)["pv_kw"], net)
+    assert_same(read_site(pd.Series(1.0, net.index), pv=path)["pv_kw"], net)
 
 
 def test_green_button_csv_names_no_zone(write):
