@@ -8,7 +8,7 @@ import pandas as pd
 
 from sweep.inputs.gaps import filled, trimmed
 from sweep.inputs.price_formats import PRICE_FORMATS
-from sweep.inputs.public import source_from, to_frame
+from sweep.inputs.public import source_from, to_pandas
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, within
 from sweep.model.errors import InputError
@@ -28,14 +28,11 @@ def read_prices(path: Any, node: str | list[str] | None = None, **keys: Any) -> 
     """
     source = source_from(PriceSource, path, {"node": node, **keys})
     found = nodes_of(price_reader(source), Path())
-    frames = {
-        name: to_frame(filled(series, source) if source.fill else series) for name, series in found.items()
-    }
-    if isinstance(source.node, list):
-        prices = pd.DataFrame({name: frame["price"] for name, frame in frames.items()})
-    else:
-        prices = frames[source.node or ""]["price"]
-    notes = [note for frame in frames.values() for note in frame.attrs["notes"]]
+    if source.fill:
+        found = {name: filled(series, source) for name, series in found.items()}
+    by_node = {name: to_pandas(series)["price"] for name, series in found.items()}
+    prices = pd.DataFrame(by_node) if isinstance(source.node, list) else by_node[source.node or ""]
+    notes = [note for series in found.values() for note in series.filled]
     currencies = {series.currency for series in found.values()}
     prices.attrs = {
         "currency": currencies.pop() if len(currencies) == 1 else None,

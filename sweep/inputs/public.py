@@ -24,15 +24,14 @@ def source_from(table: type[S], path: Any, keys: dict[str, Any]) -> S:
     return validate(table, _plain({"file": path, **keys}), "")
 
 
-def to_frame(series: Series) -> pd.DataFrame:
-    """The intervals that have a value, on their zone-aware starts. `attrs["notes"]` has the notices."""
+def to_pandas(series: Series) -> dict[str, pd.Series]:
+    """Each column, over the intervals that have a value, on their zone-aware starts."""
     first = f"{np.datetime64(series.start_s, 's')}Z"
     index = pd.date_range(first, periods=series.steps, freq=f"{series.step_minutes}min", name="time")
-    frame = pd.DataFrame(dict(series.columns), index.tz_convert(series.timezone))
-    if not (kept := held(series)).all():
-        frame = frame[kept]
-    frame.attrs["notes"] = list(series.filled)
-    return frame
+    steps = held(series)
+    kept = slice(None) if steps.all() else steps
+    index = index.tz_convert(series.timezone)[kept]
+    return {name: pd.Series(values[kept], index, name=name) for name, values in series.columns.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -55,13 +55,12 @@ def matches(cells: pa.Array, regex: str) -> Flags:
     return pc.match_substring_regex(cells, regex, ignore_case=True).to_numpy(zero_copy_only=False)
 
 
-def node_key(name: str) -> str:
-    """Nodes differ by punctuation, but not by letter case, spacing or ENTSO-E's prefix."""
-    return _node_keys(pa.array([name]))[0].as_py()
-
-
 def _node_keys(names: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(pc.utf8_lower(names), r"^\s*bzn\||[\s\x{a0}]", "")
+    """Nodes differ by punctuation, but not by letter case, spacing or ENTSO-E's prefix."""
+    keys = pc.utf8_trim_whitespace(pc.utf8_lower(names))
+    for text in (" ", "\N{NO-BREAK SPACE}", "bzn|"):  # Arrow would compile a regex anew for each chunk
+        keys = pc.replace_substring(keys, text, "")
+    return keys
 
 
 @dataclass
@@ -101,7 +100,7 @@ class Gatherer:
 
     def _want(self, nodes: list[str]) -> None:
         self.wanted = nodes
-        self._keys = pa.array([node_key(node) for node in nodes], pa.string())
+        self._keys = _node_keys(pa.array(nodes, pa.string()))
 
     def _keep(self, meaning: Meaning, rows: Rows) -> None:
         self._count += len(rows.origins.lines)

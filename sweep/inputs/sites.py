@@ -12,7 +12,7 @@ import pandas as pd
 from sweep.inputs.clock import DAY_S, local_time, standard_offset_s
 from sweep.inputs.gaps import filled, trimmed
 from sweep.inputs.intervals import on_one_grid
-from sweep.inputs.public import source_from, to_frame
+from sweep.inputs.public import source_from, to_pandas
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, Unsettled, within
 from sweep.inputs.site_formats import COLUMN_FORMATS, PV_FORMATS, SITE_FORMATS
@@ -33,7 +33,10 @@ def read_site(path: Any, **keys: Any) -> pd.DataFrame:
     clock is known. `attrs["notes"]` lists whatever was assumed.
     """
     source = source_from(SiteSource, path, keys)
-    return to_frame(site_of(site_reader(source), source, Path(), for_study=False))
+    series = site_of(site_reader(source), source, Path(), for_study=False)
+    site = pd.DataFrame(to_pandas(series))
+    site.attrs["notes"] = list(series.filled)
+    return site
 
 
 def load_site(source: SiteSource, folder: Path, place: str) -> Series:

@@ -152,10 +152,13 @@ def _split_range(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
 
 def _distinct(cells: pa.Array) -> tuple[list[str], Ints]:
     encoded = pc.dictionary_encode(cells)
-    texts = [raw.decode(errors="replace") for raw in encoded.dictionary.cast(pa.binary()).to_pylist()]
-    return [
-        text.strip() if text.isascii() else tidy(text) for text in texts
-    ], encoded.indices.to_numpy().astype(np.intp)
+    texts = [
+        raw.decode().strip()
+        if raw.isascii()
+        else tidy(raw.decode(errors="replace"))  # a cut may split a character
+        for raw in encoded.dictionary.cast(pa.binary()).to_numpy(zero_copy_only=False)
+    ]
+    return texts, encoded.indices.to_numpy().astype(np.intp)
 
 
 def _parse_times(cells: pa.Array, clock: str | None, name: str, blank_s: float) -> list[Floats]:

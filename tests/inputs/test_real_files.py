@@ -20,13 +20,9 @@ def test_downloads(shared):
     for facts in json.loads((folder / "facts.json").read_text()):
         prices = read_prices(folder / facts["file"], node=facts["node"])
         steps = (prices.index[-1] - prices.index[0]) // pd.Timedelta(minutes=facts["step_minutes"]) + 1
-        found = (len(prices), prices.index[0], steps - len(prices))
-        assert found == (facts["intervals"], pd.Timestamp(facts["first_start"]), facts["missing"]), facts[
-            "file"
-        ]
-        assert prices.mean() == pytest.approx(facts["mean"], abs=6e-5), facts[
-            "file"
-        ]  # given to four decimals
+        name, found = facts["file"], (len(prices), prices.index[0], steps - len(prices))
+        assert found == (facts["intervals"], pd.Timestamp(facts["first_start"]), facts["missing"]), name
+        assert prices.mean() == pytest.approx(facts["mean"], abs=6e-5), name  # given to four decimals
 
 
 @pytest.mark.parametrize(
