@@ -89,7 +89,9 @@ def schedule(
         )
     solved = range(month_of_step[wanted][0], month_of_step[wanted][-1] + 1)
     kinds = [name for name, (_, count) in study.batteries(point).items() if count]
-    return trace(scenario, kinds, solved)[wanted[timeline.steps_of(solved)]]
+    frame = trace(scenario, kinds, solved)[wanted[timeline.steps_of(solved)]]
+    # Counted from the first step shown, so that the numbers do not depend on how much more was solved.
+    return frame.assign(sub_horizon=frame["sub_horizon"] - frame["sub_horizon"].min())
 
 
 def _before(timeline: Timeline, name: str, moment: str | date) -> np.ndarray:

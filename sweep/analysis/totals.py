@@ -17,6 +17,9 @@ from sweep.model.errors import InputError
 from sweep.model.outcomes import FACTS, OUTCOMES, Status
 from sweep.study.study import Study
 
+# The outcomes that the totals of others depend on.
+SUPPORTING = ("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain")
+
 
 def totals(
     results: Results, *, per_year: bool = True, currency: str | None = None, rates: Exchange = None
@@ -109,7 +112,9 @@ def _worst_status(status: xr.Variable) -> xr.Variable:
 
     return xr.apply_ufunc(
         worst,
-        status,
+        status.fillna(Status.PENDING).astype(np.int8)
+        if status.dtype.kind == "f"
+        else status,  # after `where`
         input_core_dims=[["month"]],
         dask="parallelized",
         output_dtypes=[np.int8],

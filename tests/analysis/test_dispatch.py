@@ -18,13 +18,12 @@ def test_the_schedule_is_the_one_behind_the_stored_outcomes(office):
 
 
 def test_dates_and_a_narrowed_dataset_give_part_of_the_same_schedule(office):
-    whole = sweep.dispatch(office, **DESIGN)
-    pd.testing.assert_frame_equal(
-        sweep.dispatch(office, start="2025-06-30", end="2025-07-02", **DESIGN),
-        whole["2025-06-30":"2025-07-01"],
-    )
+    whole = sweep.dispatch(office, **DESIGN).drop(columns="sub_horizon")
+    part = sweep.dispatch(office, start="2025-06-30", end="2025-07-02", **DESIGN)
+    assert part.pop("sub_horizon").iloc[0] == 0
+    pd.testing.assert_frame_equal(part, whole["2025-06-30":"2025-07-01"])
     july = sweep.dispatch(sweep.open_results(office).sel(month="2025-07-01", **DESIGN))
-    pd.testing.assert_frame_equal(july, whole["2025-07-01":])
+    pd.testing.assert_frame_equal(july.drop(columns="sub_horizon"), whole["2025-07-01":])
     assert sweep.dispatch(office, start="2025-07-01T07:00Z", **DESIGN).index[0] == july.index[0]
 
 

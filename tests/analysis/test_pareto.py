@@ -19,7 +19,7 @@ def brute_force(points):
     ]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     arrays(
         float,

@@ -75,4 +75,4 @@ def test_the_direct_portfolio_is_the_best_of_the_grid(portfolios, options):
 )
 def test_what_one_program_cannot_answer(portfolios, options, message):
     with pytest.raises(InputError, match=message):
-        sweep.size(portfolios, **options)
+        sweep.size(portfolios.assign_coords(rated_years=5.0), **options)

@@ -12,7 +12,7 @@ from pytest import approx
 
 import sweep
 from sweep import InputError
-from tests.analysis.cases import HOSTILE, made_up
+from tests.analysis.cases import HOSTILE, made_up, store_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")
 
@@ -40,6 +40,11 @@ addEventListener("load", async () => {
 </script>"""
 
 
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    return sweep.report(store_of("office", tmp_path_factory))
+
+
 def words(report):
     return unescape(re.sub(r"<[^>]*>", " ", report.html.partition("<main>")[2].partition("</main>")[0]))
 
@@ -48,13 +53,15 @@ def drawn(figure):
     return [each.data_source.data for each in figure.renderers if isinstance(each, GlyphRenderer)]
 
 
-def test_the_figures_show_the_numbers_of_the_best_design(office):
-    report = sweep.report(office)
+def test_the_figures_show_the_numbers_of_the_best_design(office, report):
     best, figures = report.table.iloc[0], report.figures
     stored = sweep.open_results(office).sel(
         best[["battery", "energy_kwh", "c_rate", "cost_per_kwh"]].to_dict()
     )
-    assert report.headline == f"Buy {best['energy_kwh']:g} kWh and {best['rated_kw']:.0f} kW"
+    assert (
+        report.headline
+        == f"With cost_per_kwh = 300: Buy {best['energy_kwh']:g} kWh and {best['rated_kw']:.0f} kW"
+    )
     for text in (
         "annualised",
         "perfect foresight",
@@ -72,8 +79,8 @@ def test_the_figures_show_the_numbers_of_the_best_design(office):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_it_draws_offline_and_names_a_design_on_hover_as_text(office, tmp_path):
-    report, page = sweep.report(office), tmp_path / "report.html"
+def test_it_draws_offline_and_names_a_design_on_hover_as_text(report, tmp_path):
+    page = tmp_path / "report.html"
     page.write_text(report.html.replace("<main>", PROBE + "<main>", 1), encoding="utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
     flags += " disable-component-update dump-dom virtual-time-budget=20000 window-size=1200,900"
@@ -93,7 +100,7 @@ def test_it_draws_offline_and_names_a_design_on_hover_as_text(office, tmp_path):
 def test_mpc_leads_where_there_is_a_choice_of_control():
     results = made_up({"control": ["foresight", "mpc"], "c_rate": [1.0, 2.0]}, gain=("control", [25.0, 5.0]))
     report = sweep.report(results)
-    assert report.headline == "No battery pays"
+    assert report.headline == "With control = mpc: No battery pays"
     assert "With control = mpc" in words(report)
     assert list(drawn(report.figures["pareto"])[-1]["y"]) == [60]
 
@@ -114,7 +121,6 @@ def test_a_large_grid_is_thinned():
 @pytest.mark.parametrize(
     ("results", "options", "text"),
     [
-        (made_up(), {}, "Buy 2 kWh"),
         (made_up(gain=0.0), {"rank": "irr"}, "does not pay"),
         (made_up({"c_rate": [1.0, 2.0]}, capital_cost=np.nan), {}, "ranked by their bill alone"),
         (made_up({"c_rate": [1.0, 2.0]}, status=np.int8(0)), {}, "No design can be recommended"),
@@ -141,8 +147,10 @@ def test_a_searched_design_is_shown_among_those_of_the_grid(office):
 
 def test_only_an_earlier_report_is_replaced(tmp_path):
     out = tmp_path / "report.html"
-    sweep.report(made_up(), out)
-    assert sweep.report(made_up(gain=1.0), out).html == out.read_text(encoding="utf-8")
+    sweep.report(made_up(gain=0.0, rated_kwh=0.0), out)
+    assert sweep.report(made_up(gain=0.0, rated_kwh=0.0), out, rank="bill").html == out.read_text(
+        encoding="utf-8"
+    )
     out.write_text("my study")
     for target, message in (
         (out, "is not a report"),

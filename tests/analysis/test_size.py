@@ -84,9 +84,9 @@ def test_each_control_has_its_own_ranking_and_is_named():
     assert "loses 40 % of the gain" in notes(table) and "breaks a limit in 12 steps" in notes(table)
     assert size(results, top=1, limits="limit_breaches<=0")["energy_kwh"].tolist() == [3, 3]
     alone = size(results.sel(control="mpc"))
-    assert set(alone["control"]) == {"mpc"} and "They assume a controller that plans on forecasts" in notes(
-        alone
-    )
+    assert set(alone["control"]) == {
+        "mpc"
+    } and "The gains assume a controller that plans on forecasts" in notes(alone)
 
 
 def test_the_worst_case_takes_each_design_at_its_worst_and_needs_all_cases():

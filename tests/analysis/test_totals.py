@@ -108,6 +108,13 @@ def test_bad_rates(options, message):
         sweep.totals(made_up(), **options)
 
 
+def test_a_scenario_masked_with_where_has_no_total():
+    results = made_up({"c_rate": [1.0, 2.0]})
+    assert sweep.totals(results.where(results["c_rate"] > 1))["gain"].values == approx(
+        [np.nan, 300], nan_ok=True
+    )
+
+
 def test_what_is_not_monthly_results_is_refused():
     results = made_up({"c_rate": [1.0]})
     for wrong, message in (

@@ -19,6 +19,7 @@ import sweep
 from sweep.analysis.size import search
 from sweep.engine.blocks import Block, write_block
 from sweep.engine.files import Files
+from sweep.engine.lock import locked
 from sweep.engine.prepare import prepare
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
@@ -70,7 +71,8 @@ FINE_STEPS = 41
 def write_million(store):
     study, random = load_study(MILLION), np.random.default_rng(0)
     files = Files(store)
-    layout = prepare(files, study, False, print)
+    with locked(files, print):
+        layout = prepare(files, study, False, print)
     dims, rated_kwh = facts(study)["rated_kwh"]
     spread = [length if axis in dims else 1 for axis, length in zip(study.axes, study.shape, strict=True)]
     rated_kwh = np.broadcast_to(rated_kwh.reshape(spread), study.shape).ravel()

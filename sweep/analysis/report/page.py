@@ -79,13 +79,16 @@ def build(
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(
         files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     )
+    headline = f"With {words['case']}: {words['headline']}" if words.get("case") else words["headline"]
     html = template.render(
         **words,
+        title=headline,
         mark=_MARK,
         scope=_scope(results, study),
         study=study,
         cautions=ranking.cautions,
-        assumptions=wording.assumptions(ranking.table, question),
+        assumptions=wording.assumptions(question),
+        controls=wording.controls(ranking.table),
         panels=list(zip(panels, divs, strict=True)),
         library=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
         script=script,
@@ -93,7 +96,7 @@ def build(
     if out is not None:
         _write(Path(out), html)
     figures = {panel.name: panel.figure for panel in panels}
-    return Report(html, figures, ranking.table, words["headline"]), ranking.cautions
+    return Report(html, figures, ranking.table, headline), ranking.cautions
 
 
 def _answer(results: xr.Dataset, question: Question) -> Answer:
@@ -148,8 +151,10 @@ def _comparisons(grid: Answer, found: Answer, best: Row) -> list[Panel]:
     rank, worst = found.question.rank, " in its worst case" * bool(grid.ranking.roles.worst)
     caption = (
         f"Each dot is a design{worst}; point at one for its name. On the front, no smaller investment "
-        f"within the limits saves as much. At most {designs.MOST_POINTS:,} dots of each kind are drawn."
+        "within the limits saves as much. A design off it can still be the best, if it lasts longer."
     )
+    if math.prod(grid.results.sizes[axis] for axis in grid.ranking.roles.choices) > designs.MOST_POINTS:
+        caption += f" At most {designs.MOST_POINTS:,} dots of each kind are drawn."
     panels = [
         Panel("pareto", "What more money buys", caption, designs.pareto_figure(grid.ranking, best, design))
     ]
@@ -157,7 +162,7 @@ def _comparisons(grid: Answer, found: Answer, best: Row) -> list[Panel]:
         f" ({best['currency']})" if best["currency"] and rank in ("npv", "bill") else ""
     )
     caption = (
-        f"Each cell is the best design{worst} with these values, and the frame marks the best of all. "
+        f"Each cell is the best design{worst} with these values, and the frame marks the recommendation. "
         "A blank cell has no design within the limits."
     )
     return panels + [

@@ -43,6 +43,8 @@ def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFr
         twin = repeats.get(name)
         if table[name].notna().any() and not (twin in shown and (table[twin] == table[name]).all()):
             shown[heading] = table[name].map(style).where(table[name].notna(), "")
+    if not table["reference_bill"].any() and question.rank != "bill":
+        shown.pop(_SHOWN["bill"][0], None)  # without a site, it only mirrors the saving
     if table["currency"].nunique() > 1:
         shown["currency"] = table["currency"]
     return pd.DataFrame(shown)

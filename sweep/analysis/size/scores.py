@@ -31,11 +31,16 @@ def terms_of(yearly: xr.Dataset, question: Question, roles: Roles) -> xr.Dataset
     require_one(bill_currency(terms), (*roles.choices, *roles.worst), "sizing")
     if any(is_money(limit.name) for limit in question.limits):
         require_one(bill_currency(terms), roles.cases, "a budget or a limit on money")
-    wanted = {*_ESSENTIAL, *TELLING, *(limit.name for limit in question.limits)}
-    terms = terms.drop_vars([name for name in terms.data_vars if name not in wanted]).compute()
+    terms = needed(terms, question).compute()
     baseline = terms.variables["baseline_bill"].fillna(np.inf)
     cheapest = baseline.min([axis for axis in roles.choices if axis in baseline.dims], skipna=False)
     return terms.assign(reference_bill=cheapest.where(cheapest < np.inf))
+
+
+def needed(results: xr.Dataset, question: Question, *more: str) -> xr.Dataset:
+    """The results without the outcomes that sizing does not use."""
+    wanted = {*_ESSENTIAL, *TELLING, *more, *(limit.name for limit in question.limits)}
+    return results.drop_vars([name for name in results.data_vars if name not in wanted])
 
 
 def score(appraised: xr.Dataset, rank: str) -> xr.Variable:

@@ -1,6 +1,7 @@
 """Designs off the grid: each case is solved again at the sizes that a search or one program proposes."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -13,9 +14,10 @@ from sweep.analysis.dispatch import displaced, with_values
 from sweep.analysis.economics import appraise
 from sweep.analysis.money import converted
 from sweep.analysis.size.question import Question
-from sweep.analysis.size.scores import excess, score, terms_of
+from sweep.analysis.size.ranking import rank_designs
+from sweep.analysis.size.scores import excess, needed, score, terms_of
 from sweep.analysis.source import as_written, months_of, point_of, require_known
-from sweep.analysis.totals import combine
+from sweep.analysis.totals import SUPPORTING, combine
 from sweep.model.errors import InputError, suggest
 from sweep.model.outcomes import FACTS, OUTCOMES, Cells
 from sweep.operate.evaluate import evaluate
@@ -97,7 +99,8 @@ class Case:
     def terms(self, values: Values) -> xr.Dataset:
         """The same, ready to appraise."""
         question = self.question
-        yearly, _ = combine(self.results(values), True, question.currency, question.rates, self.study)
+        results = needed(self.results(values), question, *SUPPORTING)
+        yearly, _ = combine(results, True, question.currency, question.rates, self.study)
         terms = terms_of(yearly, question, question.roles(yearly))
         return terms.assign(reference_bill=xr.ufuncs.fmin(terms.variables["reference_bill"], self.reference))
 
@@ -123,8 +126,8 @@ def finalists(
     if lists := [name for name, values in question.assumptions.items() if values.ndim]:
         raise InputError(f"a search takes one value of {lists[0]}, not a list. Run it once for each value.")
     yearly, _ = combine(results, True, question.currency, question.rates, study)
-    roles = question.roles(yearly)
-    reference = terms_of(yearly, question, roles).variables["reference_bill"]
+    grid = rank_designs(yearly, replace(question, ranges={}))
+    roles, reference = grid.roles, grid.terms.variables["reference_bill"]
     if kept_apart := [axis for axis in reference.dims if axis in gone]:
         reference = reference.isel(dict.fromkeys(kept_apart, 0))
     template = results.isel({axis: 0 for axis in gone if axis in results.dims})

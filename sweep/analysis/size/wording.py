@@ -83,9 +83,8 @@ def caveats(row: Row, question: Question) -> list[str]:
     """What speaks against taking the best design as it stands."""
     said = []
     if row["edge"] and (row["pays"] is not False or question.rank == "bill"):
-        said.append(
-            f"It has the {row['edge']} that was tried, so a better design may lie beyond. Widen the range."
-        )
+        ends = row["edge"].replace(", ", " and the ")
+        said.append(f"It has the {ends} that was tried, so a better design may lie beyond. Widen the range.")
     if not row["proven"]:
         said.append("Its schedule is not proven optimal, so it may earn somewhat more.")
     if row.get("limit_breaches", 0) > 0:
@@ -97,7 +96,7 @@ def caveats(row: Row, question: Question) -> list[str]:
     return said
 
 
-def assumptions(table: pd.DataFrame, question: Question) -> list[str]:
+def assumptions(question: Question) -> list[str]:
     """What all the figures rest on. What is left at nothing is named too."""
     words = {
         "discount_rate": "a discount rate of {}",
@@ -116,15 +115,22 @@ def assumptions(table: pd.DataFrame, question: Question) -> list[str]:
         terms.append(f"a life of at most {' or '.join(map(label, values['years']))} years")
     without = f", and no {_joined(absent, 'or')}" if absent else ""
     said = [f"The figures assume {_joined(terms, 'and')}{without}."]
-    controls = list(dict.fromkeys(table["control"]))
-    for control in controls:
-        subject = "They assume" if len(controls) == 1 else f"Those with control = {control} assume"
-        said.append(f"{subject} {CONTROLS.get(control, 'a kind of control that the dataset does not name')}.")
     if question.limits:
         said.append(f"Only designs with {' and '.join(map(str, question.limits))} are ranked.")
     if question.rates:
         rates = (f"1 {code} = {label(rate)} {question.currency}" for code, rate in question.rates.items())
         said.append(f"Money is converted at {', '.join(rates)}.")
+    return said
+
+
+def controls(table: pd.DataFrame) -> list[str]:
+    """Which kind of control the figures assume."""
+    kinds, said = list(dict.fromkeys(table["control"])), []
+    for kind in kinds:
+        subject = "The gains" if len(kinds) == 1 else f"Gains with control = {kind}"
+        said.append(f"{subject} assume {CONTROLS.get(kind, 'a control that the dataset does not name')}.")
+    if kinds == ["foresight"]:
+        said.append('To see how much less, put control = ["foresight", "mpc"] in the grid.')
     return said
 
 
@@ -145,7 +151,7 @@ def summary(table: pd.DataFrame, roles: Roles, question: Question, most: int = 1
             )
             for row in best
         ]
-    return [*said, " ".join(assumptions(table, question))]
+    return [*said, " ".join(assumptions(question) + controls(table))]
 
 
 def winners(table: pd.DataFrame) -> list[Row]:
