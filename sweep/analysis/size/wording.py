@@ -64,8 +64,12 @@ def headline(row: Row, question: Question) -> str:
 def verdict(row: Row, roles: Roles, question: Question) -> list[str]:
     """The sentences that explain the best design of a case."""
     money = row["currency"]
-    sizes = {"energy_kwh": row["rated_kwh"], "power_kw": row["rated_kw"]}
-    axes = [axis for axis in design_axes(roles, question) if sizes.get(axis) != row[axis]]
+    told = {"energy_kwh": amount(row["rated_kwh"]), "power_kw": amount(row["rated_kw"])}
+    axes = [
+        axis
+        for axis in design_axes(roles, question)
+        if told.get(axis, "").replace(",", "") != label(row[axis])
+    ]
     design = hardware(row) + (f" ({named(row, axes)})" if axes else "")
     said = [f"The design with the {GOALS[question.rank]} is {design}."]
     if row["rated_kwh"]:
