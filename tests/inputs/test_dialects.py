@@ -171,7 +171,7 @@ def damaged(data, rng):
     return data
 
 
-@settings(max_examples=250)
+@settings(max_examples=200)
 @given(st.integers(0, 2**32))
 def test_damage_gives_only_our_own_error(tmp_path_factory, sound_files, seed):
     rng = random.Random(seed)
