@@ -27,6 +27,7 @@ _UNMODELLED = {
     "coincidentratestructure": "a charge on demand at the system's peak",
     "annualmincharge": "a yearly minimum",
 }
+_LACKS_BY_SERVICE = {"delivery": "the supplier's price of energy", "energy": "the charges for delivery"}
 # Who may take the rate, where it came from, remarks, and what only qualifies a charge that is refused.
 _DESCRIPTIVE = re.compile(
     r"eia(id)?|revisions|latest_?update|super[sc]edes|fixedchargeeaaddl|coincident(rate)?sched(ule)?"
@@ -112,6 +113,8 @@ def _has_amount(value: Any) -> bool:
 def _about(record: Record, fields: Fields, ignored: list[str], on: date) -> list[str]:
     in_force = "" if record.in_force(on) else f", though it is not in force on {on}"
     notices = [f"the whole study is priced by {record}{in_force}."]
+    if lacks := _LACKS_BY_SERVICE.get(str(fields.get("servicetype")).strip().lower()):
+        notices.append(f"the record's servicetype is {fields['servicetype']}, so the bill may lack {lacks}.")
     if left_out := [name for name in ignored if name in fields]:
         notices.append(f"the bill leaves out {', '.join(left_out)}.")
     if ENERGY_TIERS in ignored:

@@ -243,6 +243,15 @@ def test_the_version_is_the_one_named_or_in_force(expand, wanted, rate):
     assert expand(VERSIONS, urdb_version=wanted)[0]["buy"] == rate
 
 
+def test_a_record_of_part_of_the_service_says_what_the_bill_lacks(expand):
+    def lacks(service):
+        return [notice for notice in expand(SYNTHETIC | {"serviceType": service})[1] if "may lack" in notice]
+
+    assert "price of energy" in lacks("Delivery")[0]
+    assert "charges for delivery" in lacks("Energy")[0]
+    assert not lacks("Bundled") + lacks("Delivery with Standard Offer")
+
+
 def test_a_lone_record_is_taken_whatever_its_dates_and_says_so(expand):
     assert "not in force on 2024-01-01" in expand(VERSIONS[0])[1][0]
 
