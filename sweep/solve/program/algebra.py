@@ -121,12 +121,19 @@ class Program:
         rows grow with the logarithm of the chords (Ben-Tal and Nemirovski, "On polyhedral approximations
         of the second-order cone").
         """
-        angle = np.pi / 4
-        for _ in range(CIRCLE_FOLDS):
-            cos, sin = np.cos(angle), np.sin(angle)
-            along, across = cos * along + sin * across, self._magnitude(cos * across - sin * along)
+        # All folds are stated at once, as weights on the point and on each fold's mirrored coordinate,
+        # because cvxpy's time grows with the number of expressions.
+        forward, *sideways = np.eye(2 + CIRCLE_FOLDS)
+        angle, turned = np.pi / 4, []
+        for side in sideways[:-1]:
+            turned.append(np.cos(angle) * side - np.sin(angle) * forward)
+            forward = np.cos(angle) * forward + np.sin(angle) * side
             angle /= 2
-        self.at_most(along + np.tan(angle) * across, radius)
+        mirrored = self.variable(np.zeros(CIRCLE_FOLDS * along.size), np.inf)
+        points, each = cp.hstack([along, across, mirrored]), sparse.eye_array(along.size)
+        folds = np.vstack([np.array(turned) - sideways[1:], -np.array(turned) - sideways[1:]])
+        self.at_most(sparse.kron(folds, each, "csr") @ points, 0.0)
+        self.at_most(sparse.kron([forward + np.tan(angle) * sideways[-1]], each, "csr") @ points, radius)
 
     def square(self, amount: cp.Expression, most: float) -> cp.Expression:
         """At least the chords of amount^2 between 0 and `most`, for a cost to press down on.
