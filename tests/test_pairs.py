@@ -88,7 +88,7 @@ def test_a_pair_is_solved_or_refused(one, other):
         try:
             scenario = load_study(study(dict(zip((one, other), pair, strict=True)))).scenario(0)
         except InputError as refusal:
-            assert "cannot" in str(refusal) or "not for a portfolio" in str(refusal), pair
+            assert "cannot" in str(refusal), pair
             continue
         cells = evaluate(scenario)
         assert set(cells.status) <= {Status.SOLVED, Status.INFEASIBLE}, (pair, cells.reasons)

@@ -79,11 +79,17 @@ def _refuse_conflicts(scenario: Scenario) -> None:
             'pf_mode = "sequential" cannot go with demand that is averaged over several steps, since it '
             'would re-plan inside a demand interval. Use "hard" or "penalty".'
         )
-    if len(fleet) > 1 and rates.limits_power_factor and any(storage.converter_wear for storage in fleet):
-        raise InputError(
-            "converter_wear under a power factor limit is modelled for one kind of battery, not for a "
-            "portfolio. Remove converter_wear."
-        )
+    if rates.limits_power_factor and any(storage.converter_wear for storage in fleet):
+        if len(fleet) > 1:
+            raise InputError(
+                "converter_wear under a power factor limit cannot go with a portfolio; it is modelled for "
+                "one kind of battery. Remove converter_wear."
+            )
+        if operation.pf_mode == "penalty" and _sees_minimum(scenario):
+            raise InputError(
+                "converter_wear under a power factor penalty cannot go with a minimum bill: the reactive "
+                "power to supply would then not follow from each step alone. Remove one of the three."
+            )
 
 
 def _beyond_kernels(scenario: Scenario) -> str | None:
@@ -92,11 +98,7 @@ def _beyond_kernels(scenario: Scenario) -> str | None:
         return "several kinds of battery share the meter"
     if rates.energy_tiers and operation.sees("energy"):
         return "monthly energy tiers tie the steps together"
-    if (
-        rates.minimum_bill is not None
-        and operation.objective == "all"
-        and _minimum_changes_schedule(scenario)
-    ):
+    if _sees_minimum(scenario) and _trades_against_bill(scenario):
         return "a minimum bill ties the steps together"
     if not sees_demand(scenario):
         return None
@@ -116,14 +118,20 @@ def _most_charges_in_a_plan(scenario: Scenario) -> int:
     return int((begun - np.searchsorted(charges.last, plans.starts[:-1], side="right")).max())
 
 
-def _minimum_changes_schedule(scenario: Scenario) -> bool:
-    """The least bill is also the least after a top-up, unless something else is traded against it.
-
-    A window shorter than a month does not see the minimum at all.
-    """
+def _sees_minimum(scenario: Scenario) -> bool:
+    """Whether there is a minimum bill, and a window that holds the whole month's bill to see it."""
     operation = scenario.operation
-    if operation.control != "foresight" or operation.horizon == "day":
-        return False
+    whole_months = operation.control != "greedy" and operation.horizon != "day"
+    return (
+        scenario.connection.rates.minimum_bill is not None and operation.objective == "all" and whole_months
+    )
+
+
+def _trades_against_bill(scenario: Scenario) -> bool:
+    """The least bill is also the least after a top-up, unless something else is traded against it."""
+    operation = scenario.operation
+    if operation.control == "mpc":
+        return False  # its plans are shorter than a month
     wears = (
         operation.friction < 1 or operation.cycle_budget is not None or scenario.fleet[0].converter_wear > 0
     )

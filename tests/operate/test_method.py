@@ -51,6 +51,12 @@ def test_the_threshold_algorithm_refuses_what_it_cannot_solve(buy, storage, keys
         choose_method(scenario(buy, storage, {"solver": "threshold"}, **keys))
 
 
+def test_wear_under_a_power_factor_penalty_is_refused_with_a_minimum_bill():
+    keys = {"lagging_ratio": 0, "reactive_rate": 1, "minimum_bill": np.ones(1)}
+    with pytest.raises(InputError, match=r"converter_wear .* minimum bill"):
+        choose_method(scenario([1, 2], battery(converter_wear=0.1), **keys))
+
+
 def test_sequential_is_refused_with_averaged_demand():
     keys = {"demand": DEMAND, "demand_edges": np.array([0, 2]), "lagging_ratio": 1}
     with pytest.raises(InputError, match="inside a demand interval"):

@@ -11,7 +11,6 @@ import cvxpy as cp
 import numpy as np
 
 from sweep.model.arrays import Flags, Floats, Ints
-from sweep.model.errors import InputError
 from sweep.solve.program.algebra import Program, Ranged, Term, spread
 from sweep.solve.program.batteries import Kind, wear_cost
 from sweep.solve.program.task import Task
@@ -80,22 +79,11 @@ def add_reactive(
         )
         settled_kvar = settled_kvar + correction_kvar
     if task.scenario.operation.pf_mode == "penalty":
-        _refuse_wear_at_a_minimum(task)
         excess_kvar = program.variable(0.0, most_kvar)
         penalty = cp.multiply(task.hours * task.rates.reactive_rate[task.window.steps][steps], excess_kvar)
         settled_kvar = settled_kvar + excess_kvar
     program.at_most(site_kvar, settled_kvar + cp.multiply(ratio, magnitude_kw[steps]))
     return Reactive(exposure, settled_kvar, spread(penalty, steps, task.size), wear)
-
-
-def _refuse_wear_at_a_minimum(task: Task) -> None:
-    """In a month at its minimum the penalty costs nothing, so no correction would be worth its wear."""
-    wears = any(storage.converter_wear for storage in task.scenario.fleet)
-    if wears and any(task.minimum_bill(month) is not None for month in task.months):
-        raise InputError(
-            "converter_wear cannot go with both a power factor penalty and a minimum bill: the reactive "
-            "power to supply would then not follow from each step alone. Remove one of the three."
-        )
 
 
 def _spare_kvar(task: Task, index: int, power_kw: Floats) -> Floats:

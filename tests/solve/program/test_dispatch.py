@@ -5,7 +5,6 @@ import highspy
 import numpy as np
 import pytest
 
-from sweep.model.errors import InputError
 from sweep.model.rates import EnergyTiers, Tier
 from sweep.model.scenario import Infeasible
 from sweep.solve.program import dispatch, highs, solve_program
@@ -110,12 +109,6 @@ def test_kinds_with_wear_share_reactive_power():
     still = battery(power_kw=0.6, max_charge=0, converter_wear=0.01)
     terms = {"load_kvar": [1.2, 0], "lagging_ratio": 0, "operation": {"pf_mode": "hard"}}
     assert solve(case_of([1, 2], active, still, **terms)).stored_kwh[0, 0] == pytest.approx(0.8, abs=1e-4)
-
-
-def test_wear_under_a_power_factor_penalty_is_refused_with_a_minimum_bill():
-    terms = {"load_kvar": 0.5, "lagging_ratio": 0, "reactive_rate": 1, "minimum_bill": np.array([10.0])}
-    with pytest.raises(InputError, match=r"converter_wear .* minimum bill"):
-        solve(case_of([1, 2], battery(converter_wear=0.1), **terms))
 
 
 @pytest.mark.parametrize(("size", "money"), [(1e-3, 1e4), (1e6, 1e-4), (1e6, 1e4)])
