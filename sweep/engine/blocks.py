@@ -33,6 +33,7 @@ class Block:
     status: NDArray[np.int8]  # scenarios by months
     reasons: dict[int, str]  # by position in the flattened status
     damaged: bool = False  # whether the store claims cells that did not pass their check
+    cut_off: bool = False  # whether its record has cells that `status` lacks
 
     @classmethod
     def pending(cls, layout: Layout, number: int) -> "Block":
@@ -65,6 +66,12 @@ def write_block(files: Files, layout: Layout, block: Block, folder: str = "") ->
     key = layout.key(block.number)
     rows = dict(zip(layout.outcomes, block.values, strict=True))
     files.each(lambda name: files.put(f"{folder}{name}/{key}", _encode(rows[name], layout, np.nan)), rows)
+    write_status(files, layout, block, folder)
+
+
+def write_status(files: Files, layout: Layout, block: Block, folder: str = "") -> None:
+    """Write the record and the status alone. Cells are taken back this way, before their outcomes change."""
+    key = layout.key(block.number)
     cells_by_reason: dict[str, list[int]] = {}
     for cell, reason in sorted(block.reasons.items()):
         cells_by_reason.setdefault(reason, []).append(cell)
@@ -94,6 +101,7 @@ def read_block(files: Files, layout: Layout, number: int) -> Block:
         block = Block.pending(layout, number)
         block.damaged = True
         return block
+    block.cut_off = not np.array_equal(claimed, block.status)
     block.forget(claimed != block.status)
     block.values[:, ~block.has_values] = np.nan
     return block

@@ -10,6 +10,7 @@ import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Scheduler
 from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
 
 from sweep.engine.files import without_secrets
 from sweep.engine.worker import start_solvers, stop_idle_solvers
@@ -45,7 +46,7 @@ def suitable_workers(cpu_seconds: float) -> int:
 
 def dashboard_link(client: Client) -> str | None:
     """Where the cluster's dashboard is, if it has one."""
-    with suppress(Exception):  # a scheduler that cannot answer this is reported when the first task fails
+    with suppress(Exception):  # a scheduler without this package runs the tasks all the same
         if client.run_on_scheduler(_has_dashboard):
             return without_secrets(client.dashboard_link)
     return None
@@ -80,6 +81,7 @@ def _local(stack: ExitStack, workers: int, dashboard: bool) -> Client:
 
 
 def _remote(stack: ExitStack, address: str) -> Client:
+    stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # what goes wrong is told in one message
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

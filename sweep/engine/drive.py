@@ -1,22 +1,25 @@
 """The driver's loop: keep a bounded number of tasks on the cluster, and store what they return."""
 
+import pickle
 import queue
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from copy import copy
 from itertools import count
+from operator import call
+from pkgutil import resolve_name
 from typing import Any
 
+from dask.task_spec import Task
 from distributed import Client, Future, KilledWorker
 
 from sweep.engine.backlog import Backlog
 from sweep.engine.display import Display
 from sweep.engine.files import without_secrets
 from sweep.engine.messages import Answer, Batch, Job, OtherBuild
-from sweep.engine.worker import end_job, work
+from sweep.engine.worker import end_job
 from sweep.model.errors import InputError
 
 SCHEDULER_SECONDS = 60.0  # the longest silence of a scheduler that is still taken to be there
@@ -46,7 +49,7 @@ class Driver:
         with warnings.catch_warnings():
             # The inputs are a task and not scattered data, so that they survive any worker.
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared = self.client.submit(copy, self.job, key=self.job.name)
+            shared = self.client.submit(bytes, pickle.dumps(self.job), key=self.job.name)
         try:
             while self.backlog.computed < self.backlog.cells and not stopped():
                 self._look()
@@ -68,9 +71,10 @@ class Driver:
             if self.client.status != "running":
                 raise _lost_scheduler()
             number = next(self._numbers)
-            future = self.client.submit(
-                work, shared, batch, key=f"solve-{self.job.name}-{number}", priority=-number
-            )
+            # A worker that cannot unpickle a task shuts down, so a task holds only bytes and a name.
+            work = Task(None, resolve_name, "sweep.engine.worker:work")
+            key = f"solve-{self.job.name}-{number}"
+            future = self.client.submit(call, work, shared, pickle.dumps(batch), key=key, priority=-number)
             self._flying[future] = batch
             future.add_done_callback(self._landed.put)
 
@@ -103,7 +107,7 @@ class Driver:
                 raise _lost_scheduler() from None
             cause = without_secrets(f"{type(error).__name__}: {' '.join(str(error).split())}").rstrip(".")
             raise InputError(
-                f"the cluster cannot run the tasks: {cause}. The scheduler and every worker need "
+                f"the cluster cannot run the tasks: {cause}. Every worker needs "
                 f"storage-sweep version {self.job.build}. {_KEPT}"
             ) from None
         del self._flying[future]

@@ -20,7 +20,6 @@ TASK_SECONDS = 1.0
 PAUSE, COMPILING, RESUME = "pause", "compiling", "resume"
 
 
-# Job and Batch are plain classes, since Dask takes tuples and dataclasses apart in search of futures.
 class Job:
     """What all tasks of a run share."""
 
@@ -30,12 +29,11 @@ class Job:
         self.outcomes, self.time_limit = outcomes, time_limit
 
 
-class Batch:
+class Batch(NamedTuple):
     """Units of work. A unit is a row of three: a scenario, its first month and the month after its last."""
 
-    def __init__(self, units: Ints, slow_seconds: float = np.inf) -> None:
-        self.units = units
-        self.slow_seconds = slow_seconds  # a unit that is expected to take longer is handed back to be spread
+    units: Ints
+    slow_seconds: float = np.inf  # a unit that is expected to take longer is handed back to be spread
 
 
 class Answer(NamedTuple):

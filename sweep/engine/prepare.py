@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from sweep.engine import store
 from sweep.engine.backlog import Backlog
-from sweep.engine.blocks import read_block, write_block
+from sweep.engine.blocks import read_block, write_block, write_status
 from sweep.engine.changes import conflicts
 from sweep.engine.extend import Extension
 from sweep.engine.files import Files
@@ -59,10 +59,12 @@ def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, t
     for number in range(layout.blocks):
         block = read_block(files, layout, number)
         retried = (block.status == Status.FAILED) & retry_failed
-        if block.damaged or retried.any():
-            damaged += block.damaged
-            block.forget(retried)
+        if block.damaged:
+            damaged += 1
             write_block(files, layout, block)
+        elif block.cut_off or retried.any():
+            block.forget(retried)
+            write_status(files, layout, block)
         if pending := int((block.status == Status.PENDING).sum()):
             unfinished.append(number)
             cells += pending

@@ -47,6 +47,10 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.client, Client | str | None):
             raise InputError(f"client is a {type(self.client).__name__}; give a dask.distributed.Client.")
+        if isinstance(self.client, Client) and self.client.asynchronous:
+            raise InputError(
+                "client is asynchronous, but a run blocks. Give a Client without asynchronous=True."
+            )
         if self.workers is not None and not (isinstance(self.workers, Integral) and self.workers > 0):
             raise InputError(f"workers is {self.workers!r}; give a whole number from 1 up.")
         if self.client is not None and (self.workers or self.dashboard):

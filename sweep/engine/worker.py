@@ -103,8 +103,9 @@ _busy: set[_Solver] = set()
 _ended: set[str] = set()
 
 
-def work(job: Job, batch: Batch) -> list[Answer]:
+def work(pickled_job: bytes, pickled_batch: bytes) -> list[Answer]:
     """Solve a batch. If its solver is lost, the units are tried one by one, to find the one at fault."""
+    job, batch = pickle.loads(pickled_job), pickle.loads(pickled_batch)
     if len(batch.units) == 1:
         return [_alone(job, batch)]
     with suppress(_Lost):

@@ -7,6 +7,7 @@ SCENARIOS is the size of the largest run, a million unless given; the other runs
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -115,7 +116,7 @@ def peak_mb(process):
 
 def instant_answer(job, batch):
     """Stands in for the solver: noise, which compresses worse than outcomes do, at a given pace."""
-    units = batch.units
+    job, units = pickle.loads(job), pickle.loads(batch).units
     cells = int((units[:, 2] - units[:, 1]).sum())
     values = np.random.default_rng(0).random((len(job.outcomes), cells))
     return [Answer(units, values, np.ones(cells, np.int8), {}, units[:0], units[:0], len(units) * job.pace)]
@@ -136,7 +137,7 @@ def intake_per_second(source, pace):
         with (
             connected(None, 2, False) as client,
             display.progress(backlog.cells),
-            patch("sweep.engine.drive.work", instant_answer),
+            patch("sweep.engine.worker.work", instant_answer),
         ):
             began = time.perf_counter()
             Driver(client, job, backlog, display, 60).drive(lambda: False)

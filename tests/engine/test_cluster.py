@@ -22,6 +22,7 @@ from sweep.study.load import load_study
 from tests.engine.support import contents, finished_cells, started, study, wait_until
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+WORKER = "worker", "--nthreads", 1, "--no-nanny", "--local-directory"
 
 
 def tls_settings(folder):
@@ -35,7 +36,7 @@ def tls_settings(folder):
     return settings
 
 
-def test_a_separate_cluster_without_workers_then_losing_one_and_then_its_scheduler(
+def test_a_separate_cluster_with_no_worker_a_wrong_one_a_dying_one_and_then_no_scheduler(
     fresh, probe, store, tmp_path, tmp_path_factory
 ):
     times = pd.date_range("2025-01-01", "2025-04-01", freq="h", tz="UTC", name="time")
@@ -54,9 +55,9 @@ def test_a_separate_cluster_without_workers_then_losing_one_and_then_its_schedul
         pool = stack.enter_context(ThreadPoolExecutor(1))
         stack.enter_context(dask.config.set(settings))
 
-        def start(*arguments):
+        def start(*arguments, path=()):
             return stack.enter_context(
-                started("-m", "dask", *arguments, *LOOPBACK, *found_by, cwd=away, env=env)
+                started("-m", "dask", *arguments, *LOOPBACK, *found_by, cwd=away, env=env, path=path)
             )
 
         scheduler = start("scheduler", "--port", 0)
@@ -66,11 +67,17 @@ def test_a_separate_cluster_without_workers_then_losing_one_and_then_its_schedul
         with pytest.raises(sweep.InputError, match=r"no workers for 0\.1 s"):
             sweep.run(source, store, address, worker_wait=0.1)
 
+        (away / "other/sweep").mkdir(parents=True)
+        (away / "other/sweep/__init__.py").touch()
+        stranger = start(*WORKER, away, path=[away / "other"])
+        with pytest.raises(sweep.InputError, match=r"No module named .*Every worker needs storage-sweep"):
+            sweep.run(source, store, address)
+        assert stranger.poll() is None
+        stranger.kill()
+
         probe.inject({"all": 0.05})
         running = pool.submit(sweep.run, source, store, address)
-        workers = [
-            start("worker", "--nthreads", 1, "--no-nanny", "--local-directory", away) for _ in range(2)
-        ]
+        workers = [start(*WORKER, away) for _ in range(2)]
         wait_until(lambda: len({pid for pid, _ in probe.peek()}) == 2 or running.done())
         workers[0].kill()
         assert finished_cells(store) < 270

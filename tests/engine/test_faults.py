@@ -3,16 +3,22 @@
 import errno
 import random
 import shutil
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import sweep
 from sweep.engine.files import Files
 from sweep.engine.lock import locked
+from sweep.engine.messages import Answer
+from sweep.engine.prepare import prepare, survey
+from sweep.engine.summary import Summary
 from sweep.model.outcomes import Status
+from sweep.study.load import load_study
 from tests.engine.support import contents, finished_cells, study
 
 STUDY = study(c_rate=[0.5, 1, 2, 3], friction=[0.6, 0.7, 0.8, 0.9, 1])
@@ -110,6 +116,27 @@ def test_an_extension_can_be_cut_off_at_any_write(run, fresh, tmp_path, monkeypa
         kept = max(finished_cells(store), 9)
         assert run(new, store) == 16 - kept
         assert contents(store) == expected
+
+
+def test_crash_after_crash_never_takes_a_finished_cell_back(store, monkeypatch):
+    loaded, files, seeded = (
+        load_study(study(friction=[n / 8 for n in range(1, 9)])),
+        Files(store),
+        random.Random(2),
+    )
+    with locked(files, print):
+        layout, finished = prepare(files, loaded, False, print), 0
+    summary, writes = Summary(loaded, layout), len(layout.outcomes) + 2
+    while finished < layout.cells:
+        backlog = survey(files, layout, summary, False, print)
+        units = backlog.take(1).units
+        units = units[[seeded.randrange(len(units))]]
+        values = np.full((len(layout.outcomes), 3), seeded.random())
+        with monkeypatch.context() as patch, suppress(Cut):
+            cut_off(patch, after=seeded.choice([seeded.randrange(writes), writes - 1, writes]))
+            backlog.accept(Answer(units, values, np.ones(3, np.int8), {}, units[:0], units[:0], 1.0))
+            backlog.save(now=True)
+        assert finished <= (finished := finished_cells(store))
 
 
 @pytest.mark.parametrize("after", [1, 40, 130])

@@ -72,13 +72,15 @@ def test_a_driver_that_is_killed_while_extending_loses_nothing(run, fresh, store
 
 
 SCRIPT = """
-import sweep
-results = sweep.run("s.toml", workers=2)
+import asyncio, sweep
+async def notebook_cell():
+    return sweep.run("s.toml", workers=2)
+results = asyncio.run(notebook_cell())
 print("statuses", set(results.status.values.ravel().tolist()))
 """
 
 
-def test_a_script_needs_no_main_guard_and_one_slow_scenario_survives_on_every_worker(probe, tmp_path):
+def test_a_script_without_main_guard_spreads_one_slow_scenario_and_outlives_a_solver(probe, tmp_path):
     # Demand charges make the months slow enough to be spread, and the probe makes sure that they are.
     source = study(end="2026-01-01", market=None, site="synthetic-office", tariff="synthetic-commercial")
     write_study(tmp_path / "s.toml", source | {"grid": source["grid"] | {"friction": 1}})

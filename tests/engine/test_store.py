@@ -64,7 +64,7 @@ def test_results_opened_before_an_extension_refuse_to_read(run, store):
         before.gain.load()
 
 
-def test_blocks_tile_any_grid(monkeypatch):
+def test_blocks_tile_any_grid():
     seeded = random.Random(0)
     for _ in range(30):
         lengths = {axis: seeded.randint(1, 9) for axis in ("c_rate", "converter_ratio", "friction")}

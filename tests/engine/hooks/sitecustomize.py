@@ -20,9 +20,6 @@ if "sweep.engine.solver" in " ".join(sys.orig_argv):
         fault = faults.get(str(scenario.operation.friction), faults.get("all"))
         if fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
-        elif fault == "crash worker":
-            os.kill(os.getppid(), signal.SIGKILL)
-            time.sleep(10)
         elif fault == "slow import":
             import slow_to_import  # noqa: F401
         elif fault == "raise":
