@@ -111,7 +111,7 @@ def _pause_for_imports(line: Line) -> None:
         with line.paused():
             return plain(name, *args, **kwargs)
 
-    builtins.__import__ = pausing  # type: ignore[assignment]
+    builtins.__import__ = pausing
 
 
 def solve(study: Study, outcomes: tuple[str, ...], batch: Batch, line: Line) -> Answer:

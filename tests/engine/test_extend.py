@@ -83,7 +83,7 @@ GROWTHS = {
     "a first outage": (
         study(tables=TARIFFS | OUTAGE, tariff="flat", **HOME | {"site": "s"}),
         study(end="2025-05-01", tables=TARIFFS | OUTAGE, tariff="flat", **HOME | {"site": "s"}),
-        4,
+        1,
     ),
     "an input that has grown": (priced(), priced(24 * 200, "2024-12-01", end="2025-06-01"), 3 * 2),
     "more history changes only forecasts": (

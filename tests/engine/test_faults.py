@@ -136,7 +136,8 @@ def test_crash_after_crash_never_takes_a_finished_cell_back(store, monkeypatch):
             cut_off(patch, after=seeded.choice([seeded.randrange(writes), writes - 1, writes]))
             backlog.accept(Answer(units, values, np.ones(3, np.int8), {}, units[:0], units[:0], 1.0))
             backlog.save(now=True)
-        assert finished <= (finished := finished_cells(store))
+        before, finished = finished, finished_cells(store)
+        assert finished >= before
 
 
 @pytest.mark.parametrize("after", [1, 40, 130])

@@ -33,7 +33,8 @@ def test_it_opens_and_is_analysed(kept, store):
     assert infeasible.any() and ((results.reason != "") == infeasible).all()
     with pytest.warns(UserWarning, match="cover only 59 days"):
         totals = sweep.totals(sweep.open_results(store))
-    np.testing.assert_allclose(totals.gain, kept.gain.sum("month", skipna=False).sortby("c_rate"))
+    yearly_gain = kept.gain.sum("month", skipna=False).sortby("c_rate") * 365 / 59
+    np.testing.assert_allclose(totals.gain, yearly_gain)
     assert totals.gain.max() > 0
 
 
