@@ -48,6 +48,13 @@ def profiled(days):
     )
 
 
+def reactive_from_april(**more):
+    times = pd.date_range("2025-01-01", "2025-05-01", freq="h", tz="UTC")
+    site = {"data": pd.DataFrame({"load_kw": 1.0, "load_kvar": 0.5 * (times.month == 4)}, times)}
+    tables = TARIFFS | {"site": {"s": site | {"timezone": "UTC"}}}
+    return study(tables=tables, tariff="flat", **HOME | {"site": "s"} | more)
+
+
 # The stored study, the grown one, and the cells that growing must compute.
 GROWTHS = {
     "values anywhere on two axes": (
@@ -85,6 +92,7 @@ GROWTHS = {
         study(end="2025-05-01", tables=TARIFFS | OUTAGE, tariff="flat", **HOME | {"site": "s"}),
         1,
     ),
+    "a first reactive load": (reactive_from_april(), reactive_from_april(end="2025-05-01"), 4),
     "an input that has grown": (priced(), priced(24 * 200, "2024-12-01", end="2025-06-01"), 3 * 2),
     "more history changes only forecasts": (
         priced(**FORECASTS),
