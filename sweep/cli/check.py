@@ -41,9 +41,9 @@ def _lines(study: "Study") -> Iterator[str]:
 
 
 def _solvers(study: "Study") -> Iterator[str]:
-    from sweep.study.checks import methods
+    from sweep.study.survey import survey
 
-    found = methods(study)
+    found = survey(study).methods
     sampled = {axis: {point[axis] for points in found.values() for point in points} for axis in study.axes}
     for method, points in found.items():
         served = {axis: list(dict.fromkeys(point[axis] for point in points)) for axis in study.axes}

@@ -19,6 +19,7 @@ def command(
     """Write a study file that runs as it is, for you to edit."""
     if workflow not in (bundled := workflows()):
         raise InputError(f"there is no workflow {workflow!r}. {suggest(workflow, bundled)}")
+    path = path / "study.toml" if path.is_dir() else path
     source, path = bundled[workflow], path if path.suffix else path.with_suffix(".toml")
     inputs = re.findall(r'^file = "(.+)"', source.read_text(encoding="utf-8"), flags=re.MULTILINE)
     copies = {path.parent / name: (source.parent / name).read_bytes() for name in inputs}

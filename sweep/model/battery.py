@@ -1,15 +1,11 @@
 """A battery as the study file states it, and as the solvers see it."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from sweep.model.table import REQUIRED, Currency, Table, setting
-
-
-def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
-    return setting(default, unit, meaning, sweepable=True, **limits)
+from sweep.model.table import REQUIRED, Currency, Table, setting, sweepable
 
 
 class Storage(NamedTuple):
@@ -26,6 +22,10 @@ class Storage(NamedTuple):
     self_discharge_per_hour: float
     converter_kva: float
     converter_wear: float  # money per kVA squared and hour
+
+    def kept_share(self, hours: float) -> float:
+        """The share of the stored energy that outlasts this time."""
+        return (1 - self.self_discharge_per_hour) ** hours
 
     def times(self, count: float) -> "Storage":
         """`count` of these side by side, sharing every step equally. `count` is above 0."""
@@ -44,38 +44,40 @@ class Storage(NamedTuple):
 class Battery(Table):
     """A [battery.NAME] table. Its formulas also work on arrays, which rates a whole grid at once."""
 
-    energy_kwh: float = _key(REQUIRED, "kWh", "Rated energy.", gt=0)
-    c_rate: float | None = _key(
+    energy_kwh: float = sweepable(REQUIRED, "kWh", "Rated energy.", gt=0)
+    c_rate: float | None = sweepable(
         None, "1/h", "Largest change in stored energy per hour, over energy_kwh.", ge=0
     )
-    discharge_c_rate: float | None = _key(
+    discharge_c_rate: float | None = sweepable(
         None, "1/h", "The same for discharging, where it differs from charging.", ge=0
     )
-    power_kw: float | None = _key(
+    power_kw: float | None = sweepable(
         None, "kW", "Instead of c_rate: the limit at the AC terminals, both ways.", ge=0
     )
-    min_charge: float = _key(0.0, "fraction", "Lowest charge, over energy_kwh.", ge=0, le=1)
-    max_charge: float = _key(1.0, "fraction", "Highest charge, over energy_kwh.", ge=0, le=1)
-    initial_charge: float | None = _key(
+    min_charge: float = sweepable(0.0, "fraction", "Lowest charge, over energy_kwh.", ge=0, le=1)
+    max_charge: float = sweepable(1.0, "fraction", "Highest charge, over energy_kwh.", ge=0, le=1)
+    initial_charge: float | None = sweepable(
         None, "fraction", "Charge at the start, over energy_kwh; min_charge unless given.", ge=0, le=1
     )
-    charge_efficiency: float = _key(0.95, "fraction", "Energy stored over AC energy drawn.", gt=0, le=1)
-    discharge_efficiency: float = _key(
+    charge_efficiency: float = sweepable(0.95, "fraction", "Energy stored over AC energy drawn.", gt=0, le=1)
+    discharge_efficiency: float = sweepable(
         0.95, "fraction", "AC energy delivered over stored energy spent.", gt=0, le=1
     )
-    self_discharge_per_hour: float = _key(
+    self_discharge_per_hour: float = sweepable(
         0.0, "fraction", "Share of the stored energy that is lost each hour.", ge=0, lt=1
     )
-    converter_ratio: float = _key(1.0, "1", "Converter kVA over the largest AC power.", gt=0)
-    converter_wear: float = _key(
+    converter_ratio: float = sweepable(1.0, "1", "Converter kVA over the largest AC power.", gt=0)
+    converter_wear: float = sweepable(
         0.0, "money/(kVA^2 h)", "What the optimiser is charged for the square of apparent power.", ge=0
     )
-    cost_fixed: float | None = _key(None, "money", "Capital cost of one battery, whatever its size.", ge=0)
-    cost_per_kwh: float | None = _key(None, "money/kWh", "Capital cost per kWh of rated energy.", ge=0)
-    cost_per_kva: float | None = _key(None, "money/kVA", "Capital cost per kVA of converter.", ge=0)
+    cost_fixed: float | None = sweepable(
+        None, "money", "Capital cost of one battery, whatever its size.", ge=0
+    )
+    cost_per_kwh: float | None = sweepable(None, "money/kWh", "Capital cost per kWh of rated energy.", ge=0)
+    cost_per_kva: float | None = sweepable(None, "money/kVA", "Capital cost per kVA of converter.", ge=0)
     currency: Currency | None = setting(None, "", "Currency of the costs; that of the bill unless given.")
-    cycle_life: float | None = _key(None, "cycles", "Full cycles until the end of its life.", gt=0)
-    calendar_life_years: float | None = _key(None, "years", "Years until the end of its life.", gt=0)
+    cycle_life: float | None = sweepable(None, "cycles", "Full cycles until the end of its life.", gt=0)
+    calendar_life_years: float | None = sweepable(None, "years", "Years until the end of its life.", gt=0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,84 +1,78 @@
 """How a scenario is operated: the keys of [grid] that belong to no named table."""
 
-from typing import Annotated, Any, Literal
+from typing import Literal
 
-from pydantic import PositiveFloat, Strict
+from pydantic import PositiveFloat
 
-from sweep.model.table import Table, setting
-
-_Whole = Annotated[int, Strict(False)]  # the values of an axis arrive as floats
-
-
-def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
-    return setting(default, unit, meaning, sweepable=True, **limits)
+from sweep.model.table import Table, Whole, sweepable
 
 
 class Operation(Table):
     """The optimiser's settings."""
 
-    friction: float = _key(
+    friction: float = sweepable(
         1.0, "fraction", "Below 1, the optimiser is charged for cycling and skips thin margins.", gt=0, le=1
     )
-    cycle_budget: PositiveFloat | Literal["life"] | None = _key(
+    cycle_budget: PositiveFloat | Literal["life"] | None = sweepable(
         None,
         "cycles/year",
         'Lower friction until the cycles per year are within this number, or with "life" until cycle life '
         "lasts as long as calendar life.",
     )
-    horizon: Literal["day", "month", "whole"] = _key(
+    horizon: Literal["day", "month", "whole"] = sweepable(
         "month", "", "What one solve with foresight sees; under MPC, the solve for foresight_gain."
     )
-    end_charge: Literal["initial", "free"] = _key(
+    end_charge: Literal["initial", "free"] = sweepable(
         "initial",
         "",
         "Whether every window ends where it began, or what is left carries into the next. "
         "Under MPC it holds for the end of the span.",
     )
-    pf_mode: Literal["penalty", "hard", "sequential"] = _key(
+    pf_mode: Literal["penalty", "hard", "sequential"] = sweepable(
         "penalty",
         "",
         "Whether the power factor limit is priced, required of all steps, or required of the current step.",
     )
     objective: Literal[
         "all", "energy", "demand", "reactive", "energy+demand", "energy+reactive", "demand+reactive"
-    ] = _key("all", "", "The parts of the bill that the optimiser sees.")
-    control: Literal["foresight", "mpc", "greedy"] = _key(
+    ] = sweepable("all", "", "The parts of the bill that the optimiser sees.")
+    control: Literal["foresight", "mpc", "greedy"] = sweepable(
         "foresight", "", "Optimal with known inputs, re-planned on forecasts, or the self-consumption rule."
     )
-    forecast: Literal["arma", "arima", "persistence", "perfect", "given"] = _key(
+    forecast: Literal["arma", "arima", "persistence", "perfect", "given"] = sweepable(
         "arma", "", 'What MPC plans on. Data before start is its history; "given" takes what plan_on names.'
     )
-    lookahead_hours: float = _key(
+    lookahead_hours: float = sweepable(
         24.0, "h", "How far each plan of MPC reaches, the current step included.", gt=0
     )
-    replan_minutes: _Whole | None = _key(
+    replan_minutes: Whole | None = sweepable(
         None, "min", "The time on the local clock between two plans of MPC; one step unless given.", ge=1
     )
-    profile_days: _Whole = _key(
+    profile_days: Whole = sweepable(
         3,
         "days",
         'How many past days make the daily profile of the forecasts "arma" and "arima".',
         ge=1,
         le=60,
     )
-    solver: Literal["auto", "kernel", "highs", "threshold"] = _key(
+    solver: Literal["auto", "kernel", "highs", "threshold"] = sweepable(
         "auto", "", "The method; auto takes the kernels wherever they can state the problem."
     )
-    solver_seconds: float = _key(
+    solver_seconds: float = sweepable(
         120.0, "s", "How long HiGHS may search one window before it settles for the best found.", gt=0
     )
-    cycle_counting: Literal["runs", "rainflow"] = _key(
+    cycle_counting: Literal["runs", "rainflow"] = sweepable(
         "runs", "", "Whether half cycles are runs of one sign or rainflow ranges."
     )
 
-    def sees(self, part: Literal["energy", "demand", "reactive"]) -> bool:
-        """Whether the optimiser is charged this part of the bill."""
+    def sees(self, part: str) -> bool:
+        """Whether the optimiser is charged the "energy", "demand" or "reactive" part of the bill."""
         return self.objective == "all" or part in self.objective
 
     @staticmethod
     def controls_using(key: str) -> tuple[str, ...]:
         """The kinds of control that a key has an effect on."""
-        if key in ("control", "cycle_counting", "pf_mode"):
+        if key in ("control", "cycle_counting", "pf_mode", "objective"):
             return "foresight", "mpc", "greedy"
         if key in ("forecast", "lookahead_hours", "replan_minutes", "profile_days"):
             return ("mpc",)

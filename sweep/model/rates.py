@@ -50,6 +50,7 @@ class Rates:
     lagging_ratio: float = inf  # the most kvar drawn per kW that is free: tan(acos(limit))
     leading_ratio: float = inf  # the same for kvar delivered
     import_limit_kw: float = inf  # the lower of the tariff's limit and its contract level
+    baseline_import_limit_kw: float | None = None  # the same at the baseline's level, where that differs
     export_limit_kw: float = inf
     unserved_rate: float = inf  # infinite where no load may be dropped
     surcharge_above_kw: float = inf

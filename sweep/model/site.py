@@ -7,7 +7,8 @@ from pydantic import Field, NaiveDatetime, Strict, model_validator
 
 from sweep.model.recipes import SiteRecipe
 from sweep.model.sources import SiteSource
-from sweep.model.table import REQUIRED, Table, setting
+from sweep.model.table import REQUIRED, Table, setting, sweepable
+from sweep.model.timeline import MINUTES_PER_DAY
 
 Moment = Annotated[time, Strict(False)] | Annotated[NaiveDatetime, Strict(False)]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -45,18 +46,17 @@ class Site(SiteSource):
     plan_on: str | None = setting(
         None, "", 'The site whose load and PV MPC plans on, with forecast = "given".'
     )
-    site_scale: float = setting(1.0, "1", "Multiplies the load and the PV.", sweepable=True, ge=0)
-    pv_scale: float = setting(1.0, "1", "Multiplies the PV alone.", sweepable=True, ge=0)
-    align: Literal["instant", "clock"] = setting(
+    site_scale: float = sweepable(1.0, "1", "Multiplies the load and the PV.", ge=0)
+    pv_scale: float = sweepable(1.0, "1", "Multiplies the PV alone.", ge=0)
+    align: Literal["instant", "clock"] = sweepable(
         "instant",
         "",
         'With "clock", a profile from another year or zone is laid on the study\'s calendar by local time, '
         "keeping weekdays.",
-        sweepable=True,
     )
     outages: list[Outage] = setting([], "", "Scheduled outages, at which the battery holds its reserve.")
-    reserve: float | None = setting(
-        None, "fraction", "Least charge at scheduled outages, over energy_kwh.", sweepable=True, ge=0, le=1
+    reserve: float | None = sweepable(
+        None, "fraction", "Least charge at scheduled outages, over energy_kwh.", ge=0, le=1
     )
     outage_probability: Probability | list[Probability] | str | None = setting(
         None,
@@ -64,11 +64,10 @@ class Site(SiteSource):
         "Chance of an outage: a number, a list that divides each day evenly, or a file with the columns "
         "time and probability.",
     )
-    backup_weight: float | None = setting(
+    backup_weight: float | None = sweepable(
         None,
         "money/(kWh h)",
         "What the optimiser earns for stored energy while an outage is certain.",
-        sweepable=True,
         ge=0,
     )
 
@@ -78,7 +77,9 @@ class Site(SiteSource):
             raise ValueError("outages and reserve go together. Give both or neither.")
         if (self.outage_probability is None) != (self.backup_weight is None):
             raise ValueError("outage_probability and backup_weight go together. Give both or neither.")
-        if isinstance(profile := self.outage_probability, list) and (not profile or 1440 % len(profile)):
+        if isinstance(profile := self.outage_probability, list) and (
+            not profile or MINUTES_PER_DAY % len(profile)
+        ):
             raise ValueError(
                 f"the {len(profile)} values of outage_probability do not divide a day into whole minutes. "
                 "Give 24 for hours or 96 for quarter hours."

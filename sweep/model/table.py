@@ -29,14 +29,20 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
-def setting(default: Any, unit: str, meaning: str, *, sweepable: bool = False, **limits: Any) -> Any:
-    """Declare a key. `limits` are pydantic's (`ge`, `gt`, `le`, `lt`). A sweepable key may stand in [grid].
+def setting(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
+    """Declare a key. `limits` are pydantic's (`ge`, `gt`, `le`, `lt`).
 
     The unit is "1" for a pure number, "fraction" for one from 0 to 1 and "" for text; the word "money"
     in it stands for the study's currency.
     """
-    extra: dict[str, Any] = {"unit": unit, "sweepable": sweepable}
-    return Field(default, description=meaning, json_schema_extra=extra, **limits)
+    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **limits)
+
+
+def sweepable(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
+    """Declare a key that may also stand in [grid]."""
+    field = setting(default, unit, meaning, **limits)
+    field.json_schema_extra["sweepable"] = True
+    return field
 
 
 def unit_of(field: FieldInfo) -> str:
@@ -86,6 +92,7 @@ def _currency_code(code: str) -> str:
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Currency = Annotated[str, AfterValidator(_currency_code)]
 Day = Annotated[date, Strict(False)]
+Whole = Annotated[int, Strict(False)]  # the values of an axis may arrive as floats
 
 
 def _extra(field: FieldInfo) -> Mapping[str, Any]:

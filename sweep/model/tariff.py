@@ -1,21 +1,16 @@
 """A tariff as the study file states it."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Strict, model_validator
+from pydantic import AfterValidator, model_validator
 
 from sweep.model.charges import ContractLevel, Demand, Surcharge, TieredEnergy
 from sweep.model.errors import suggest
-from sweep.model.table import Currency, Table, setting
+from sweep.model.table import Currency, Table, Whole, setting, sweepable
 from sweep.model.time_of_use import MINUTES_PER_DAY, Holiday, Months, Period
 
 OTHERWISE = "otherwise"  # in a schedule, the times that its periods leave over
 Schedule = dict[str, float]  # a price for each period
-_Whole = Annotated[int, Strict(False)]  # the values of an axis arrive as floats
-
-
-def _key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
-    return setting(default, unit, meaning, sweepable=True, **limits)
 
 
 def _tiles_the_day(minutes: int) -> int:
@@ -36,19 +31,21 @@ class Tariff(Table):
     """A [tariff.NAME] table. With no keys, it buys and sells at the market's price."""
 
     currency: Currency | None = setting(None, "", "Currency of the bill; the market's unless given.")
-    buy: float | Literal["market"] | Schedule = _key(
+    buy: float | Literal["market"] | Schedule = sweepable(
         "market", "money/kWh", 'The price of import: a number, "market", or a table of prices by period.'
     )
-    buy_multiplier: float = _key(1.0, "1", "Multiplies buy, before buy_adder is added.", ge=0)
-    buy_adder: float | Schedule = _key(0.0, "money/kWh", "Added to buy: a number, or a table by period.")
-    sell: float | Literal["market", "buy"] | Schedule | None = _key(
+    buy_multiplier: float = sweepable(1.0, "1", "Multiplies buy, before buy_adder is added.", ge=0)
+    buy_adder: float | Schedule = sweepable(0.0, "money/kWh", "Added to buy: a number, or a table by period.")
+    sell: float | Literal["market", "buy"] | Schedule | None = sweepable(
         None,
         "money/kWh",
         'The price of export, written like buy, or "buy" for net metering. It may be left out only where buy '
         'is "market", which it then is too, or where export_limit_kw is 0.',
     )
-    sell_multiplier: float = _key(1.0, "1", "Multiplies sell, before sell_adder is added.", ge=0)
-    sell_adder: float | Schedule = _key(0.0, "money/kWh", "Added to sell: a number, or a table by period.")
+    sell_multiplier: float = sweepable(1.0, "1", "Multiplies sell, before sell_adder is added.", ge=0)
+    sell_adder: float | Schedule = sweepable(
+        0.0, "money/kWh", "Added to sell: a number, or a table by period."
+    )
     periods: dict[str, Period] = setting(
         {}, "", "Named time-of-use periods, each a table of times or a list of such tables."
     )
@@ -61,62 +58,70 @@ class Tariff(Table):
     energy_tiers: list[TieredEnergy] = setting([], "", "Prices that depend on the month's imported energy.")
     surcharge: Surcharge | None = setting(None, "", "A higher price for import above a threshold.")
 
-    demand_rate: float | None = _key(
+    demand_rate: float | None = sweepable(
         None,
         "money/kW",
         "The rate on each month's peak import. It replaces demand charges with no period.",
         ge=0,
     )
     demand: dict[str, Demand] = setting({}, "", "Named demand charges, with periods, seasons or tiers.")
-    demand_minutes: Annotated[_Whole, AfterValidator(_tiles_the_day)] | None = _key(
+    demand_minutes: Annotated[Whole, AfterValidator(_tiles_the_day)] | None = sweepable(
         None, "min", "Demand is the mean over clock intervals of this length; over one step unless given."
     )
-    start_peak_kw: float = _key(
+    start_peak_kw: float = sweepable(
         0.0, "kW", "The peak that every month starts from, and so the least that is billed.", ge=0
     )
-    ratchet_share: Annotated[float | list[float], AfterValidator(_shares)] = _key(
+    ratchet_share: Annotated[float | list[float], AfterValidator(_shares)] = sweepable(
         0.0,
         "fraction",
         "Billed demand is at least this share of earlier peaks; or twelve shares, by month billed.",
     )
-    ratchet_lookback_months: _Whole = _key(11, "months", "How many earlier months the ratchet sees.", ge=1)
+    ratchet_lookback_months: Whole = sweepable(
+        11, "months", "How many earlier months the ratchet sees.", ge=1
+    )
     ratchet_peak_months: Months | None = setting(
         None, "", "The months whose peaks the ratchet remembers; all unless given."
     )
 
     contract_levels: list[ContractLevel] = setting([], "", "The levels of contracted power on offer.")
-    contract_kva: float | None = _key(
+    contract_kva: float | None = sweepable(
         None, "kVA", "One of the contract levels; the lowest that covers the site's peak unless given.", gt=0
     )
-    fixed_monthly: float = _key(0.0, "money/month", "A fixed fee for each month.")
-    fixed_daily: float = _key(0.0, "money/day", "A fixed fee for each day.")
-    minimum_monthly: float | None = _key(None, "money/month", "A month's bill is topped up to this.", ge=0)
-    minimum_daily: float | None = _key(
+    fixed_monthly: float = sweepable(0.0, "money/month", "A fixed fee for each month.")
+    fixed_daily: float = sweepable(0.0, "money/day", "A fixed fee for each day.")
+    minimum_monthly: float | None = sweepable(
+        None, "money/month", "A month's bill is topped up to this.", ge=0
+    )
+    minimum_daily: float | None = sweepable(
         None, "money/day", "A month's bill is topped up to this, times its days.", ge=0
     )
 
-    pf_limit: float | None = _key(None, "fraction", "Lowest power factor, leading or lagging.", gt=0, le=1)
-    pf_limit_lagging: float | None = _key(
+    pf_limit: float | None = sweepable(
+        None, "fraction", "Lowest power factor, leading or lagging.", gt=0, le=1
+    )
+    pf_limit_lagging: float | None = sweepable(
         None, "fraction", "Replaces pf_limit while reactive power is drawn.", gt=0, le=1
     )
-    pf_limit_leading: float | None = _key(
+    pf_limit_leading: float | None = sweepable(
         None, "fraction", "Replaces pf_limit while reactive power is delivered.", gt=0, le=1
     )
-    reactive_rate: float | None = _key(
+    reactive_rate: float | None = sweepable(
         None,
         "money/kvarh",
         "The price of reactive energy beyond the limit. It replaces reactive_share.",
         ge=0,
     )
-    reactive_share: float = _key(
+    reactive_share: float = sweepable(
         0.0, "1", "That price as a share of each step's buy price; nothing where buy is negative.", ge=0
     )
 
-    import_limit_kw: float | None = _key(None, "kW", "Highest import.", ge=0)
-    export_limit_kw: float | None = _key(
+    import_limit_kw: float | None = sweepable(None, "kW", "Highest import.", ge=0)
+    export_limit_kw: float | None = sweepable(
         None, "kW", "Highest export; PV beyond it is spilled. 0 is zero feed-in.", ge=0
     )
-    unserved_rate: float | None = _key(None, "money/kWh", "The price at which load may be dropped.", ge=0)
+    unserved_rate: float | None = sweepable(
+        None, "money/kWh", "The price at which load may be dropped.", ge=0
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

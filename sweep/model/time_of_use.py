@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BeforeValidator
 
 from sweep.model.errors import suggest
 from sweep.model.table import Table, setting
+from sweep.model.timeline import MINUTES_PER_DAY
 
-MINUTES_PER_DAY = 1440
 HOLIDAY = 7  # the kind of day after Monday (0) to Sunday (6)
 
 _WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")

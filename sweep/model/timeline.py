@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats, Ints
 
+MINUTES_PER_DAY = 1440
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -42,7 +44,7 @@ class Timeline:
     @cached_property
     def minute_of_day(self) -> Ints:
         """The start of each step, in minutes after midnight on the local clock."""
-        return self.wall_clock.astype("datetime64[m]").astype(np.int64) % 1440
+        return self.wall_clock.astype("datetime64[m]").astype(np.int64) % MINUTES_PER_DAY
 
     @cached_property
     def day_edges(self) -> Ints:

@@ -1,5 +1,6 @@
 """The one accountant: every outcome of a schedule, whichever solver or controller made it, and its audit."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -61,7 +62,9 @@ def run_flows(scenario: Scenario, stored_kwh: Floats, months: range) -> Flows:
 
 @per_connection
 def baseline_of(connection: Connection) -> dict[str, Floats]:
-    """The bill of each month without storage, and its parts. It is held to no limit."""
+    """The bill of each month without storage, and its parts. It is not audited."""
+    if (limit_kw := connection.rates.baseline_import_limit_kw) is not None:
+        connection = replace(connection, rates=replace(connection.rates, import_limit_kw=limit_kw))
     scenario, months = Scenario(connection, (), Operation()), range(len(connection.timeline.months))
     flows = run_flows(scenario, np.empty((0, connection.timeline.steps)), months)
     return _bill(scenario, flows, months, connection.rates.baseline_contract_cost)

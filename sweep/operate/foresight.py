@@ -25,7 +25,8 @@ def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
         ends = Ends(initial_kwh, initial_kwh if scenario.operation.end_charge == "initial" else nan, True)
         # Only the walk below can say which months are infeasible, and why.
         with suppress(Infeasible):
-            return Run(solve_in_turn(scenario, edges, ends).stored_kwh, np.zeros(len(months)), {}, {})
+            stored_kwh, gaps = solve_in_turn(scenario, edges, ends)
+            return Run(stored_kwh, _by_month(scenario, months, edges, gaps), {}, {})
     return _walk(scenario, method, months, edges)
 
 
@@ -63,11 +64,7 @@ def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run
             )
             continue
         run.stored_kwh[:, start - first : stop - first] = schedule.stored_kwh
-        if schedule.gap:
-            steps = (_month_shares(scenario, window.steps) * np.diff(timeline.month_edges))[
-                months.start : months.stop
-            ]
-            run.gap[:] += schedule.gap * steps / (stop - start)
+        run.gap[:] += _by_month(scenario, months, np.array([start, stop]), np.array([schedule.gap]))
         flows = _flows(scenario, window, schedule.stored_kwh)
         grid_kw[start:stop] = flows.grid_kw
         start_kwh = end_kwh or _charge_after(scenario, flows, -1)
@@ -112,6 +109,15 @@ def _charge_after(scenario: Scenario, flows: Flows, step: int) -> tuple[float, .
     """The charge of each kind, without the rounding that could put it outside its bounds."""
     charges = zip(scenario.fleet, flows.charge_kwh[:, step].tolist(), strict=True)
     return tuple(min(max(kwh, storage.min_kwh), storage.max_kwh) for storage, kwh in charges)
+
+
+def _by_month(scenario: Scenario, months: range, edges: Ints, gaps: Floats) -> Floats:
+    """The gaps of the windows between these edges, each spread evenly over its steps."""
+    by_month, month_edges = np.zeros(len(months)), scenario.connection.timeline.month_edges
+    for window in gaps.nonzero()[0]:
+        inside = np.clip(month_edges[months.start : months.stop + 1], *edges[window : window + 2])
+        by_month += gaps[window] * np.diff(inside) / (inside[-1] - inside[0])
+    return by_month
 
 
 def _month_shares(scenario: Scenario, steps: slice) -> Floats:

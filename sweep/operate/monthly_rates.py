@@ -57,14 +57,16 @@ def lay_demand_edges(calendar: TariffCalendar, charges: Sequence[DemandCharge]) 
     timeline, minutes = calendar.timeline, calendar.tariff.demand_minutes
     if not charges or minutes is None or timeline.step_minutes % minutes == 0:
         return None
-    if (calendar.minute % minutes + timeline.step_minutes > minutes).any():
+    if (calendar.timeline.minute_of_day % minutes + timeline.step_minutes > minutes).any():
         raise InputError(
             f"{calendar.place}.demand_minutes is {minutes}, and steps of {timeline.step_minutes} minutes "
             f"from {timeline.when(0)} straddle those intervals. Check the time zone, or use data with a "
             "finer step."
         )
     # A change of the clocks can repeat the start of an interval or skip it, so both tests are needed.
-    begins = (calendar.minute % minutes == 0) | (np.diff(calendar.minute // minutes, prepend=-1) != 0)
+    begins = (calendar.timeline.minute_of_day % minutes == 0) | (
+        np.diff(calendar.timeline.minute_of_day // minutes, prepend=-1) != 0
+    )
     begins[timeline.day_edges[:-1]] = True
     for charge in charges:
         if (split := np.diff(charge.covers) & ~begins[1:]).any():

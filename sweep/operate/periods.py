@@ -12,14 +12,13 @@ from sweep.model.tariff import OTHERWISE, Tariff
 from sweep.model.time_of_use import (
     DAY_KINDS,
     HOLIDAY,
-    MINUTES_PER_DAY,
     Times,
     days_of,
     holiday_in,
     is_one_date,
     minutes_of,
 )
-from sweep.model.timeline import Timeline
+from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 
 
 def boundaries(tariff: Tariff) -> set[int]:
@@ -42,11 +41,6 @@ class TariffCalendar:
         self._days: list[date] = timeline.wall_clock[timeline.day_edges[:-1]].astype("datetime64[D]").tolist()
         self._steps_by_day = np.diff(timeline.day_edges)
         self._check_boundaries()
-
-    @cached_property
-    def minute(self) -> Ints:
-        """The minute of the local day at which each step starts."""
-        return self.timeline.wall_clock.astype("datetime64[m]").astype(np.int64) % MINUTES_PER_DAY
 
     @cached_property
     def month_of_year(self) -> Ints:
@@ -81,7 +75,8 @@ class TariffCalendar:
             return np.ones(self.timeline.steps, dtype=bool)
         return np.logical_or.reduce(
             [
-                np.repeat(self._on_days(times), self._steps_by_day) & _at_minutes(times)[self.minute]
+                np.repeat(self._on_days(times), self._steps_by_day)
+                & _at_minutes(times)[self.timeline.minute_of_day]
                 for times in self.tariff.periods[period]
             ]
         )
@@ -155,7 +150,7 @@ class TariffCalendar:
     def _check_boundaries(self) -> None:
         if not (minutes := boundaries(self.tariff)):
             return
-        starts = np.flatnonzero(np.bincount(self.minute))
+        starts = np.flatnonzero(np.bincount(self.timeline.minute_of_day))
         for minute in sorted(minutes):
             into_step = (minute - starts) % MINUTES_PER_DAY
             if ((into_step > 0) & (into_step < self.timeline.step_minutes)).any():

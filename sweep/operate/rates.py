@@ -51,6 +51,11 @@ def lay_tariff(
         lagging_ratio=_kvar_per_kw(tariff.lagging_limit),
         leading_ratio=_kvar_per_kw(tariff.leading_limit),
         import_limit_kw=min(_or_infinite(tariff.import_limit_kw), contract.kva),
+        baseline_import_limit_kw=(
+            None
+            if contract is baseline_contract
+            else min(_or_infinite(tariff.import_limit_kw), baseline_contract.kva)
+        ),
         export_limit_kw=_or_infinite(tariff.export_limit_kw),
         unserved_rate=_or_infinite(tariff.unserved_rate),
         surcharge_above_kw=tariff.surcharge.above_kw if tariff.surcharge else inf,

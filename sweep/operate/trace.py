@@ -71,7 +71,7 @@ def _certificate(
     connection, storage, edges = scenario.connection, scenario.fleet[0], window_edges(scenario, months)
     grid_kw = np.zeros(connection.timeline.steps)
     grid_kw[edges[0] : edges[-1]] = flows.grid_kw
-    keep = (1 - storage.self_discharge_per_hour) ** connection.timeline.step_hours
+    keep = storage.kept_share(connection.timeline.step_hours)
     near_kwh = storage.energy_kwh * (AUDIT_SHARE if scenario.operation.solver == "highs" else 1e-9)
     end_kwh = (storage.initial_kwh,) if scenario.operation.end_charge == "initial" else None
     for start, stop in pairwise(edges.tolist()):

@@ -33,7 +33,7 @@ _CORNERS = np.append(-np.cos(np.pi * np.arange(CHORDS + 1) / CHORDS), inf)
 
 @inline
 def kept_share(storage: Storage, step_hours: float) -> float:
-    """The share of the stored energy that outlasts one step."""
+    """`Storage.kept_share`, for kernels, which cannot call a method."""
     return (1.0 - storage.self_discharge_per_hour) ** step_hours
 
 
@@ -72,15 +72,42 @@ def build_costs(
         reward += meter.backup_reward[t]
     price_scale = price_scale / (2 * steps) if price_scale > 0 else 1.0
     tie, count = TIE_SHARE * price_scale, 0
+    limit_kw = min(meter.import_limit_kw, meter.export_limit_kw, meter.surcharge_above_kw)
+    unbounded = limit_kw == meter.unserved_rate == inf and min(storage.charge_kw, storage.discharge_kw) > 0
+    plain = unbounded and policy.power_factor == IGNORED and storage.converter_wear == 0
     for step in range(steps):
-        costs.first[step] = count
-        binds = policy.power_factor != REQUIRED or step < policy.hard_steps
-        power_factor = policy.power_factor if binds else IGNORED
-        count = _step_cost(meter, storage, policy, power_factor, tie, first + step, costs.pieces, count)
+        costs.first[step], t = count, first + step
+        if plain and meter.buy[t] == meter.sell[t]:
+            count = _one_price_cost(meter, storage, policy, tie, t, costs.pieces, count)
+        else:
+            binds = policy.power_factor != REQUIRED or step < policy.hard_steps
+            power_factor = policy.power_factor if binds else IGNORED
+            count = _step_cost(meter, storage, policy, power_factor, tie, t, costs.pieces, count)
     costs.first[steps] = count
     if reward > 0:
         _reward_backup(meter, kept_share(storage, meter.step_hours), first, steps, costs)
     return price_scale
+
+
+@inline
+def _slopes(storage: Storage, policy: Policy, tie: float, buy: float, price: float) -> tuple[float, float]:
+    """The cost of a stored kWh while discharging and while charging, where the meter's costs this price."""
+    price = price if policy.sees_energy else 0.0
+    discharging = (price - abs(buy) * (1 - policy.friction)) * storage.discharge_efficiency - tie
+    return discharging, (price + abs(buy) * (1 / policy.friction - 1)) * (1 / storage.charge_efficiency) + tie
+
+
+@inline
+def _one_price_cost(
+    meter: Meter, storage: Storage, policy: Policy, tie: float, t: int, pieces: Pieces, count: int
+) -> int:
+    """The commonest step, whose only kink is between discharging and charging."""
+    below, above = _slopes(storage, policy, tie, meter.buy[t], meter.buy[t])
+    least = stored_kwh(storage, meter.step_hours, -storage.discharge_kw)
+    count = put(pieces, count, least, 0.0, 0.0, below)
+    return put(
+        pieces, count, 0.0, stored_kwh(storage, meter.step_hours, storage.charge_kw), -below * least, above
+    )
 
 
 @inline
@@ -99,14 +126,11 @@ def _step_cost(
     value, own, more = 0.0, count, start_kw <= highest_kw
     while more:
         price, stop_kw = _marginal_price(meter, t, start_kw, curved)
-        price = price if policy.sees_energy else 0.0
-        if start_kw < 0:
-            stop_kw = min(stop_kw, 0.0, highest_kw)
-            slope = (price - abs(meter.buy[t]) * (1 - policy.friction)) * storage.discharge_efficiency - tie
-        else:
-            stop_kw = min(stop_kw, highest_kw)
-            friction = abs(meter.buy[t]) * (1 / policy.friction - 1)
-            slope = (price + friction) * (1 / storage.charge_efficiency) + tie
+        below, above = _slopes(storage, policy, tie, meter.buy[t], price)
+        slope, stop_kw = (
+            below if start_kw < 0 else above,
+            min(stop_kw, highest_kw, 0.0 if start_kw < 0 else inf),
+        )
         left = stored_kwh(storage, meter.step_hours, start_kw)
         right = stored_kwh(storage, meter.step_hours, stop_kw)
         if curved:

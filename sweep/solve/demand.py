@@ -156,7 +156,7 @@ def _branch(
     tree: Tree,
     stored_kwh: Floats,
 ) -> tuple[int, float]:
-    count, best, boxes, done = len(caps.rate), inf, 1, 0
+    count, best, boxes, done, coarseness = len(caps.rate), inf, 1, 0, 0.0
     copy(caps.low_kw, tree.low_kw[0])
     copy(caps.high_kw, tree.high_kw[0])
     tree.bounds[0] = -inf
@@ -164,7 +164,7 @@ def _branch(
         box = np.argmin(tree.bounds[:boxes])
         gap = best - tree.bounds[box]
         if gap <= (effort.gap if done >= effort.boxes else 0.0) + rounding or done >= effort.most_boxes:
-            return FEASIBLE, gap if gap > rounding else 0.0
+            return FEASIBLE, coarseness + (gap if gap > rounding else 0.0)
         bound, tree.bounds[box] = tree.bounds[box], inf
         inside = Caps(caps.rate, caps.rates, tree.low_kw[box, :count], tree.high_kw[box, :count])
         if done:
@@ -180,6 +180,7 @@ def _branch(
             best = cost
             copy(search.best_kwh[: limits.steps], stored_kwh)
         bound = max(bound, _priced_bound(boxed, limits, link, inside, planes, trail, search, tree.prices))
+        coarseness = max(coarseness, trail.gap[0])  # of the bound, and no split would lessen it
         if best - bound > rounding:
             _split(tree, inside, search.best_kw, boxes, bound)
             boxes += 2

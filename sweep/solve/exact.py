@@ -28,6 +28,7 @@ def solve_costs(costs: Costs, limits: Limits, trail: Trail, stored_kwh: Floats, 
     """Write what each step stores, and the charge after it."""
     ends, t, start, stop = limits.ends, 0, 0, 0
     stack = convex.Stack(ends.start_kwh, ends.start_kwh, 0, 0)
+    trail.gap[0] = 0.0
     while True:
         t, stack, failed = convex.advance(costs, limits, trail, t, stack)
         if failed:
@@ -70,10 +71,12 @@ def solve_windows(
     ends: Ends,
     work: Workspace,
     stored_kwh: Floats,
+    gaps: Floats,
 ) -> int:
     """Solve the windows between these steps in turn, each from the charge that the last one left.
 
-    `stored_kwh` begins at the first edge, and so does the count of the failing step that is returned.
+    `stored_kwh` begins at the first edge, and so does the count of the failing step that is returned. `gaps`
+    gets the gap of each window.
     """
     for window in range(len(edges) - 1):
         first, steps = edges[window], edges[window + 1] - edges[window]
@@ -83,6 +86,7 @@ def solve_windows(
         failed = solve_costs(work.costs, limits, work.trail, stored_kwh[done:], work.charge_kwh)
         if failed != FEASIBLE:
             return done + failed
+        gaps[window] = work.trail.gap[0]
         left_kwh = work.charge_kwh[steps - 1] if isnan(ends.end_kwh) or not ends.strict else ends.end_kwh
         ends = Ends(left_kwh, ends.end_kwh, ends.strict)
     return FEASIBLE

@@ -69,7 +69,10 @@ def solve_kernel(
     """Solve one window for one battery; to within `gap` if it has demand charges and concave terms."""
     connection, first, steps = scenario.connection, window.steps.start, window.steps.stop - window.steps.start
     if not sees_demand(scenario):
-        return solve_in_turn(scenario, np.array([first, first + steps]), ends_of(window), hard_steps)
+        stored_kwh, gaps = solve_in_turn(
+            scenario, np.array([first, first + steps]), ends_of(window), hard_steps
+        )
+        return Schedule(stored_kwh, float(gaps[0]))
     meter, policy = meter_of(connection), policy_of(connection, scenario.operation, hard_steps)
     problem = meter, scenario.fleet[0], policy, charges_of(connection), peaks_so_far(connection, window)
     effort, stored_kwh = Effort(float(gap), _FREE_STEPS // steps, MOST_BOXES), np.empty((1, steps))
@@ -83,17 +86,19 @@ def solve_kernel(
     return Schedule(stored_kwh, left)
 
 
-def solve_in_turn(scenario: Scenario, edges: Ints, ends: Ends, hard_steps: int | None = None) -> Schedule:
-    """Solve consecutive windows without demand charges in one call."""
-    connection, stored_kwh = scenario.connection, np.empty((1, edges[-1] - edges[0]))
+def solve_in_turn(
+    scenario: Scenario, edges: Ints, ends: Ends, hard_steps: int | None = None
+) -> tuple[Floats, Floats]:
+    """Solve consecutive windows without demand charges in one call. Returns their schedule and each gap."""
+    connection, longest = scenario.connection, int((edges[1:] - edges[:-1]).max())
     problem = meter_of(connection), scenario.fleet[0], policy_of(connection, scenario.operation, hard_steps)
-    longest = int((edges[1:] - edges[:-1]).max())
+    stored_kwh, gaps = np.empty((1, edges[-1] - edges[0])), np.empty(len(edges) - 1)
     failed = with_room(
-        new_workspace, longest, lambda work: solve_windows(*problem, edges, ends, work, stored_kwh[0])
+        new_workspace, longest, lambda work: solve_windows(*problem, edges, ends, work, stored_kwh[0], gaps)
     )
     if failed != FEASIBLE:
         raise Blocked(int(edges[0] + failed))
-    return Schedule(stored_kwh)
+    return stored_kwh, gaps
 
 
 def solve_threshold(scenario: Scenario, window: Window) -> Schedule:

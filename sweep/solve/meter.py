@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sweep.model.arrays import Floats
 from sweep.model.operation import Operation
-from sweep.model.scenario import Connection
+from sweep.model.scenario import Connection, per_connection
 from sweep.solve.jit import inline
 
 # What the converter does about the power factor.
@@ -46,6 +46,7 @@ class Policy(NamedTuple):
     hard_steps: int  # a required power factor binds this many steps from the window's start
 
 
+@per_connection
 def meter_of(connection: Connection) -> Meter:
     """The connection's step terms."""
     rates = connection.rates

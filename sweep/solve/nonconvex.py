@@ -7,6 +7,7 @@ step's range stay holes. The backward pass needs the function before each step, 
 
 from math import inf
 
+from sweep.solve.coarsen import MOST_RUNS, coarsen
 from sweep.solve.jit import inline, inner
 from sweep.solve.pieces import Costs, Piece, Pieces, Tolerance, is_convex, put, run_end, slack, value_at
 from sweep.solve.workspace import Limits, Trail, floor_kwh
@@ -30,6 +31,9 @@ def advance(
         own = costs.pieces[costs.first[t] : costs.first[t + 1]]
         before, after = trail.history[start:stop], trail.history[stop:]
         count = _add_step(before, own, floor_kwh(limits, t), limits, trail.scratch, after)
+        if count > MOST_RUNS:
+            count, error = coarsen(after[:count], limits.tolerance)
+            trail.gap[0] += 2 * error
         start, stop = stop, stop + count
         if count == 0:
             break
@@ -102,28 +106,31 @@ def _add_step(
     before: Pieces, own: Pieces, floor: float, limits: Limits, scratch: Pieces, after: Pieces
 ) -> int:
     """Write the least cost by charge after a step, less its minimum, and return its number of pieces."""
-    tolerance, row, count, old = limits.tolerance, 0, 0, 0
+    tolerance, count, old = limits.tolerance, 0, 0
     if floor > limits.max_kwh + tolerance.kwh:
         return 0
     while old < len(before):
         old_end, new = run_end(before, old, len(before), tolerance), 0
         while new < len(own):
             new_end = run_end(own, new, len(own), tolerance)
-            target = scratch[2] if count else scratch[row]
-            merged = _merge(before[old:old_end], own[new:new_end], floor, limits.max_kwh, tolerance, target)
-            if count and merged:
-                count = _envelope(scratch[row, :count], target[:merged], tolerance, scratch[1 - row])
-                row = 1 - row
-            else:
-                count += merged
+            merged = _merge(
+                before[old:old_end], own[new:new_end], floor, limits.max_kwh, tolerance, scratch[0]
+            )
+            # Runs come in rising order, so a new one meets only the last few pieces.
+            kept = count
+            while merged and kept and after[kept - 1].right >= scratch[0, 0].left - tolerance.kwh:
+                kept -= 1
+            lower = _envelope(after[kept:count], scratch[0, :merged], tolerance, scratch[1])
+            count = kept
+            for piece in scratch[1, :lower]:
+                count = put(after, count, piece.left, piece.right, piece.value, piece.slope)
             new = new_end
         old = old_end
     least = inf
-    for piece in scratch[row, :count]:
+    for piece in after[:count]:
         least = min(least, piece.value, value_at(piece, piece.right))
-    for index in range(count):
-        piece = scratch[row, index]
-        put(after, index, piece.left, piece.right, piece.value - least, piece.slope)
+    for piece in after[:count]:
+        piece.value -= least
     return count
 
 

@@ -51,7 +51,8 @@ class Trail(NamedTuple):
     landing_kwh: Floats  # by piece of a convex step: the charge at which it began after the merge
     segments: Any
     history: Pieces
-    scratch: Pieces  # three rows
+    scratch: Pieces  # two rows
+    gap: Floats  # one number: how far the last solve may be from the optimum
 
 
 class Workspace(NamedTuple):
@@ -100,7 +101,8 @@ def new_workspace(steps: int, pieces: int) -> Workspace:
         np.empty(pieces),
         np.empty(2 * pieces, _SEGMENT),
         np.empty(pieces, PIECE),
-        np.empty((3, pieces // 4), PIECE),
+        np.empty((2, pieces // 4), PIECE),
+        np.zeros(1),
     )
     return Workspace(new_costs(steps, pieces), trail, np.empty(steps))
 

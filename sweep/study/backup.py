@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.model.arrays import Floats
 from sweep.model.site import Outage, Site
-from sweep.model.timeline import Timeline
+from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 from sweep.study.calendar import instant_s
 
 
@@ -26,7 +26,7 @@ def reserve_by_step(site: Site, timeline: Timeline) -> Floats:
 def daily_profile(values: float | list[float], timeline: Timeline) -> Floats:
     """One number, or a list that divides the day evenly, by step."""
     profile = np.atleast_1d(np.asarray(values, dtype=np.float64))
-    return profile[timeline.minute_of_day * profile.size // 1440]
+    return profile[timeline.minute_of_day * profile.size // MINUTES_PER_DAY]
 
 
 def _occurrences(outage: Outage, timeline: Timeline) -> list[tuple[datetime, datetime]]:

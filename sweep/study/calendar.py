@@ -12,9 +12,8 @@ from sweep.inputs.gaps import require_whole
 from sweep.model.arrays import Floats, Ints
 from sweep.model.errors import InputError
 from sweep.model.series import Series
-from sweep.model.timeline import Timeline
+from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 
-_DAY_MINUTES = 1440
 _YEAR_DAYS = 365.2425
 
 
@@ -106,8 +105,8 @@ def by_clock(series: Series, timeline: Timeline, place: str) -> dict[str, Floats
     An hour that the profile's day skips holds the value before it; of a repeated hour, the first is taken.
     """
     wall_minutes = _wall_minutes(timeline)
-    days, day_of_step = np.unique(wall_minutes // _DAY_MINUTES, return_inverse=True)
-    wanted = twin_days(series, days, place)[day_of_step] * _DAY_MINUTES + timeline.minute_of_day
+    days, day_of_step = np.unique(wall_minutes // MINUTES_PER_DAY, return_inverse=True)
+    wanted = twin_days(series, days, place)[day_of_step] * MINUTES_PER_DAY + timeline.minute_of_day
     shown, first_row = np.unique(_wall_minutes(_own_timeline(series)), return_index=True)
     return _take(series, first_row[np.maximum(np.searchsorted(shown, wanted, side="right") - 1, 0)])
 
@@ -117,7 +116,7 @@ def twin_days(series: Series, days: Ints, place: str) -> Ints:
     own = _own_timeline(series)
     require_whole(series, series.start_s, series.end_s, place)
     start, end = (np.datetime64(moment, "m").astype(np.int64) for moment in local_span(series, own.timezone))
-    whole = np.arange(-(-start // _DAY_MINUTES), end // _DAY_MINUTES)
+    whole = np.arange(-(-start // MINUTES_PER_DAY), end // MINUTES_PER_DAY)
     if not whole.size:
         raise InputError(f'{place} holds no whole day, which align = "clock" needs. Give a longer profile.')
     apart = days[:, None] - whole[None, :]

@@ -1,20 +1,18 @@
 """What must hold of a study before it runs. Each check raises an InputError."""
 
 from collections.abc import Mapping
-from itertools import product
 from typing import Any
 
 from sweep.model.errors import InputError, suggest
 from sweep.model.operation import Operation
-from sweep.model.scenario import Scenario
 from sweep.model.urdb_source import UrdbSource
-from sweep.operate.method import Method, choose_method
-from sweep.study.connect import Parts
 from sweep.study.facts import facts
-from sweep.study.forecast_checks import check_forecasts, why_forecast_idle
-from sweep.study.grid import COUNT, SETTINGS, corners, owner, place_of, values_of
+from sweep.study.forecast_checks import check_forecasts
+from sweep.study.grid import SETTINGS, corners, owner, place_of, values_of
+from sweep.study.idle import why_idle
 from sweep.study.notices import notices_of
 from sweep.study.study import CONNECTION_KINDS, Study
+from sweep.study.survey import survey
 from sweep.study.tables import KINDS, resolve
 
 
@@ -51,58 +49,13 @@ def check_scenarios(study: Study) -> list[str]:
     """The inputs fit together, every axis matters, and each scenario has a solver. Returns notices."""
     parts = [study.parts(point) for point in corners(study.grid, *CONNECTION_KINDS)]
     notices = check_forecasts(study, parts)
-    scenarios = [scenario for _, scenario in _samples(study)]
-    for axis in study.axes:
-        if cause := _why_idle(study, axis, parts, scenarios):
-            raise InputError(f"{place_of(axis)} cannot affect any scenario: {cause}. Remove the axis.")
-    methods(study)
+    features = survey(study).features
+    for key, value in study.grid.items():
+        if not (cause := why_idle(study, key, parts, features)):
+            continue
+        if key in study.axes:
+            raise InputError(f"{place_of(key)} cannot affect any scenario: {cause}. Remove the axis.")
+        if key not in SETTINGS or value != SETTINGS[key][1].default:
+            notices.append(f"{place_of(key)} has no effect: {cause}.")
     facts(study)
-    return list(dict.fromkeys([*notices_of(study, parts, scenarios), *notices]))
-
-
-def methods(study: Study) -> dict[Method, list[dict[str, Any]]]:
-    """How the scenarios will be solved, with the sample points that each way serves."""
-    found: dict[Method, list[dict[str, Any]]] = {}
-    for point, scenario in _samples(study):
-        try:
-            found.setdefault(choose_method(scenario), []).append(point)
-        except InputError as error:
-            named = [f"{key} = {point[key]!r}" for key in study.axes if key in KINDS]
-            raise InputError(f"with {', '.join(named)}: {error}" if named else str(error)) from None
-    return found
-
-
-def _samples(study: Study) -> list[tuple[dict[str, Any], Scenario]]:
-    """The corners of the connections and the operations, with each battery at its least and its most."""
-    fleets = list(corners(study.grid, "battery"))
-    ends: dict[str | None, list[dict[str, Any]]] = {}
-    for fleet in fleets:
-        ends.setdefault(fleet.get("battery"), [fleet, fleet])[1] = fleet
-    points = (
-        connection | fleet | operation
-        for connection, fleet, operation in product(
-            corners(study.grid, *CONNECTION_KINDS),
-            fleets if len(fleets) <= 64 else [fleet for pair in ends.values() for fleet in pair],
-            list(corners(study.grid, "operation")),
-        )
-    )
-    return [(point, study.scenario_at(point)) for point in points]
-
-
-def _why_idle(study: Study, axis: str, parts: list[Parts], scenarios: list[Scenario]) -> str | None:
-    controls = {scenario.operation.control for scenario in scenarios}
-    if axis == "market" and not any(each.tariff.uses_market for each in parts):
-        return "no tariff takes its prices from the market"
-    if axis == "pv_scale" and not any(each.load and "pv_kw" in each.load.series.columns for each in parts):
-        return "no site has PV"
-    if axis == "pf_mode" and not any(each.connection.rates.limits_power_factor for each in scenarios):
-        return "no tariff limits the power factor"
-    if owner(axis) == "tariff" and axis != "tariff" and all(each.tariff.ignores(axis) for each in parts):
-        return "no tariff has a charge or a limit that depends on it"
-    if axis == "objective" and any(each.connection.rates.limits_power_factor for each in scenarios):
-        return None  # even the greedy rule corrects the power factor only where the objective has it
-    if owner(axis) == "operation" and controls.isdisjoint(needed := Operation.controls_using(axis)):
-        return f"it applies only to control = {' or '.join(map(repr, needed))}"
-    if owner(axis) == "battery" and not axis.startswith(COUNT) and not any(each.fleet for each in scenarios):
-        return "every count is 0"
-    return why_forecast_idle(study, axis, parts)
+    return list(dict.fromkeys([*notices_of(study, parts, features), *notices]))

@@ -11,7 +11,7 @@ from sweep.model.scenario import Connection
 from sweep.model.series import Series
 from sweep.model.site import Site
 from sweep.model.tariff import Tariff
-from sweep.model.timeline import Timeline
+from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 from sweep.operate.rates import lay_tariff, step_minutes
 from sweep.study import calendar
 from sweep.study.backup import daily_profile, reserve_by_step
@@ -71,7 +71,7 @@ class Parts(NamedTuple):
         exact, laid = ([found.series for found in self.inputs(align)] for align in ("instant", "clock"))
         profile = self.site.outage_probability
         minutes = gcd(*(series.step_minutes for series in exact + laid))
-        minutes = gcd(minutes, 1440 // len(profile) if isinstance(profile, list) else 60)
+        minutes = gcd(minutes, MINUTES_PER_DAY // len(profile) if isinstance(profile, list) else 60)
         return calendar.common_timeline(span, self.timezone, exact, laid, step_minutes(self.tariff, minutes))
 
 

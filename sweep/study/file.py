@@ -19,7 +19,8 @@ LARGEST_STUDY_BYTES = 20_000_000
 
 def locate(study: str | os.PathLike[str]) -> Path:
     """The file that a path or a bundled workflow's name stands for. A file of that name comes first."""
-    path, bundled = Path(study).expanduser(), workflows()
+    # Path.expanduser would raise for a user that does not exist.
+    path, bundled = Path(os.path.expanduser(study)), workflows()  # noqa: PTH111
     if path.is_file():
         return path
     if str(study) in bundled:

@@ -1,11 +1,13 @@
 """What must hold of a study's forecasts before it runs."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
 from sweep.model.errors import InputError
 from sweep.model.operation import Operation
+from sweep.model.timeline import MINUTES_PER_DAY
 from sweep.study import calendar
 from sweep.study.connect import Input, Parts
 from sweep.study.grid import corners, values_of
@@ -50,7 +52,7 @@ def check_forecasts(study: Study, parts: list[Parts]) -> list[str]:
     return notices
 
 
-def why_forecast_idle(study: Study, axis: str, parts: list[Parts]) -> str | None:
+def why_forecast_idle(study: Study, axis: str, parts: Sequence[Parts]) -> str | None:
     """Why an axis of MPC changes nothing in a study that has MPC; None where it does."""
     if axis == "profile_days":
         kinds = values_of(study.grid, "forecast") or [Operation().forecast]
@@ -75,6 +77,8 @@ def _repeats_history(study: Study, need: Need, profile_days: int) -> bool:
         np.datetime64(moment, "m").astype(np.int64)
         for moment in (history_start(need, profile_days, start), start, end)
     )
-    days = np.arange(first // 1440, -(-last // 1440))
+    days = np.arange(first // MINUTES_PER_DAY, -(-last // MINUTES_PER_DAY))
     twins = calendar.twin_days(need.source.series, days, need.source.place)
-    return bool(np.isin(twins[days < today // 1440], twins[days >= today // 1440]).any())
+    return bool(
+        np.isin(twins[days < today // MINUTES_PER_DAY], twins[days >= today // MINUTES_PER_DAY]).any()
+    )

@@ -16,6 +16,7 @@ from sweep.study.tables import KINDS
 
 COUNT = "count_"
 LONGEST_AXIS = 100_000
+_DISCRETE = ("contract_kva", "demand_minutes")  # a value between two valid ones need not be valid
 
 # Which table each key of the grid belongs to, with its declaration.
 SETTINGS: dict[str, tuple[str, FieldInfo]] = {
@@ -88,7 +89,8 @@ def corners(grid: Mapping[str, Any], *kinds: str) -> Iterator[dict[str, Any]]:
     Ranges and orders among settings hold everywhere if they hold there.
     """
     keys = [key for key in grid if owner(key) in kinds]
-    for values in product(*(_extremes(values_of(grid, key)) for key in keys)):
+    taken = (values_of(grid, key) if key in _DISCRETE else _extremes(values_of(grid, key)) for key in keys)
+    for values in product(*taken):
         yield dict(zip(keys, values, strict=True))
 
 

@@ -71,6 +71,11 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     study = Study(document, series)
     checks.check_settings(study, "tariff")
     notices += checks.check_scenarios(study)
+    notices += [
+        f"The study defines {kind}.{next(iter(written[kind]))}, but runs without one. Add grid.{kind}."
+        for kind in ("site", "tariff")
+        if written.get(kind) and kind not in grid
+    ]
     study.name, study.text, study.notices = name, text, tuple(notices)
     return study
 

@@ -5,26 +5,60 @@ from datetime import datetime
 
 import numpy as np
 
-from sweep.model.scenario import Scenario
+from sweep.model.tariff import Tariff
 from sweep.study import calendar
 from sweep.study.connect import Parts
-from sweep.study.grid import values_of
 from sweep.study.study import Study
 
+_OF_FEATURES = {
+    "unpriced limit": "The power factor limit has no price, so it changes no bill or schedule. Give "
+    'reactive_rate, or pf_mode = "hard".',
+    "idle objective": "grid.objective sees no part of the bill that some scenarios have, so their battery "
+    "has nothing to earn.",
+    "spent charge": "Greedy control never restores the initial charge, so its gain includes that energy. Set "
+    "initial_charge to min_charge to compare it with other control over a short span.",
+}
 
-def notices_of(study: Study, parts: Sequence[Parts], scenarios: Sequence[Scenario]) -> Iterator[str]:
-    """A sentence for each, from samples of the study's connections and scenarios. It may repeat itself."""
+
+def notices_of(study: Study, parts: Sequence[Parts], features: set[str]) -> Iterator[str]:
+    """A sentence for each, from the study's sampled connections and the features of its Survey."""
     for each in parts:
         yield from _of_profiles(study, each)
         yield from _of_outages(study, each)
-    modes = set(values_of(study.grid, "pf_mode")) - {"penalty"}
-    if modes and not all(each.connection.rates.limits_power_factor for each in scenarios):
-        yield "grid.pf_mode has no effect under a tariff without pf_limit."
-    if any(_spends_initial_charge(each) for each in scenarios):
+        yield from _of_tariff(each)
+    yield from (notice for feature, notice in _OF_FEATURES.items() if feature in features)
+    if "greedy" in features and "site" not in study.grid:
+        yield "Greedy control follows a site's load and PV, and without a site it does nothing."
+    if "demand" in features and any(
+        moment != datetime(moment.year, moment.month, 1) for moment in study.span
+    ):
+        yield "The study holds only part of a month, in which a demand charge is still due in full."
+    for place in dict.fromkeys(each.tariff_place for each in parts if _names_money(each.tariff)):
+        if len(found := {each.currency for each in parts if each.tariff_place == place}) > 1:
+            yield f"{place} names no currency, so its amounts count as {' and as '.join(sorted(found))}."
+
+
+def _of_tariff(parts: Parts) -> Iterator[str]:
+    tariff, place = parts.tariff, parts.tariff_place
+    for key in ("reactive_rate", "reactive_share", "ratchet_share", "start_peak_kw"):
+        if getattr(tariff, key) and tariff.ignores(key):
+            yield f"{place}: {key} has no effect, since no charge or limit of the tariff depends on it."
+    for name, charge in tariff.demand.items() if tariff.demand_rate is not None else ():
+        if charge.period is None:
+            yield f"{place}: demand_rate replaces demand.{name}, which has no period."
+    step_minutes = parts.load.series.step_minutes if parts.load else 0
+    if tariff.demand_charges() and step_minutes > (tariff.demand_minutes or 60):
         yield (
-            "Greedy control never restores the initial charge, so its gain includes that energy. Set "
-            "initial_charge to min_charge to compare it with other control over a short span."
+            f"{place} bills demand over {tariff.demand_minutes} minutes, and the site's steps of "
+            f"{step_minutes} minutes hide such peaks."
         )
+
+
+def _names_money(tariff: Tariff) -> bool:
+    prices = tariff.buy_adder, tariff.sell_adder, tariff.reactive_rate, tariff.unserved_rate
+    fees = tariff.fixed_monthly, tariff.fixed_daily, tariff.contract_levels, tariff.demand_charges()
+    own_prices = [price for price in (tariff.buy, tariff.sell) if not isinstance(price, str)]
+    return any((*prices, *fees, *own_prices))
 
 
 def _of_profiles(study: Study, parts: Parts) -> Iterator[str]:
@@ -50,8 +84,3 @@ def _of_outages(study: Study, parts: Parts) -> Iterator[str]:
                     f"{parts.load.place}: the outage at {calendar.show(outage.start)} has no effect, since "
                     "no step of the study ends in it."
                 )
-
-
-def _spends_initial_charge(scenario: Scenario) -> bool:
-    greedy = scenario.operation.control == "greedy"
-    return greedy and any(storage.initial_kwh > storage.min_kwh for storage in scenario.fleet)

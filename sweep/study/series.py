@@ -12,6 +12,7 @@ from sweep.model.errors import InputError
 from sweep.model.market import Market
 from sweep.model.series import Series
 from sweep.model.site import Site
+from sweep.model.sources import PriceSource, SiteSource
 
 
 def market_series(market: Market, name: str, folder: Path) -> dict[str, Series]:
@@ -54,6 +55,10 @@ def _recipe_clock(table: Market | Site, place: str) -> str | None:
         raise InputError(f'{place} has no series. Add file = "..." to it, in a [{place}] table of the study.')
     if len(given) > 1:
         raise InputError(f"{place} has both {given[0]} and {given[1]}. Keep one of them.")
+    reading_keys = (PriceSource if isinstance(table, Market) else SiteSource).model_fields
+    stray = [key for key in reading_keys if key in table.model_fields_set - {"timezone", "currency"}]
+    if table.synthetic and stray:
+        raise InputError(f"{place}.{stray[0]} says how to read a file, but {place} is synthetic. Remove it.")
     if table.synthetic and not table.timezone:
         raise InputError(f'{place}.timezone is missing. Add one, such as timezone = "America/Chicago".')
     return table.timezone if table.synthetic else None

@@ -70,6 +70,12 @@ def test_a_new_study_is_valid_where_it_is_written(tmp_path, workflow):
     assert load_study(tmp_path / "mine.toml").text == workflows()[workflow].read_text()
 
 
+def test_a_new_study_in_a_folder_takes_the_usual_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sweep("new", ".")
+    assert (tmp_path / "study.toml").is_file()
+
+
 def test_new_overwrites_nothing(tmp_path):
     (tmp_path / "mine.toml").write_text("mine")
     with pytest.raises(InputError, match="exists already"):

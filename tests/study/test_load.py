@@ -166,6 +166,9 @@ OTHER = '[market.other]\nbase = "spot"\n{}\n[grid]\nmarket = ["spot", "other"]'
         ("[grid]", "[grid]\nsite_scale = 2", "there is none"),
         ("[grid]", '[grid]\npf_mode = ["hard", "penalty"]', "grid.pf_mode cannot affect any scenario"),
         ("[grid]", "[grid]\nreactive_rate = [1, 2]", "grid.reactive_rate cannot affect any scenario"),
+        ("[grid]", "[grid]\npf_limit = [0.8, 0.9]", "there is no site with a reactive load"),
+        ("[grid]", '[grid]\nobjective = ["all", "energy"]', "grid.objective cannot affect any scenario"),
+        ("[grid]", "[grid]\nsolver_seconds = [1, 2]", "no scenario is solved by HiGHS"),
         ("[grid]", '[grid]\ncycle_budget = "life"', "lacks cycle_life"),
         (
             "[grid]",
@@ -198,6 +201,8 @@ def test_a_gap_outside_the_span_does_no_harm(load):
 def test_a_missing_study_suggests_a_workflow():
     with pytest.raises(InputError, match="Did you mean quickstart"):
         load_study("quikstart")
+    with pytest.raises(InputError, match="neither a file"):
+        load_study("~nobody9/study.toml")
 
 
 @pytest.mark.parametrize("name", workflows())

@@ -29,6 +29,7 @@ class _Loop(NamedTuple):
     end_kwh: float  # at the end of the span; NaN leaves it free
     eased: Policy
     edges: Ints  # of the current plan
+    gaps: Floats  # its gap, as one number
     plan_kwh: Floats
     drawn_kw: Floats
 
@@ -49,7 +50,7 @@ def control_by_kernel(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
         control = new_control(scenario, plans)
         policy = control.policy
         eased = policy._replace(power_factor=PRICED) if policy.power_factor == REQUIRED else policy
-        loop = _Loop(end_kwh, eased, np.empty(2, np.int64), np.empty(longest), np.empty(longest))
+        loop = _Loop(end_kwh, eased, np.empty(2, np.int64), np.zeros(1), np.empty(longest), np.empty(longest))
         if isinstance(space, Workspace):
             return control, _run(control, loop, space, None)
         peak_kw = peaks_so_far(connection, Window(slice(0, 0), (), None, np.empty(0)))
@@ -75,11 +76,11 @@ def _run(control: Control, loop: _Loop, work: Workspace | None, peaks: _Peaks | 
         while True:
             if work is not None:
                 loop.edges[0], loop.edges[1] = start, stop
-                failed = solve_windows(meter, storage, policy, loop.edges, ends, work, plan_kwh)
+                failed = solve_windows(meter, storage, policy, loop.edges, ends, work, plan_kwh, loop.gaps)
             if peaks is not None:
                 most_boxes = _EASED_BOXES if eased else MOST_BOXES_PER_PLAN
                 effort = Effort(_tolerance(meter, peaks, start, stop), 0, most_boxes)
-                failed, gap = solve_with_demand(
+                failed, loop.gaps[0] = solve_with_demand(
                     meter,
                     storage,
                     policy,
@@ -91,7 +92,6 @@ def _run(control: Control, loop: _Loop, work: Workspace | None, peaks: _Peaks | 
                     peaks.space,
                     plan_kwh,
                 )
-                control.gap[month] = max(control.gap[month], 0.0 if eased else gap)
             if failed == FEASIBLE:
                 break
             if eased:
@@ -100,6 +100,8 @@ def _run(control: Control, loop: _Loop, work: Workspace | None, peaks: _Peaks | 
             policy, eased = loop.eased, True
         if eased:
             undo_easing(meter, true, start, stop)
+        else:
+            control.gap[month] = max(control.gap[month], loop.gaps[0])
         meter.backup_reward[stop - 1] = true.backup_reward[stop - 1]
         for t in range(start, plans.starts[index + 1]):
             kwh = follow(true, storage, storage, t, keep * charge_kwh, plan_kwh[t - start], 0.0)

@@ -108,7 +108,7 @@ def _act(
     """Write what each kind stores in a step and what the grid then sees. Returns the charges after it."""
     true, stored = control.true, control.stored_kwh[:, t]
     hours, fleet = true.step_hours, Storage(*np.transpose(scenario.fleet))
-    kept_kwh = np.array(charge_kwh) * (1 - fleet.self_discharge_per_hour) ** hours
+    kept_kwh = np.array(charge_kwh) * fleet.kept_share(hours)
 
     def power_kw() -> Floats:
         return np.maximum(stored / fleet.charge_efficiency, stored * fleet.discharge_efficiency) / hours

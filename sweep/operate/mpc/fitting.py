@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats
 from sweep.model.outlook import DAILY_LAGS, Model
-from sweep.model.timeline import Timeline
+from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 
 RECENT_LAGS = 3
 ARIMA_ORDER = RECENT_LAGS - 1, 1, 1
@@ -41,7 +41,7 @@ def earlier_rows(rows: Timeline, days: int) -> tuple[Rows, int]:
     """
     wall_minutes = rows.wall_clock.astype("datetime64[m]").astype(np.int64)
     shown, first_row = np.unique(wall_minutes, return_index=True)
-    wanted = wall_minutes[:, None] - 1440 * np.arange(1, max(days, DAILY_LAGS) + 1)
+    wanted = wall_minutes[:, None] - MINUTES_PER_DAY * np.arange(1, max(days, DAILY_LAGS) + 1)
     places = np.searchsorted(shown, wanted, side="right") - 1
     return first_row[np.maximum(places, 0)].astype(np.uint32), int((places[:, days - 1] >= 0).argmax())
 

@@ -124,7 +124,7 @@ class Task:
 
     def keep(self, storage: Storage) -> float:
         """The share of the charge that survives one step."""
-        return (1 - storage.self_discharge_per_hour) ** self.hours
+        return storage.kept_share(self.hours)
 
     def draw_range_kw(self) -> tuple[Floats, Floats]:
         """The bounds on what site and batteries draw together, before spill and unserved load."""
