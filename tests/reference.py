@@ -1,0 +1,142 @@
+"""The reference page and the public surface, from the declarations. Run it to write both."""
+
+import inspect
+import json
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Literal, Union, get_args, get_origin
+
+import typer
+
+import sweep
+from sweep.cli import app
+from sweep.model.operation import Operation
+from sweep.model.outcomes import FACTS, OUTCOMES
+from sweep.model.table import Table, range_of, sweepable_keys, unit_of
+from sweep.model.urdb_source import UrdbSource
+from sweep.study.catalog import catalog, workflows
+from sweep.study.tables import KINDS
+
+PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
+SURFACE = Path(__file__).parent / "public_surface.txt"
+
+TOP = [("grid", Operation), *KINDS.items(), ("tariff", UrdbSource)]
+INTRODUCTION = """# Reference
+
+Every key of the [study file](study.md), every variable of a [store](store.md) and every command, generated
+from the code. A key marked `*` may also stand in `[grid]`. Any named table may have `base` and `source`, and
+a tariff `pf_rule`. "money" is the study's currency.
+"""
+
+
+def leaves(annotation):
+    """The types that a value can have, with lists and tables of them unpacked."""
+    if get_origin(annotation) is Annotated:
+        return leaves(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType, list, dict):
+        return [leaf for part in get_args(annotation) for leaf in leaves(part) if leaf is not NoneType]
+    return [annotation]
+
+
+def words(field):
+    return [
+        word for leaf in leaves(field.annotation) if get_origin(leaf) is Literal for word in get_args(leaf)
+    ]
+
+
+def tables(place, table):
+    """A table with its place in the study, and then those nested in it."""
+    yield place, table
+    for key, field in table.model_fields.items():
+        for leaf in dict.fromkeys(leaves(field.annotation)):
+            if isinstance(leaf, type) and issubclass(leaf, Table):
+                yield from tables(f"{place}.{key}", leaf)
+
+
+def all_tables():
+    return [found for place, table in TOP for found in tables(place, table)]
+
+
+def commands():
+    return typer.main.get_command(app).commands
+
+
+def row(*cells):
+    return "| " + " | ".join(str(cell).replace("|", "\\|") for cell in cells) + " |"
+
+
+def key_rows(table):
+    yield from (row("Key", "Unit", "Default", "Values", "Meaning"), "|---|---|---|---|---|")
+    for key, field in table.model_fields.items():
+        default = "required" if field.is_required() else ""
+        if not field.is_required() and field.default not in (None, [], {}):
+            default = f"`{json.dumps(field.default)}`"
+        values = ", ".join(
+            filter(None, [range_of(field), *(f"`{json.dumps(word)}`" for word in words(field))])
+        )
+        mark = " *" if key in sweepable_keys(table) and table is not Operation else ""
+        yield row(f"`{key}`{mark}", unit_of(field), default, values, field.description)
+
+
+def page():
+    lines, places = [INTRODUCTION], {}
+    for place, table in all_tables():
+        places.setdefault(table, []).append(place)
+    for table, own in places.items():
+        nested = "." in own[0]
+        title = ", ".join(own) + (", from a URDB record" if table is UrdbSource else "")
+        lines += [f"{'###' if nested else '##'} {title}", "", *key_rows(table), ""]
+    lines += ["## Outcomes", "", row("Variable", "Unit", "Over months", "Meaning"), "|---|---|---|---|"]
+    for name, outcome in OUTCOMES.items():
+        combine = {"mean": f"mean by {outcome.weight}", "loss": "from the totals"}.get(outcome.combine)
+        lines.append(row(f"`{name}`", outcome.unit, combine or outcome.combine, outcome.meaning))
+    lines += ["", "## Coordinates beside the axes", "", row("Name", "Unit", "Meaning"), "|---|---|---|"]
+    lines += [row(f"`{name}`", *fact) for name, fact in FACTS.items()]
+    lines += [
+        "",
+        "## Commands",
+        "",
+        "`sweep COMMAND --help` gives the flags.",
+        "",
+        row("Command", ""),
+        "|---|---|",
+    ]
+    lines += [row(f"`sweep {name}`", command.help.partition("\n")[0]) for name, command in commands().items()]
+    return "\n".join(lines) + "\n"
+
+
+def surface():
+    """A line for each thing that a user's program or study can rely on."""
+    lines = set()
+    for name in sweep.__all__:
+        lines.add(f"python {name}")
+        if inspect.isfunction(function := getattr(sweep, name)):
+            for place, argument in enumerate(inspect.signature(function).parameters.values()):
+                position = place if argument.kind == argument.POSITIONAL_OR_KEYWORD else "keyword"
+                default = "" if argument.default is argument.empty else f" = {argument.default!r}"
+                lines.add(f"python {name} {position} {argument.name}{default}")
+    for name, command in commands().items():
+        lines |= {f"command {name} {option}" for parameter in command.params for option in parameter.opts}
+    for place, table in all_tables():
+        for key, field in table.model_fields.items():
+            default = "" if field.is_required() else f" = {field.default!r}"
+            lines |= {
+                f"key {place}.{key}{default}",
+                *(f"key {place}.{key} takes {word}" for word in words(field)),
+            }
+        lines |= {f"axis {key}" for key in sweepable_keys(table)}
+    lines |= {
+        f"variable {name} in {declared.unit or 'text'}" for name, declared in (OUTCOMES | FACTS).items()
+    }
+    lines |= {f"catalog {kind} {name}" for kind, entries in catalog().items() for name in entries}
+    return lines | {f"workflow {name}" for name in workflows()}
+
+
+def pinned():
+    return set(SURFACE.read_text(encoding="utf-8").splitlines())
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
+    SURFACE.touch()
+    SURFACE.write_text("\n".join(sorted(pinned() | surface())) + "\n", encoding="utf-8")

@@ -1,0 +1,93 @@
+"""The examples and the links of the README and the docs.
+
+A page's blocks run in order, in one folder. A `toml` block that starts with a file's name is a study, and any
+other is a fragment whose tables are validated. `python` blocks and the `$ sweep` lines of `console` blocks
+run.
+"""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from sweep.cli import app
+from sweep.model.table import validate
+from sweep.model.urdb_source import UrdbSource
+from sweep.study.checks import check_unused_tables
+from sweep.study.file import plain
+from sweep.study.grid import parse_grid
+from sweep.study.load import load_study
+from sweep.study.tables import KINDS, resolve
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def check_toml(text):
+    if named := re.match(r"# (\S+\.toml)\n", text):
+        Path(named[1]).write_text(text)
+        load_study(named[1])
+        return
+    written = plain(tomllib.loads(text))
+    assert set(written) <= {"start", "end", "grid", *KINDS}
+    check_unused_tables(written)
+    if grid := written.get("grid"):
+        parse_grid(grid if "count" in grid else {"battery": "any"} | grid)
+    for kind, model in KINDS.items():
+        for name in written.get(kind, {}):
+            table = resolve(written, kind, name, name)
+            if "urdb" in table:
+                validate(
+                    UrdbSource, {key: table[key] for key in table if key in UrdbSource.model_fields}, name
+                )
+            else:
+                validate(model, table, f"{kind}.{name}")
+
+
+def check_console(text):
+    """Each command succeeds and prints the lines that are shown under it, apart from times."""
+    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$\n].*\n|\n)*)", text, re.MULTILINE):
+        if command.startswith("sweep "):
+            result = CliRunner().invoke(app, shlex.split(command, comments=True)[1:], catch_exceptions=False)
+            assert result.exit_code == 0, result.output
+            printed = " ".join(result.output.split())
+            for line in shown.splitlines():
+                assert line.startswith("Computed") or " ".join(line.strip(". ").split()) in printed, (
+                    result.output
+                )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        assert language in ("toml", "console", "python", "sh", "text")
+        if language == "toml":
+            check_toml(text)
+        elif language == "console":
+            check_console(text)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in {
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            }
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
