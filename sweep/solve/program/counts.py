@@ -1,20 +1,28 @@
-"""The best whole-number portfolio under a budget, as one program in which the counts scale the limits."""
+"""The best whole-number portfolio under a budget, by cutting planes over the counts.
+
+With the counts as variables that scale the limits, the linear relaxation's cost is convex in them. Solving it
+for one portfolio gives a plane under the bill of every other, for each stretch of time that stands alone. The
+portfolio that the planes rate best is solved next, until that is one whose bill is known.
+"""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
+from math import prod
 from time import monotonic
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from sweep.model.arrays import Floats
+from sweep.model.arrays import Floats, Ints
 from sweep.model.errors import InputError
-from sweep.model.scenario import Scenario, Window
+from sweep.model.scenario import Infeasible, Scenario, Window
 from sweep.solve.program.compiled import compile_program
 from sweep.solve.program.highs import TOLERANCE, Solver
 from sweep.solve.program.statement import Statement
 from sweep.solve.program.task import Sizing, Task
+
+MOST_PORTFOLIOS = 2_000_000
 
 
 class Portfolio(NamedTuple):
@@ -44,32 +52,99 @@ def best_counts(
     of the timeline together. Each starts at the initial charge and ends as `end_charge` says. Nothing was run
     before the first. The bill is then the one that solving the chosen portfolio window by window gives.
 
-    Raises InputError where one program cannot state that, and otherwise behaves as `solve_program` does:
-    Infeasible if no portfolio keeps the limits, and the best so far after `solver_seconds`.
+    Raises InputError where that cannot be stated, and Infeasible if no portfolio keeps the limits. Each month
+    of each portfolio that is tried has `solver_seconds`.
     """
     capital = np.array(costs, dtype=float)
     prices = np.zeros(len(capital)) if unit_prices is None else np.array(unit_prices, dtype=float)
     _check_offer(len(scenario.fleet), capital, budget, most, prices)
     _check_operation(scenario)
     _check_windows(scenario, windows)
-    task = _task(scenario, windows, _affordable(capital, budget, most))
-    deadline = monotonic() + scenario.operation.solver_seconds
-    strict = np.zeros(task.size, dtype=bool)
-    while True:
-        counts = cp.Variable(len(capital), integer=True, bounds=[np.zeros(len(capital)), np.array(task.most)])
-        statement = Statement(task, strict, counts=counts)
-        if budget < np.inf:
-            statement.program.constraints.append(capital @ counts <= budget * (1 + 1e-12))
-        solver = Solver(compile_program(statement.program, statement.cost + prices @ counts))
-        gap = solver.minimise(deadline - monotonic())
-        if not gap:
-            solver.prefer(counts, capital)
-        solver.refine(statement.tie_breakers()[:1])
-        faults = statement.faults() & ~strict
-        if not faults.any():
-            chosen = tuple(round(count) for count in np.asarray(counts.value))
-            return Portfolio(chosen, float(statement.cost.value), gap)
-        strict |= faults
+    most = _affordable(capital, budget, most)
+    offers = _offers(capital, budget, most)
+    stretches = [_Stretch(scenario, own, most) for own in _apart(scenario, windows)]
+    bills, gaps = np.full((len(stretches), len(offers)), -np.inf), np.zeros(len(offers))
+    known, relaxed = np.zeros(bills.shape, dtype=bool), np.zeros(len(offers), dtype=bool)
+    paid, chosen = offers @ prices, len(offers) - 1
+    while not known[:, chosen].all():
+        try:
+            for row in np.flatnonzero(~known[:, chosen]):
+                if relaxed[chosen]:
+                    bills[row, chosen], gap = stretches[row].solve(offers[chosen])
+                    known[row, chosen], gaps[chosen] = True, gaps[chosen] + gap
+                else:
+                    bill, slopes, exact = stretches[row].relax(offers[chosen])
+                    plane = bill + (offers - offers[chosen]) @ slopes
+                    bills[row] = np.where(known[row], bills[row], np.maximum(bills[row], plane))
+                    known[row, chosen] = exact
+        except Infeasible:
+            bills[:, chosen], known[:, chosen] = np.inf, True
+        relaxed[chosen], totals = True, bills.sum(axis=0) + paid
+        if (least := totals.min()) == np.inf:
+            raise Infeasible
+        # The offers rise in capital. Until a plane bounds them, the largest is the likeliest to be feasible.
+        near = np.flatnonzero(
+            totals <= (least if least == -np.inf else least + 1e-7 + TOLERANCE * abs(least))
+        )
+        chosen = int(near[-1] if least == -np.inf else near[0])
+    gap = float(totals[chosen] - (totals - gaps).min()) if gaps.any() else 0.0
+    return Portfolio(tuple(offers[chosen].tolist()), float(bills[:, chosen].sum()), gap)
+
+
+class _Stretch:
+    """Windows whose bill depends on no others."""
+
+    def __init__(self, scenario: Scenario, windows: Sequence[slice], most: tuple[int, ...]) -> None:
+        self.scenario, self.windows = scenario, windows
+        task = _task(scenario, windows, most)
+        self.counts = cp.Variable(len(most), bounds=[np.zeros(len(most)), np.array(most)])
+        self.statement = Statement(task, np.zeros(task.size, dtype=bool), counts=self.counts)
+        self.compiled = compile_program(self.statement.program, self.statement.cost)
+
+    def relax(self, counts: Ints) -> tuple[float, Floats, bool]:
+        """The relaxation's cost at these counts, its slope in each, and whether it is the true bill."""
+        compiled, columns = self.compiled, self.compiled.columns[self.counts]
+        low, high = compiled.low.copy(), compiled.high.copy()
+        low[columns] = high[columns] = counts
+        solver = Solver(compiled._replace(whole=compiled.whole[:0], low=low, high=high))
+        solver.minimise(self.scenario.operation.solver_seconds)
+        exact = not (len(compiled.whole) or self.statement.faults().any())
+        return float(self.statement.cost.value), solver.slopes(columns), exact
+
+    def solve(self, counts: Ints) -> tuple[float, float]:
+        """The bill at these counts, and its gap."""
+        task = _task(self.scenario, self.windows, tuple(counts.tolist()))
+        strict = np.zeros(task.size, dtype=bool)
+        deadline = monotonic() + self.scenario.operation.solver_seconds
+        while True:
+            statement = Statement(task, strict, counts=cp.Variable(len(counts), bounds=[counts, counts]))
+            solver = Solver(compile_program(statement.program, statement.cost))
+            gap = solver.minimise(deadline - monotonic())
+            solver.refine(statement.tie_breakers()[:1])
+            faults = statement.faults() & ~strict
+            if not faults.any():
+                return float(statement.cost.value), gap
+            strict |= faults
+
+
+def _apart(scenario: Scenario, windows: Sequence[slice]) -> list[list[slice]]:
+    """The windows by the month in which they begin."""
+    edges = scenario.connection.timeline.month_edges
+    return [
+        list(own) for _, own in groupby(windows, lambda each: np.searchsorted(edges, each.start, "right"))
+    ]
+
+
+def _offers(capital: Floats, budget: float, most: tuple[int, ...]) -> Ints:
+    """Every portfolio within the budget, by rising capital. Rating one on the planes is all but free."""
+    if (count := prod(each + 1 for each in most)) > MOST_PORTFOLIOS:
+        raise InputError(
+            f"The counts allow {count:,} portfolios, and the limit is {MOST_PORTFOLIOS:,}. Narrow their "
+            "ranges, or give a budget."
+        )
+    offers = np.indices([each + 1 for each in most]).reshape(len(most), -1).T
+    offers = offers[offers @ capital <= budget * (1 + 1e-12)]
+    return offers[np.lexsort((offers.sum(axis=1), offers @ capital))]
 
 
 def _affordable(capital: Floats, budget: float, most: Sequence[int]) -> tuple[int, ...]:
@@ -120,7 +195,7 @@ def _check_operation(scenario: Scenario) -> None:
 
 
 def _check_windows(scenario: Scenario, windows: Sequence[slice]) -> None:
-    """One program sees all windows at once, so no window may depend on what an earlier one did."""
+    """A month's windows are solved at once, so no window may depend on what an earlier one did."""
     rates, month_edges = scenario.connection.rates, set(scenario.connection.timeline.month_edges)
     consecutive = windows and all(before.stop == after.start for before, after in pairwise(windows))
     if not (consecutive and {windows[0].start, windows[-1].stop} <= month_edges):

@@ -118,19 +118,9 @@ class Solver:
             if not self._improve():
                 return
 
-    def prefer(self, counts: cp.Variable, weights: Floats) -> None:
-        """Search again for the least `weights @ counts`, among solutions that cost no more than the best."""
-        priced = np.flatnonzero(self._costs).astype(np.int32)
-        most = float(self._costs @ self._best) + self.resolution / self._money
-        self._highs.addRow(-np.inf, most, len(priced), priced, self._costs[priced])
-        self._row_high = np.append(self._row_high, most)
-        self._fixed_rows = np.append(self._fixed_rows, False)
-        costs = np.zeros(len(self._best))
-        costs[self._compiled.columns[counts]] = weights / (weights.max() or 1.0)
-        self._set_costs(costs)
-        self._highs.setSolution(len(costs), np.arange(len(costs), dtype=np.int32), self._best)
-        self._improve()
-        self._set_costs(self._costs)
+    def slopes(self, columns: slice) -> Floats:
+        """How fast the least cost of a linear program rises with each of these fixed columns, in money."""
+        return _array(self._highs.getSolution().col_dual[columns]) * self._money
 
     def _load(self) -> None:
         compiled, matrix = self._compiled, self._compiled.matrix
