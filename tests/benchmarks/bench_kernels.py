@@ -114,53 +114,68 @@ def arbitrage_rows():
     yield compare("Hourly year without negative prices, threshold algorithm", scenario)
 
 
-def power_factor_day():
-    """The papers' day and battery, with a converter too small to avoid the penalty."""
-    tariff = {"pf_limit": 0.9, "reactive_rate": 0.4}
-    grid = {"horizon": "day", "end_charge": "free", "site_scale": 4, "c_rate": 0.25}
-    day = site("madeira_home_day", "Atlantic/Madeira", "synthetic-home")
-    prices = market("nyiso_paper_day_on_2018-05-18", "Atlantic/Madeira", 15)
-    span = None if REAL else {"start": "2024-05-18", "end": "2024-05-19"}
-    return build({"base": "paper-2kwh"}, grid, span, market=prices, site=day, tariff=tariff)
+def power_factor_days(days):
+    """The papers' day so many times over, with a converter too small to avoid the penalty."""
+    one_day = build(
+        site=site("madeira_home_day", "Atlantic/Madeira", "synthetic-home"),
+        market=market("nyiso_paper_day_on_2018-05-18", "Atlantic/Madeira", 15),
+        span=None if REAL else {"start": "2024-05-18", "end": "2024-05-19"},
+    ).connection
+    times = pd.date_range("2018-05-01", periods=96 * days, freq="15min", tz="UTC")
+    columns = {name: np.tile(getattr(one_day, name), days) for name in ("load_kw", "pv_kw", "load_kvar")}
+    return build(
+        {"base": "paper-2kwh"},
+        {"horizon": "day", "end_charge": "free", "site_scale": 4, "c_rate": 0.25},
+        {"start": "2018-05-01"},
+        market={"data": pd.Series(np.tile(1000 * one_day.rates.buy, days), times)},
+        site={"data": pd.DataFrame(columns, times)},
+        tariff={"pf_limit": 0.9, "reactive_rate": 0.4},
+    )
 
 
-def commercial_year(name, **tariff):
-    table, battery = {
-        "campus": (
-            site("campus_2019", "America/Los_Angeles", "synthetic-office"),
-            {"energy_kwh": 200, "c_rate": 0.25},
-        ),
-        "steel": (site("steel_2018", "Asia/Seoul", "synthetic-factory"), {"energy_kwh": 400}),
+def commercial_year(name, battery, **tariff):
+    table = {
+        "campus": site("campus_2019", "America/Los_Angeles", "synthetic-office"),
+        "steel": site("steel_2018", "Asia/Seoul", "synthetic-factory"),
     }[name]
     return build(UNIT | battery, site=table, tariff={"base": "pge-e19", "sell": 0.03} | tariff)
 
 
 def combined_rows():
-    for name in ("campus", "steel"):
-        plain = kernel_seconds(commercial_year(name))
-        for rate in (0.02, 0.4):
-            scenario = commercial_year(name, pf_limit=0.9, reactive_rate=rate)
-            cells, seconds = evaluate(scenario), kernel_seconds(scenario)
-            gap = np.max(outcome(cells, "gap") / outcome(cells, "baseline_bill"))
-            yield (
-                name,
-                rate,
-                f"{1000 * plain:.3g}",
-                f"{1000 * seconds:.3g}",
-                f"{seconds / plain:.1f}",
-                f"{gap:.1e}",
-            )
+    """Each site with the battery of its acceptance study, and with one whose converter is far too small."""
+    for name, kwh, c_rate in (
+        ("campus", 200, 0.25),
+        ("campus", 40, 0.5),
+        ("steel", 400, 0.5),
+        ("steel", 40, 0.5),
+    ):
+        battery = {"energy_kwh": kwh, "c_rate": c_rate}
+        plain = kernel_seconds(commercial_year(name, battery))
+        scenario = commercial_year(name, battery, pf_limit=0.9, reactive_rate=0.4)
+        cells, seconds = evaluate(scenario), kernel_seconds(scenario)
+        gap = np.max(outcome(cells, "gap") / outcome(cells, "baseline_bill"))
+        yield (
+            name,
+            kwh,
+            f"{1000 * plain:.3g}",
+            f"{1000 * seconds:.3g}",
+            f"{seconds / plain:.1f}",
+            f"{gap:.1e}",
+        )
 
 
 def main():
     rows = [
         *arbitrage_rows(),
-        compare("E-19 year, 15 minutes", commercial_year("campus"), "80"),
-        compare("Power factor day", power_factor_day(), "2,000"),
+        compare(
+            "E-19 year, 15 minutes", commercial_year("campus", {"energy_kwh": 200, "c_rate": 0.25}), "80"
+        ),
+        compare("Power factor day, alone", power_factor_days(1), "2,000"),
+        compare("Power factor days, 30 in a study", power_factor_days(30), "2,000"),
     ]
     title = f"Kernels against cvxpy with HiGHS, on {'real' if REAL else 'synthetic'} data"
     show(title, ("Work", "Kernels, ms", "HiGHS, s", "Times faster", "Target"), rows)
-    header = ("Site", "Per kvarh", "Without, ms", "With, ms", "Ratio (target 20)", "Gap/bill (target 1e-4)")
+    header = ("Site", "kWh", "Without, ms", "With, ms", "Ratio (target 20)", "Gap/bill (target 1e-4)")
     show("An E-19 year with and without a power factor penalty", header, combined_rows())
 
 
