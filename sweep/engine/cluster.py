@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster, Scheduler
 from distributed.system import MEMORY_LIMIT
 from distributed.utils import silence_logging_cmgr
 
-from sweep.engine.files import without_secrets
+from sweep.engine.redact import without_secrets
 from sweep.engine.worker import start_solvers, stop_idle_solvers
 from sweep.model.errors import InputError
 

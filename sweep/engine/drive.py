@@ -17,8 +17,8 @@ from distributed import Client, Future, KilledWorker
 
 from sweep.engine.backlog import Backlog
 from sweep.engine.display import Display
-from sweep.engine.files import without_secrets
 from sweep.engine.messages import Answer, Batch, Job, OtherBuild
+from sweep.engine.redact import without_secrets
 from sweep.engine.worker import end_job
 from sweep.model.errors import InputError
 

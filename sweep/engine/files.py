@@ -1,7 +1,6 @@
 """The files of one store, on a disk or on object storage. Each is replaced whole or not at all."""
 
 import os
-import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from typing import TypeVar
 from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
+from sweep.engine.redact import without_secrets
 from sweep.model.errors import InputError
 
 T = TypeVar("T")
@@ -23,25 +23,22 @@ _PARTIAL = f"{OWN}/partial"
 _REQUESTS = 10
 
 
-def without_secrets(text: str) -> str:
-    """Text with the user, the password and the query taken out of each URL in it."""
-    text = re.sub(r"(?<=://)(?:[^\s\"'/]*:[^\s\"']*|[^\s\"'/]*)@", "", text)
-    return re.sub(r"(://[^\s\"'?]*)\?[^\s\"']*", r"\1", text)
-
-
 class Files:
     """Bytes by key, below one folder or prefix. Only the holder of the store's lock may change them."""
 
     def __init__(self, location: Location) -> None:
+        if not isinstance(location, str | os.PathLike):
+            raise InputError(f"a store is a path or a URL, not a {type(location).__name__}.")
         url = os.fspath(location)
         self.name = without_secrets(url)
+        self._has_secrets = self.name != url
         if not url.strip():
             raise InputError("the store's path is empty. Give one, such as results.zarr.")
         try:
             self.fs, self.root = url_to_fs(url, use_listings_cache=False)
-        except (ImportError, ValueError) as error:
+        except Exception as error:  # some file systems connect at once
             raise InputError(
-                f"{self.name}: {without_secrets(str(error)).rstrip('.')}. Give a folder, or a URL that "
+                f"{self.name}: {self._cause(error)}. Give a folder, or a URL that "
                 "fsspec knows; s3:// needs `pip install storage-sweep[s3]`."
             ) from None
         self.local = isinstance(self.fs, LocalFileSystem)
@@ -116,11 +113,15 @@ class Files:
         except InputError:
             raise
         except Exception as error:
-            cause = without_secrets(getattr(error, "strerror", None) or str(error) or type(error).__name__)
             raise InputError(
-                f"{self.name} cannot be {done}: {cause.rstrip('.')}. What it holds is kept; put that right "
+                f"{self.name} cannot be {done}: {self._cause(error)}. What it holds is kept; put that right "
                 "and run the same command again."
             ) from None
+
+    def _cause(self, error: Exception) -> str:
+        """A driver may quote any piece of the URL, so its words are withheld where the URL has secrets."""
+        words = "" if self._has_secrets else getattr(error, "strerror", None) or str(error)
+        return without_secrets(words or type(error).__name__).rstrip(".")
 
     @contextmanager
     def _changing(self) -> Iterator[None]:

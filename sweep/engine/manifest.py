@@ -12,8 +12,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from sweep.engine.files import OWN, Files, without_secrets
+from sweep.engine.files import OWN, Files
 from sweep.engine.layout import FORMAT, Layout, template
+from sweep.engine.redact import without_remarks, without_secrets
 from sweep.model.errors import InputError
 from sweep.model.series import Series
 from sweep.study.study import Study
@@ -42,7 +43,7 @@ class Manifest:
             "document": study.document,
             "series": {key: _described(series) for key, series in study.series.items()},
             "name": study.name,
-            "text": without_secrets(study.text),
+            "text": without_remarks(study.text),
             "notices": [without_secrets(notice) for notice in study.notices],
             "layout": asdict(self.layout),
             "versions": self.versions,

@@ -69,6 +69,12 @@ def test_other_objects_and_a_missing_bucket_are_refused(bucket, run):
         run(study(), "s3://nowhere/a.zarr")
 
 
+def test_a_key_in_the_url_is_not_repeated_by_the_storage_library(bucket, run):
+    with pytest.raises(sweep.InputError, match=r"^s3://bucket/a\.zarr cannot be") as caught:
+        run(study(), f"s3://dummy-key:{SECRET}@bucket/a.zarr")
+    assert SECRET not in str(caught.value)
+
+
 def test_a_live_lease_is_refused_and_a_dead_one_taken(bucket, monkeypatch):
     monkeypatch.setattr(lock, "LEASE_SECONDS", 1.0)
     files, other = Files(f"{bucket}/leased"), Files(f"{bucket}/leased")
