@@ -27,7 +27,8 @@ class Roles(NamedTuple):
 
 def listed(names: Names) -> list[str]:
     """One name or several, as a list without repeats."""
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return list(dict.fromkeys(map(str, names))) if several else [] if names is None else [str(names)]
 
 
 def axes_of(results: xr.Dataset) -> list[str]:

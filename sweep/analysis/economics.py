@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis import cashflow
-from sweep.analysis.money import Exchange, bill_currency, money_unit, require_costs_match
+from sweep.analysis.money import Exchange, bill_currency, cost_cautions, money_unit, require_costs_match
 from sweep.analysis.source import Results, monthly
-from sweep.analysis.totals import combine, warn
+from sweep.analysis.totals import ROUNDING, combine, warn
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Fact
 from sweep.model.table import Table, setting, unit_of, validate
@@ -65,10 +65,11 @@ def economics(
     its own tariff without storage. What needs a cost or a life that the study does not give is NaN.
     """
     coords = assumed(assumptions)
-    yearly, cautions = combine(monthly(results), True, currency, rates)
+    results = monthly(results)
+    yearly, cautions = combine(results, True, currency, rates)
     terms = yearly.assign_coords(coords)
     found = appraise(terms)
-    warn(cautions + life_cautions(terms))
+    warn(cautions + cost_cautions(results) + life_cautions(terms))
     return found
 
 
@@ -132,7 +133,8 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
     worth = cashflow.figure(cashflow.net_present_value, gross)
     burden = capital_burden(terms, project) * known["rated_kwh"]
     # Buying nothing and saving nothing is worth nothing, for however long.
-    idle = (known["rated_kwh"] == 0) & (abs(saving) < 1e-6)
+    idle = (known["rated_kwh"] == 0) & (abs(saving) < ROUNDING)
+    saving = saving.where(~idle, 0.0)
     found = {
         "investment": project.investment,
         "life_years": project.life_years,
@@ -168,7 +170,7 @@ def _life_years(known: Mapping[Any, xr.Variable]) -> xr.Variable:
     cycles = known["cycles"]
     worn = (known["rated_cycles"] / cycles.clip(min=1e-9)).clip(max=LONGEST_YEARS)
     calendar = xr.ufuncs.fmin(known["rated_years"].clip(max=LONGEST_YEARS), known["years"])
-    return xr.ufuncs.fmin(worn, calendar).where(known["gain"].notnull())
+    return xr.ufuncs.fmin(worn, calendar).where((known["gain"] + cycles).notnull())
 
 
 def _positive(values: xr.Variable) -> xr.Variable:

@@ -18,6 +18,8 @@ def converted(results: xr.Dataset, currency: str | None, rates: Exchange) -> xr.
 
     A bill whose study names no currency is taken to be in `currency`.
     """
+    if not isinstance(rates, Mapping | None):
+        raise InputError(f'rates is {rates!r}. Give a rate for each currency, as in {{"EUR": 1.08}}.')
     if currency is None:
         if rates:
             raise InputError("rates are given, but not the currency that they lead to. Give currency too.")
@@ -57,6 +59,17 @@ def require_costs_match(results: xr.Dataset) -> None:
         raise InputError(
             f"the bills and the capital costs are in {_remedy(np.append(cost.values, bill.values))}"
         )
+
+
+def cost_cautions(results: xr.Dataset) -> list[str]:
+    """What to say where one price would be read in several currencies."""
+    known, codes = results.variables, [code for code in np.unique(bill_currency(results).values) if code]
+    if len(codes) > 1 and ((known["cost_currency"] == "") & (known["capital_cost"] > 0)).any():
+        return [
+            f"A battery's costs name no currency, so the same numbers count as {' and as '.join(codes)}, "
+            "by the bill. Give the battery a currency to have them converted."
+        ]
+    return []
 
 
 def money_unit(unit: str, currencies: xr.Variable) -> str:

@@ -7,7 +7,7 @@ from sweep.analysis.axes import Names, as_matrix, axes_of, listed, roles_of
 from sweep.analysis.economics import FIGURES
 from sweep.analysis.money import bill_currency, cost_currency, require_one
 from sweep.analysis.source import Results, monthly, opened
-from sweep.analysis.totals import combine
+from sweep.analysis.totals import combine, has_result, warn
 from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError, suggest
 from sweep.model.outcomes import FACTS, OUTCOMES, Status
@@ -37,6 +37,8 @@ def pareto(
     if "tariff" in dataset.dims and _RELATIVE & signs.keys() and "tariff" not in listed(choose):
         within.append("tariff")
     roles = roles_of(dataset, within, choose)
+    if not roles.choices and (unasked := [axis for axis in roles.cases if axis not in within]):
+        warn([f'No axis is a design, so each scenario is a front by itself. Pass choose="{unasked[-1]}".'])
     for name in signs:
         if is_money(name):
             currencies = cost_currency(dataset) if name == "capital_cost" else bill_currency(dataset)
@@ -46,8 +48,7 @@ def pareto(
         xr.Dataset({f"_{name}": each.to_base_variable() for name, each in needed.items()}).compute().variables
     )
     # A fact such as the capital cost is known even where the scenario has no result.
-    status = loaded.get("_status", xr.Variable((), Status.SOLVED))
-    complete = (status == Status.SOLVED) | (status == Status.UNPROVEN)
+    complete = has_result(loaded.get("_status", xr.Variable((), Status.SOLVED)))
     costs = [
         as_matrix((sign * loaded[f"_{name}"]).where(complete), dataset.sizes, roles.cases, roles.choices)
         for name, sign in signs.items()

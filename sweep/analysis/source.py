@@ -34,7 +34,7 @@ def opened(results: Results) -> xr.Dataset:
 def monthly(results: Results) -> xr.Dataset:
     """Results by month, also where the user has selected a single one."""
     dataset = opened(results)
-    if lacking := [name for name in ("month", "status", "hours") if name not in dataset.variables]:
+    if lacking := [name for name in ("month", "status", *FACTS) if name not in dataset.variables]:
         raise InputError(
             f"the dataset has no {lacking[0]}. Pass the store, or what open_results returns, narrowed only "
             "with sel or isel and without drop."

@@ -19,6 +19,11 @@ from sweep.study.study import Study
 
 # The outcomes that the totals of others depend on.
 SUPPORTING = ("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain")
+ROUNDING = 1e-6  # an amount of money that is nothing but rounding
+_WITHOUT_STORE = (
+    "This dataset no longer knows its store, so a daily contract fee, if there is one, is annualised as a "
+    "monthly demand charge. Narrow the results only with sel or isel, and apply where to the totals."
+)
 
 
 def totals(
@@ -55,8 +60,10 @@ def combine(
     if per_year:
         year = year_of(results)
         found, cautions = _annualised(found, results, year, study), year.cautions
+        if not (year.is_even or study or results.encoding.get("source")) and "sweep_study" in results.attrs:
+            cautions = [*cautions, _WITHOUT_STORE]
     status = _worst_status(results.variables["status"])
-    complete = (status == Status.SOLVED) | (status == Status.UNPROVEN)
+    complete = has_result(status)
     coords = {name: each.variable for name, each in results.coords.items() if "month" not in each.dims}
     combined = xr.Dataset(
         {name: total.where(complete) for name, total in found.items()} | {"status": status},
@@ -66,6 +73,11 @@ def combine(
     _describe(combined, per_year)
     combined["status"].attrs = results["status"].attrs | {"long_name": "The worst status of any month"}
     return combined, cautions
+
+
+def has_result(status: xr.Variable) -> xr.Variable:
+    """Whether a status is one that comes with outcomes."""
+    return (status == Status.SOLVED) | (status == Status.UNPROVEN)
 
 
 def _with_months(results: xr.Dataset) -> dict[str, int]:
@@ -84,7 +96,7 @@ def _over_months(results: xr.Dataset, name: str) -> xr.Variable:
         gain, foresight = (
             _needed(results, part, name).sum("month", skipna=False) for part in ("gain", "foresight_gain")
         )
-        return 1 - gain / foresight.where(foresight != 0)
+        return 1 - gain / foresight.where(foresight > ROUNDING)
     if outcome.combine == "mean":
         weights = _needed(results, outcome.weight, name) + xr.Variable(
             "month", np.zeros(results.sizes["month"])
@@ -146,9 +158,12 @@ def _annualised(
     }
     found |= {name: found[name] + change for name, change in changes.items() if name in found}
     if {"gain", "foresight_gain"} <= found.keys():
-        # Its demand part is not stored, so it keeps its proportion to the gain.
+        # Its demand part is not stored, so it keeps its proportion to the gain. Where the parts of the gain
+        # cancel, that could be anything, so it stays between the factors of the two parts.
         scale = (found["gain"] / spans["gain"].where(spans["gain"] != 0)).fillna(year.by_time)
-        found["foresight_gain"] = spans["foresight_gain"] * scale
+        least = xr.ufuncs.minimum(year.by_month.min("month"), year.by_time)
+        most = xr.ufuncs.maximum(year.by_month.max("month"), year.by_time)
+        found["foresight_gain"] = spans["foresight_gain"] * scale.clip(least, most)
     return found
 
 

@@ -63,6 +63,13 @@ def test_tariffs_compete_by_their_bills_unless_kept_apart():
     assert sweep.pareto(results, minimise=["capital_cost", "bill"], within="tariff").sum() == 5
 
 
+def test_a_front_on_which_nothing_competes_is_warned_of():
+    results = made_up({"max_charge": [0.8, 1.0]}, gain=("max_charge", [1.0, 2.0]))
+    with pytest.warns(UserWarning, match='choose="max_charge"'):
+        assert sweep.pareto(results, minimise=["cycles", "bill"]).all()
+    assert sweep.pareto(results, minimise=["cycles", "bill"], choose="max_charge").values.tolist() == [0, 1]
+
+
 def test_a_front_over_economics_and_an_axis():
     worth = sweep.economics(two_by_three("market"), discount_rate=[0.0, 0.05])
     flags = sweep.pareto(worth, minimise="energy_kwh", maximise="npv")

@@ -60,6 +60,7 @@ def test_nothing_pays():
     assert "No battery pays" in notes(
         table
     ) and "would pay at 240 USD per kWh installed, not at 1,000" in notes(table)
+    assert "smallest energy_kwh that was tried" in notes(table)
 
 
 @pytest.mark.parametrize(
@@ -165,11 +166,41 @@ def test_limits_that_nothing_keeps():
 
 @pytest.mark.parametrize("options", [{"worst": "market"}, {"choose": "market"}, {"budget": 2000}])
 def test_currencies_meet_only_at_a_given_rate(options):
-    results = sized({"market": ["a", "b"]}, currency=("market", ["EUR", "USD"]))
+    currencies = "market", ["EUR", "USD"]
+    results = sized({"market": ["a", "b"]}, currency=currencies, cost_currency=currencies)
     assert size(results, top=1)["currency"].tolist() == ["EUR", "USD"]
     with pytest.raises(InputError, match="EUR and USD"):
         size(results, **options)
     assert set(size(results, currency="USD", rates={"EUR": 1.1}, **options)["currency"]) == {"USD"}
+
+
+@pytest.mark.parametrize("function", [sweep.size, sweep.economics])
+def test_one_price_that_is_read_in_two_currencies_is_warned_of(function):
+    results = sized({"market": ["a", "b"]}, currency=("market", ["JPY", "USD"]))
+    with pytest.warns(UserWarning, match="count as JPY and as USD"):
+        function(results, currency="USD", rates={"JPY": 0.007})
+
+
+def test_a_solved_scenario_that_lacks_an_outcome_is_left_out_with_a_warning():
+    results = sized(cycles=("energy_kwh", [10, 10, np.nan, 10]), rated_cycles=1200.0)
+    with pytest.warns(UserWarning, match="1 of 4 scenarios lack an outcome"):
+        assert size(results)["energy_kwh"].tolist() == [2, 4, 1]
+
+
+def test_a_tariff_without_any_result_is_not_silently_dropped_from_the_reference():
+    results = made_up({"tariff": ["dear", "cheap"]}, baseline_bill=("tariff", [150.0, 100.0]))
+    results["status"][1] = 2
+    with (
+        pytest.warns(UserWarning, match="left out"),
+        pytest.warns(UserWarning, match="under the tariff cheap"),
+    ):
+        size(results)
+
+
+def test_rounding_gives_no_battery_no_payback():
+    facts = {"capital_cost": [0.0, 1000.0], "rated_kwh": [0.0, 2.0], "gain": [1e-13, 25.0]}
+    results = made_up({"count_a": [0, 1]}, **{name: ("count_a", each) for name, each in facts.items()})
+    assert size(results, rank="payback")["count_a"].tolist() == [1, 0]
 
 
 def test_a_store_ranks_as_its_economics_do(office):
@@ -183,6 +214,9 @@ def test_a_store_ranks_as_its_economics_do(office):
     ("options", "message"),
     [
         ({"rank": "nvp"}, "Did you mean npv"),
+        ({"rank": ["npv"]}, "rank is"),
+        ({"limits": 150}, "<= or >="),
+        ({"search": "energy_kwh"}, "ranges by name"),
         ({"top": 0}, "top is 0"),
         ({"budget": float("nan")}, "budget is nan"),
         ({"limits": "peak_kw<5"}, "<= or >="),

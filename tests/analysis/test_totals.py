@@ -62,6 +62,24 @@ def test_one_day_is_annualised_with_twelve_demand_charges_and_a_warning():
     assert found["foresight_gain"] == approx(2 * found["gain"].item())
 
 
+def test_parts_of_a_gain_that_cancel_do_not_inflate_the_foresight_gain():
+    results = made_up(months=1, hours=("month", [24.0]), gain=0.01, demand_gain=-10.0, foresight_gain=50.0)
+    with pytest.warns(UserWarning, match="annualised"):
+        assert sweep.totals(results)["foresight_gain"] == approx(50 * 365)
+
+
+@pytest.mark.parametrize("foresight_gain", [1e-13, -5.0])
+def test_no_share_is_lost_of_a_gain_that_is_none(foresight_gain):
+    results = made_up(gain=-10.0, foresight_gain=foresight_gain, loss_of_opportunity=np.nan)
+    assert sweep.totals(results)["loss_of_opportunity"].isnull()
+
+
+def test_a_contract_fee_is_not_silently_lost_with_the_store(contract):
+    results = sweep.open_results(contract)
+    with pytest.warns(UserWarning, match="3 days"), pytest.warns(UserWarning, match="daily contract fee"):
+        sweep.totals(results.where(results["contract_kva"] > 7))
+
+
 def test_a_year_that_touches_thirteen_months_has_twelve_demand_charges():
     hours = made_up(months=13)["hours"].values.copy()
     hours[[0, -1]] = 17 * 24, 14 * 24
@@ -101,6 +119,7 @@ def test_money_is_converted_only_at_given_rates():
         ({"currency": "usd"}, "three capital letters"),
         ({"currency": "USD", "rates": {"EUR": -1}}, "the rate of EUR"),
         ({"currency": "USD", "rates": {"USD": 2}}, "the rate of USD"),
+        ({"currency": "USD", "rates": 1.08}, "rates is 1.08"),
     ],
 )
 def test_bad_rates(options, message):
@@ -120,6 +139,7 @@ def test_what_is_not_monthly_results_is_refused():
     for wrong, message in (
         (results["gain"], "not a DataArray"),
         (sweep.totals(results), "has no month"),
+        (results.drop_vars("capital_cost"), "has no capital_cost"),
         (results.sel(c_rate=slice(5, 6)), "empty along c_rate"),
     ):
         with pytest.raises(InputError, match=message):

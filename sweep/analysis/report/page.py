@@ -138,7 +138,7 @@ def _words(found: Answer, best: Row) -> dict[str, Any]:
         "case": named(best, roles.cases),
         "cases": len(firsts),
         "verdict": wording.verdict(best, roles, question),
-        "caveats": wording.caveats(best, question),
+        "caveats": wording.caveats(best),
         "tiles": [(name, text) for name, value, text in tiles if best["rated_kwh"] and not math.isnan(value)],
         "runners_up": readable(table[same_case].head(MOST_ROWS), roles._replace(cases=()), question),
         "by_case": readable(firsts.head(MOST_ROWS), roles, question),

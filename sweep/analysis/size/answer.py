@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from sweep.analysis.money import cost_cautions
 from sweep.analysis.size.continuous import best_sizes
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.ranking import Ranking, rank_designs
@@ -25,7 +26,7 @@ class Answer(NamedTuple):
 def answer(results: xr.Dataset, question: Question) -> Answer:
     """Rank the designs of monthly results, or those that a search finds in their place."""
     results, study = with_control(results), None
-    cautions: list[str] = []
+    cautions = cost_cautions(results)
     if question.ranges:
         study, find = study_of(results), best_sizes
         if check_keys(study, question):

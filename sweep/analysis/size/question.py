@@ -72,12 +72,14 @@ def ask(
     **assumptions: Any,
 ) -> Question:
     """Check the arguments of `size`."""
-    if rank not in GOALS:
+    if str(rank) not in GOALS:
         raise InputError(f"rank is {rank!r}. {suggest(str(rank), GOALS)}")
     if not (isinstance(top, Integral) and top >= 1):
         raise InputError(f"top is {top!r}; it must be a whole number from 1 up.")
     if budget is not None and not (isinstance(budget, Real) and budget >= 0):
         raise InputError(f"budget is {budget!r}; it must be an amount from 0 up.")
+    if not isinstance(search, Mapping | None):
+        raise InputError(f'search is {search!r}. Give ranges by name, as in {{"energy_kwh": (50, 2000)}}.')
     bounds = [_limit(text) for text in listed(limits)]
     if budget is not None and budget < math.inf:
         bounds.append(Limit("capital_cost", True, float(budget)))

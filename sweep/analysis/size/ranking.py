@@ -10,6 +10,7 @@ from sweep.analysis.axes import Roles, as_matrix, named
 from sweep.analysis.economics import appraise, life_cautions
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.scores import TELLING, excess, score, terms_of
+from sweep.analysis.totals import has_result
 from sweep.model.arrays import Floats, Ints
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
@@ -55,7 +56,7 @@ def rank_designs(yearly: xr.Dataset, question: Question) -> Ranking:
     """Rank the designs of each case. Of equally good ones, the cheaper comes first."""
     roles = question.roles(yearly)
     terms = terms_of(yearly, question, roles)
-    cautions = _left_out(terms, question) + life_cautions(terms)
+    cautions = _left_out(terms, question) + _unknown_baselines(terms, roles) + life_cautions(terms)
     appraised = appraise(chunked(terms))
     scores = score(appraised, question.rank).where(excess(appraised, question.limits) == 0).compute()
 
@@ -161,14 +162,16 @@ def _ends(values: np.ndarray) -> tuple[float, float]:
 def _left_out(terms: xr.Dataset, question: Question) -> list[str]:
     """Why some scenarios cannot be ranked. Raises where that holds for every battery."""
     known, status = terms.variables, terms.variables["status"]
+    holed = has_result(status) & (known["bill"] + known["gain"] + known["cycles"]).isnull()
     cautions = [
         f"{count:,} of {status.size:,} scenarios {cause} and are left out."
-        for code, cause in (
-            (Status.PENDING, "are not finished (run the study again to resume)"),
-            (Status.INFEASIBLE, "cannot keep their limits in some month"),
-            (Status.FAILED, "failed in some month (sweep status says why)"),
+        for unranked, cause in (
+            (status == Status.PENDING, "are not finished (run the study again to resume)"),
+            (status == Status.INFEASIBLE, "cannot keep their limits in some month"),
+            (status == Status.FAILED, "failed in some month (sweep status says why)"),
+            (holed, "lack an outcome (sweep status checks the store for damage)"),
         )
-        if (count := int((status == code).sum()))
+        if (count := int(unranked.sum()))
     ]
     no_life = known["rated_cycles"].isnull() & known["rated_years"].isnull() & known["years"].isnull()
     for needed, lacking, what, remedy in (
@@ -191,6 +194,20 @@ def _left_out(terms: xr.Dataset, question: Question) -> list[str]:
                 raise Unpriced(what, remedy)
             cautions.append(f"Designs whose battery lacks {what} are left out. {remedy}")
     return cautions
+
+
+def _unknown_baselines(terms: xr.Dataset, roles: Roles) -> list[str]:
+    """A tariff's bill without storage is stored only with a result, and may be the cheapest of all."""
+    if "tariff" not in roles.choices:
+        return []
+    baseline = terms.variables["baseline_bill"]
+    unknown = baseline.isnull().all([axis for axis in roles.choices if axis != "tariff"])
+    lacking = unknown.any([dim for dim in unknown.dims if dim != "tariff"]).values
+    return [
+        f"In some case no design has a result under the tariff {name}, so its bill without storage is "
+        "unknown. If that is the cheapest, the savings are overstated."
+        for name in terms["tariff"].values[lacking][:1]
+    ]
 
 
 def _unanswered(terms: xr.Dataset, roles: Roles, question: Question, cases: Ints) -> list[str]:

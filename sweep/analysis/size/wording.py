@@ -83,10 +83,10 @@ def verdict(row: Row, roles: Roles, question: Question) -> list[str]:
     return said
 
 
-def caveats(row: Row, question: Question) -> list[str]:
+def caveats(row: Row) -> list[str]:
     """What speaks against taking the best design as it stands."""
     said = []
-    if row["edge"] and (row["pays"] is not False or question.rank == "bill"):
+    if row["edge"] and row["rated_kwh"]:
         ends = row["edge"].replace(", ", " and the ")
         said.append(f"It has the {ends} that was tried, so a better design may lie beyond. Widen the range.")
     if not row["proven"]:
@@ -150,9 +150,7 @@ def summary(table: pd.DataFrame, roles: Roles, question: Question, most: int = 1
     else:
         said = [
             (f"With {named(row, roles.cases)}: " if roles.cases else "")
-            + " ".join(
-                [f"{headline(row, question)}.", *verdict(row, roles, question), *caveats(row, question)]
-            )
+            + " ".join([f"{headline(row, question)}.", *verdict(row, roles, question), *caveats(row)])
             for row in best
         ]
     return [*said, " ".join(assumptions(question) + controls(table))]
