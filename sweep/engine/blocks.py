@@ -90,6 +90,8 @@ def read_block(files: Files, layout: Layout, number: int) -> Block:
         return block
     try:
         digits, checksum, block.reasons = _parse(record)
+        if len(digits) != block.status.size:  # left from before an extension
+            raise _Damaged
         block.status[:] = np.frombuffer(digits.encode(), STATUS_TYPE).reshape(block.status.shape) - ord("0")
         chunks = files.each(files.get, [f"{name}/{key}" for name in layout.outcomes])
         for chunk, values in zip(chunks, block.values, strict=True):

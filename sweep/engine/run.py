@@ -58,8 +58,9 @@ class Options:
                 "workers and dashboard set up a local cluster, but the run is on an existing one. Set them "
                 "where that cluster is started."
             )
-        for name, seconds in (("time limit", self.time_limit), ("wait for workers", self.worker_wait)):
-            if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
+        limits = {} if self.time_limit is None else {"time limit": self.time_limit}
+        for name, seconds in (limits | {"wait for workers": self.worker_wait}).items():
+            if not (isinstance(seconds, Real) and seconds > 0):
                 raise InputError(f"the {name} is {seconds!r}; give a number of seconds above 0.")
 
 

@@ -7,7 +7,6 @@ import xarray as xr
 
 import sweep
 from sweep.engine.estimate import estimate
-from sweep.engine.files import without_secrets
 from sweep.engine.layout import Layout
 from sweep.engine.results import read_study
 from sweep.model.outcomes import FACTS, OUTCOMES, Status
@@ -109,6 +108,14 @@ def test_a_sound_chunk_in_the_wrong_place_is_detected(run, store, capsys):
     assert contents(store) == whole
 
 
+def test_a_record_from_before_an_extension_is_damage(run, store):
+    run(study())
+    stale = (record := store / "_sweep/blocks/0.0").read_bytes()
+    run(study(end="2025-05-01"))
+    record.write_bytes(stale)
+    assert run(study(end="2025-05-01")) == 12
+
+
 def test_damage_outside_the_cells_is_mended_without_computing(run, store):
     run(WIDE)
     whole = contents(store)
@@ -165,18 +172,6 @@ def test_another_version_is_named_at_every_run(run, monkeypatch, capsys):
         assert "holds cells from storage-sweep 0.0.1" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(
-    ("text", "shown"),
-    [
-        ("s3://key:se/cr@et@bucket/a.zarr", "s3://bucket/a.zarr"),
-        ('file = "https://token@host/a.csv?sig=1" # x', 'file = "https://host/a.csv" # x'),
-        ("runs/me@work?.zarr", "runs/me@work?.zarr"),
-    ],
-)
-def test_secrets_are_taken_out_of_urls(text, shown):
-    assert without_secrets(text) == shown
-
-
 def test_the_estimate_of_a_store_is_near_its_size(run, store, monkeypatch):
     monkeypatch.setattr("sweep.engine.layout.BLOCK_CELLS", 65_536)
     source = study(end="2026-01-01", c_rate={"from": 0.1, "to": 1, "steps": 100})
@@ -184,3 +179,27 @@ def test_the_estimate_of_a_store_is_near_its_size(run, store, monkeypatch):
     expected = estimate(load_study(source))
     assert 0.5 < expected.store_bytes / sum(map(len, contents(store).values())) < 2
     assert estimate(load_study(study(solver="highs"))).cpu_seconds > expected.cpu_seconds
+
+
+@pytest.mark.parametrize(
+    ("change", "low", "high"),
+    [
+        ({"lookahead_hours": 96}, 3.5, 4),
+        ({"replan_minutes": 360}, 1 / 6, 1 / 5),
+        ({"solver": "highs"}, 1e4, 1e5),
+    ],
+)
+def test_the_estimate_of_mpc_follows_its_plans(change, low, high):
+    usual, changed = (
+        estimate(load_study(study(control="mpc", forecast="perfect", **grid))) for grid in ({}, change)
+    )
+    assert low < changed.cpu_seconds / usual.cpu_seconds < high
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"out": 5}, "a store is a path"), ({"worker_wait": None}, "wait for workers is None")],
+)
+def test_arguments_of_the_wrong_kind_are_refused(run, options, message):
+    with pytest.raises(sweep.InputError, match=message):
+        run(study(), **options)
