@@ -36,6 +36,8 @@ def converted(results: xr.Dataset, currency: str | None, rates: Exchange) -> xr.
 
 def bill_currency(results: xr.Dataset) -> xr.Variable:
     """The currency of each bill; empty where the study names none."""
+    if "currency" not in results.variables:
+        raise InputError("the dataset does not say which currency its money is in. Keep that coordinate.")
     return results.variables["currency"]
 
 

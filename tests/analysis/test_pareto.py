@@ -70,6 +70,13 @@ def test_a_front_on_which_nothing_competes_is_warned_of():
     assert sweep.pareto(results, minimise=["cycles", "bill"], choose="max_charge").values.tolist() == [0, 1]
 
 
+def test_money_without_its_currency_is_refused():
+    with pytest.raises(InputError, match="which currency"):
+        sweep.pareto(
+            sweep.totals(two_by_three("market")).reset_coords(drop=True), minimise=["bill", "cycles"]
+        )
+
+
 def test_a_front_over_economics_and_an_axis():
     worth = sweep.economics(two_by_three("market"), discount_rate=[0.0, 0.05])
     flags = sweep.pareto(worth, minimise="energy_kwh", maximise="npv")

@@ -160,3 +160,13 @@ def test_only_an_earlier_report_is_replaced(tmp_path):
         with pytest.raises(InputError, match=message):
             sweep.report(made_up(), target)
     assert out.read_text() == "my study"
+
+
+def test_a_target_that_is_no_path_is_refused():
+    with pytest.raises(sweep.InputError, match="out is 5"):
+        sweep.report(made_up(), 5)
+
+
+def test_an_assumption_can_be_part_of_the_design():
+    made = sweep.report(made_up({"c_rate": [1.0, 2.0]}), subsidy=[0, 0.5], choose="subsidy")
+    assert made.table["subsidy"][0] == 0.5 and "heat map of c_rate and subsidy" in made.figures

@@ -194,7 +194,7 @@ def test_a_tariff_without_any_result_is_not_silently_dropped_from_the_reference(
         pytest.warns(UserWarning, match="left out"),
         pytest.warns(UserWarning, match="under the tariff cheap"),
     ):
-        size(results)
+        size(results, fade=[0, 0.1], choose="fade")
 
 
 def test_rounding_gives_no_battery_no_payback():

@@ -64,6 +64,8 @@ def build(
     results: xr.Dataset, question: Question, out: str | os.PathLike[str] | None
 ) -> tuple[Report, list[str]]:
     """The report, written to `out` unless that is None, and what to warn of."""
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError(f"out is {out!r}. Name a file, such as report.html.")
     if out is not None:
         _check_target(Path(out))
     study = find_study(results)
@@ -153,7 +155,7 @@ def _comparisons(grid: Answer, found: Answer, best: Row) -> list[Panel]:
         f"Each dot is a design{worst}; point at one for its name. On the front, no smaller investment "
         "within the limits saves as much. A design off it can still be the best, if it lasts longer."
     )
-    if math.prod(grid.results.sizes[axis] for axis in grid.ranking.roles.choices) > designs.MOST_POINTS:
+    if math.prod(grid.ranking.terms.sizes[axis] for axis in grid.ranking.roles.choices) > designs.MOST_POINTS:
         caption += f" At most {designs.MOST_POINTS:,} dots of each kind are drawn."
     panels = [
         Panel("pareto", "What more money buys", caption, designs.pareto_figure(grid.ranking, best, design))

@@ -201,7 +201,9 @@ def _unknown_baselines(terms: xr.Dataset, roles: Roles) -> list[str]:
     if "tariff" not in roles.choices:
         return []
     baseline = terms.variables["baseline_bill"]
-    unknown = baseline.isnull().all([axis for axis in roles.choices if axis != "tariff"])
+    unknown = baseline.isnull().all(
+        [dim for dim in baseline.dims if dim in roles.choices and dim != "tariff"]
+    )
     lacking = unknown.any([dim for dim in unknown.dims if dim != "tariff"]).values
     return [
         f"In some case no design has a result under the tariff {name}, so its bill without storage is "
