@@ -1,6 +1,6 @@
 """Run a study on a SLURM cluster: python slurm.py STUDY STORE
 
-Needs `pip install storage-sweep[slurm]`, in an environment that the compute nodes have too. Copy this file
+Needs `pip install dask-jobqueue`, in an environment that the compute nodes have too. Copy this file
 and set the queue, the sizes and the network to those of your site. The driver and the scheduler run where
 the script does, and only they read the inputs and write the store.
 """

@@ -6,6 +6,7 @@ from pkgutil import iter_modules
 
 import typer
 
+from sweep.engine.redact import without_secrets
 from sweep.model.errors import InputError
 
 app = typer.Typer(
@@ -32,5 +33,5 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {without_secrets(str(error))}", file=sys.stderr)
         sys.exit(2)

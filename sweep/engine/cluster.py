@@ -80,10 +80,20 @@ def _local(stack: ExitStack, workers: int, dashboard: bool) -> Client:
     return client
 
 
+class _OneConnection(Client):
+    """A client that closes when it loses its scheduler.
+
+    The run ends there anyway, and closing a client while it reconnects can raise from within TLS.
+    """
+
+    async def _reconnect(self) -> None:
+        await self._close()
+
+
 def _remote(stack: ExitStack, address: str) -> Client:
     stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # what goes wrong is told in one message
     try:
-        client = Client(address, set_as_default=False)
+        client = _OneConnection(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             without_secrets(

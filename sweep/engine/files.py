@@ -39,7 +39,7 @@ class Files:
         except Exception as error:  # some file systems connect at once
             raise InputError(
                 f"{self.name}: {self._cause(error)}. Give a folder, or a URL that "
-                "fsspec knows; s3:// needs `pip install storage-sweep[s3]`."
+                "fsspec knows; s3:// needs `pip install s3fs`."
             ) from None
         self.local = isinstance(self.fs, LocalFileSystem)
         self.before_change: Callable[[], None] | None = None  # raises if the right to write is lost

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 from typer.testing import CliRunner
 
-from sweep.cli import app
+from sweep.cli import app, main
 from sweep.model.errors import InputError
 from sweep.study.catalog import catalog, workflows
 from sweep.study.load import load_study
@@ -35,6 +35,14 @@ def test_bad_input_exits_2_with_one_line(tmp_path):
     )
     assert (run.returncode, run.stdout) == (2, "")
     assert run.stderr == "error: bad.toml: grid.markte is not a key of the grid. Did you mean market?\n"
+
+
+def test_an_error_repeats_no_password(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["sweep", "check", "https://me:secret@127.0.0.1/study.toml"])
+    with pytest.raises(SystemExit):
+        main()
+    shown = capsys.readouterr().err
+    assert "127.0.0.1/study.toml" in shown and "secret" not in shown
 
 
 def test_check_says_what_would_run_and_on_which_solver(tmp_path):

@@ -1,4 +1,4 @@
-"""The best whole-number portfolio of each case, from one program and not from a grid."""
+"""The best whole-number portfolio of each case, solved for and not picked from a grid."""
 
 from dataclasses import replace
 from itertools import pairwise

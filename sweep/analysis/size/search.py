@@ -1,4 +1,4 @@
-"""Designs off the grid: each case is solved again at the sizes that a search or one program proposes."""
+"""Designs off the grid: each case is solved again at the sizes that a search proposes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

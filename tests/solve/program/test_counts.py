@@ -1,4 +1,4 @@
-"""The portfolio that one program finds is the best of the full grid, solved window by window."""
+"""The portfolio that the cutting planes find is the best of the full grid, solved window by window."""
 
 from dataclasses import replace
 from itertools import product
@@ -11,6 +11,7 @@ from sweep.model.operation import Operation
 from sweep.model.rates import EnergyTiers, Tier
 from sweep.model.scenario import Infeasible, Scenario
 from sweep.solve.program import best_counts, solve_program
+from sweep.solve.program.counts import _Stretch
 from tests.builders import battery, scenario
 from tests.solve.program import plain
 from tests.solve.program.random_cases import pick, random_connection, random_storage
@@ -58,7 +59,7 @@ def check(seed):
     assert best.gap == 0
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(20))
 def test_it_equals_the_best_of_the_grid(seed):
     check(seed)
 
@@ -76,6 +77,18 @@ def with_ratchet(case):
     rates = case.connection.rates
     demand = tuple(replace(charge, ratchet=np.zeros((1, 1))) for charge in rates.demand)
     return replace(case, connection=replace(case.connection, rates=replace(rates, demand=demand)))
+
+
+def test_a_few_portfolios_settle_thousands(monkeypatch):
+    tried, relax = set(), _Stretch.relax
+    monkeypatch.setattr(_Stretch, "relax", lambda own, n: tried.add(tuple(n)) or relax(own, n))
+    units = [battery(), battery(energy_kwh=3, c_rate=0.1)]
+    case = scenario(np.repeat([1, 9], 12), units, load_kw=2, sell=0)
+    # The dear half needs 24 kWh, and the larger kind holds them for less.
+    assert best_counts(case, [slice(0, 24)], [1, 2], np.inf, [60, 60], [1, 2]).counts == (0, 8)
+    assert len(tried) < 20
+    with pytest.raises(InputError, match="Narrow their ranges"):
+        best_counts(case, [slice(0, 24)], [1, 2], np.inf, [2000, 2000])
 
 
 def test_each_window_ends_at_the_initial_charge():
@@ -99,7 +112,7 @@ def test_each_window_ends_at_the_initial_charge():
         (with_ratchet(two_days(terms={"demand": [(1, True)]})), "ratchet"),
     ],
 )
-def test_what_one_program_cannot_state_is_refused_by_name(case, named):
+def test_what_the_planes_cannot_state_is_refused_by_name(case, named):
     with pytest.raises(InputError, match=named):
         best_counts(case, DAYS, [1], 1, [1])
 
