@@ -1,7 +1,7 @@
 """Equivalent full cycles. A half cycle whose depth is the share d of rated energy counts 0.5 * d ** 1.1."""
 
 from sweep.model.arrays import Floats, Ints
-from sweep.solve.jit import inline, kernel
+from sweep.solve.jit import at, inline, kernel
 
 DEPTH_EXPONENT = 1.1  # Hashmi et al., Co-optimizing Energy Storage for Prosumers, and its authors' code
 IDLE_SHARE = 1e-9  # a step that moves less of the rated energy than this is rounding, and ends no run
@@ -30,7 +30,7 @@ def _find_runs(stored_kwh: Floats, energy_kwh: float, runs: Floats) -> int:
         share = kwh * per_kwh
         moves = abs(share) > IDLE_SHARE
         turns = moves & (share * direction < 0)
-        runs[count] = depth
+        runs[at(count)] = depth
         count += turns
         depth = depth * (not turns) + abs(share) * moves
         direction = share if moves else direction

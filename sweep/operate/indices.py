@@ -9,7 +9,7 @@ from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
 from sweep.operate.cycles import count_cycles
 from sweep.operate.flows import Flows, ratings_kva
-from sweep.solve.jit import kernel
+from sweep.solve.jit import kernel, summing
 from sweep.solve.meter import Meter, headroom_kvar, meter_of, policy_of
 
 
@@ -18,21 +18,17 @@ def meter_sums(scenario: Scenario, flows: Flows, edges: Ints) -> dict[str, Float
     connection, starts = scenario.connection, edges[:-1] - edges[0]
     meter, sums = meter_of(connection), np.empty((5, len(starts)))
     _sum_meter(meter, edges, flows.grid_kw, sums)
-    energy_cost, peak_kw, load_kwh, self_sufficiency, nothing = sums
+    energy_cost, peak_kw, load_kwh, import_kwh, nothing = sums
     nothing[:] = 0.0
-    found = {
-        "energy_cost": energy_cost,
-        "peak_kw": peak_kw,
-        "load_kwh": load_kwh,
-        "self_sufficiency": self_sufficiency,
-    } | dict.fromkeys(("unserved_kwh", "unserved_cost", "reactive_cost"), nothing)
+    found = {"energy_cost": energy_cost, "peak_kw": peak_kw, "load_kwh": load_kwh, "reactive_cost": nothing}
+    found["unserved_kwh"] = found["unserved_cost"] = nothing
     if meter.unserved_rate < inf:
         found["unserved_kwh"] = np.add.reduceat(flows.unserved_kw, starts) * meter.step_hours
         found["unserved_cost"] = found["unserved_kwh"] * meter.unserved_rate
-        # Dropped load was not supplied by the site.
-        found["self_sufficiency"] = self_sufficiency - found["unserved_kwh"] / np.where(
-            load_kwh > 0, load_kwh, nan
-        )
+    # Dropped load was not supplied by the site.
+    found["self_sufficiency"] = 1 - (import_kwh + found["unserved_kwh"]) / np.where(
+        load_kwh > 0, load_kwh, nan
+    )
     if connection.has_reactive:
         sums = np.empty((4, len(starts)))
         _sum_reactive(meter, edges, flows, sums)
@@ -88,7 +84,7 @@ def backup_hours(scenario: Scenario, flows: Flows, steps: slice, first: int) -> 
     return np.clip(ends - begins, 0, count) * step_hours
 
 
-@kernel
+@summing
 def _sum_meter(meter: Meter, edges: Ints, grid_kw: Floats, out: Floats) -> None:
     for month in range(len(edges) - 1):
         steps = slice(edges[month], edges[month + 1])
@@ -105,7 +101,7 @@ def _sum_meter(meter: Meter, edges: Ints, grid_kw: Floats, out: Floats) -> None:
             peak_kw,
             load_kw * meter.step_hours,
         )
-        out[3, month] = 1 - import_kw / load_kw if load_kw > 0 else nan
+        out[3, month] = import_kw * meter.step_hours
 
 
 @kernel
@@ -124,7 +120,7 @@ def _sum_reactive(meter: Meter, edges: Ints, flows: Flows, out: Floats) -> None:
         out[2, month], out[3, month] = lowest, violations
 
 
-@kernel
+@summing
 def _sum_battery(
     meter: Meter,
     storage: Storage,

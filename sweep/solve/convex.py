@@ -9,7 +9,7 @@ A new segment lands above old ones of the same slope, so among equal schedules t
 
 from typing import NamedTuple
 
-from sweep.solve.jit import inline, inner
+from sweep.solve.jit import at, inline, inner
 from sweep.solve.pieces import Costs, OutOfRoom, Pieces, is_convex, put
 from sweep.solve.workspace import Limits, Trail, floor_kwh
 
@@ -26,10 +26,10 @@ class Stack(NamedTuple):
 @inner
 def advance(costs: Costs, limits: Limits, trail: Trail, t: int, stack: Stack) -> tuple[int, Stack, bool]:
     """Add steps from t while they are convex. Returns the first step not added, and whether it failed."""
-    if costs.first[limits.steps] > min(len(trail.landing_kwh), len(trail.segments) - stack.tail):
+    if costs.first[at(limits.steps)] > min(len(trail.landing_kwh), len(trail.segments) - stack.tail):
         raise OutOfRoom
     while t < limits.steps and is_convex(costs, t):
-        step = trail.steps[t]
+        step = trail.steps[at(t)]
         step.low, step.high, step.start = stack.low_kwh, stack.high_kwh, -1
         if limits.keep < 1:
             stack = _decay(trail, stack, limits)
@@ -46,13 +46,14 @@ def advance(costs: Costs, limits: Limits, trail: Trail, t: int, stack: Stack) ->
 def step_back(costs: Costs, limits: Limits, trail: Trail, t: int, charge_kwh: float) -> tuple[float, float]:
     """What step t stores on the best way to this charge, and the charge before it."""
     rounding = 10 * limits.tolerance.kwh
-    stored = costs.pieces[costs.first[t]].left
-    for index in range(costs.first[t], costs.first[t + 1]):
-        piece, used = costs.pieces[index], charge_kwh - trail.landing_kwh[index]
+    first = costs.first[at(t)]
+    stored = costs.pieces[at(first)].left
+    for index in range(first, costs.first[at(t + 1)]):
+        piece, used = costs.pieces[at(index)], charge_kwh - trail.landing_kwh[at(index)]
         reached = piece.left + used if piece.left + used < piece.right - rounding else piece.right
         stored = reached if used > rounding else stored
     before_kwh = charge_kwh - stored if limits.keep == 1 else (charge_kwh - stored) / limits.keep
-    return stored, min(max(before_kwh, trail.steps[t].low), trail.steps[t].high)
+    return stored, min(max(before_kwh, trail.steps[at(t)].low), trail.steps[at(t)].high)
 
 
 @inline
@@ -98,45 +99,46 @@ def _decay(trail: Trail, stack: Stack, limits: Limits) -> Stack:
 @inline
 def _merge(costs: Costs, trail: Trail, t: int, stack: Stack) -> Stack:
     """Merge in place, from the steepest down."""
-    first, last, segments = costs.first[t], costs.first[t + 1] - 1, trail.segments
-    high_kwh = top_kwh = stack.high_kwh + costs.pieces[last].right
+    first, last, segments = costs.first[at(t)], costs.first[at(t + 1)] - 1, trail.segments
+    high_kwh = top_kwh = stack.high_kwh + costs.pieces[at(last)].right
     head, old, tail = stack.head, stack.tail, stack.tail + last + 1 - first
     new, joined_kwh, joined_slope = tail, 0.0, 0.0
     for index in range(last, first - 1, -1):
-        slope, length = costs.pieces[index].slope, costs.pieces[index].right - costs.pieces[index].left
-        while old > head and segments[old - 1].slope > slope:
+        piece = costs.pieces[at(index)]
+        slope, length = piece.slope, piece.right - piece.left
+        while old > head and segments[at(old - 1)].slope > slope:
             old, new = old - 1, new - 1
-            top_kwh -= segments[old].length
-            segments[new] = segments[old]
-        if old > head and segments[old - 1].slope == slope:
+            top_kwh -= segments[at(old)].length
+            segments[at(new)] = segments[at(old)]
+        if old > head and segments[at(old - 1)].slope == slope:
             # It lengthens an old segment, and so may the step's next piece, which then lands below it.
             joined_kwh, joined_slope = length + (joined_kwh if slope == joined_slope else 0.0), slope
-            trail.landing_kwh[index] = top_kwh - joined_kwh
-            segments[old - 1].length += length
+            trail.landing_kwh[at(index)] = top_kwh - joined_kwh
+            segments[at(old - 1)].length += length
         else:
             new, top_kwh = new - 1, top_kwh - length
-            trail.landing_kwh[index] = top_kwh
-            segments[new].slope, segments[new].length = slope, length
+            trail.landing_kwh[at(index)] = top_kwh
+            segments[at(new)].slope, segments[at(new)].length = slope, length
     if new > old:
         for index in range(old - 1, head - 1, -1):
-            segments[index + new - old] = segments[index]
-    return Stack(stack.low_kwh + costs.pieces[first].left, high_kwh, head + new - old, tail)
+            segments[at(index + new - old)] = segments[at(index)]
+    return Stack(stack.low_kwh + costs.pieces[at(first)].left, high_kwh, head + new - old, tail)
 
 
 @inline
 def _trim(trail: Trail, stack: Stack, floor: float, ceiling: float) -> Stack:
     head, tail, segments = stack.head, stack.tail, trail.segments
     excess = floor - stack.low_kwh
-    while head < tail and segments[head].length <= excess:
-        excess -= segments[head].length
+    while head < tail and segments[at(head)].length <= excess:
+        excess -= segments[at(head)].length
         head += 1
     if head < tail:
-        segments[head].length -= max(excess, 0.0)
+        segments[at(head)].length -= max(excess, 0.0)
     excess = stack.high_kwh - ceiling
-    while head < tail and segments[tail - 1].length <= excess:
+    while head < tail and segments[at(tail - 1)].length <= excess:
         tail -= 1
-        excess -= segments[tail].length
+        excess -= segments[at(tail)].length
     if head < tail:
-        segments[tail - 1].length -= max(excess, 0.0)
+        segments[at(tail - 1)].length -= max(excess, 0.0)
     low_kwh = min(max(stack.low_kwh, floor), ceiling)
     return Stack(low_kwh, max(min(stack.high_kwh, ceiling), low_kwh), head, tail)

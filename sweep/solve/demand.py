@@ -26,6 +26,7 @@ from sweep.solve.planes import (
     close_caps,
     copy,
     new_search,
+    raise_lowest_caps,
     share_rates,
     try_caps,
 )
@@ -109,6 +110,7 @@ def solve_with_demand(
     for t in range(steps):
         convex &= is_convex(costs, t)
     caps = gather_caps(charges, peak_kw, first, costs, link, space.caps)
+    raise_lowest_caps(costs, limits, link, caps)
     rounding = 1e4 * limits.tolerance.money
     for k in range(len(caps.rate)):
         rounding += EXACT_SHARE * caps.rate[k] * caps.high_kw[k]

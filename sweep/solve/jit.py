@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,16 +25,28 @@ _PACKAGE = Path(__file__).parents[1]
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
 
 
+# Wraps an index on a hot path. A signed one is checked for counting from the end at every use.
+at: Any = np.uint64
+
+
 def kernel(function: F) -> F:
     """Compile a function on first use, once for each installation. It may not allocate arrays."""
-    compiled = _njit(**_OPTIONS)(function)
+    return _cached(_njit(**_OPTIONS)(function))
+
+
+def summing(function: F) -> F:
+    """A kernel that may add in any fixed order, which lets it add several terms at once."""
+    return _cached(_njit(fastmath={"reassoc", "nsz", "nnan"}, **_OPTIONS)(function))
+
+
+def _cached(compiled: Any) -> Any:
     if not _config.DISABLE_JIT and (folder := cache_folder()):
         configured, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
         try:
             compiled.enable_caching()
         finally:
             _config.CACHE_DIR = configured
-    return cast(F, compiled)
+    return compiled
 
 
 def inner(function: F) -> F:

@@ -10,7 +10,7 @@ uses.
 from math import inf, isnan
 
 from sweep.model.arrays import Floats
-from sweep.solve.jit import inline, inner
+from sweep.solve.jit import at, inline, inner
 from sweep.solve.pieces import Costs, piece_at
 from sweep.solve.workspace import Limits, floor_kwh
 
@@ -25,11 +25,11 @@ def near_kwh(limits: Limits) -> float:
 def slopes_at(costs: Costs, t: int, kwh: float, near: float) -> tuple[float, float]:
     """The slopes of a step's cost just below a point and just above it, infinite where it ends."""
     index = piece_at(costs, t, kwh + near)
-    above = costs.pieces[index].slope if costs.pieces[index].right > kwh + near else inf
-    while index >= costs.first[t] and costs.pieces[index].left >= kwh - near:
+    above = costs.pieces[at(index)].slope if costs.pieces[at(index)].right > kwh + near else inf
+    while index >= costs.first[at(t)] and costs.pieces[at(index)].left >= kwh - near:
         index -= 1
-    reaches = index >= costs.first[t] and costs.pieces[index].right >= kwh - near
-    below = costs.pieces[index].slope if reaches else -inf
+    reaches = index >= costs.first[at(t)] and costs.pieces[at(index)].right >= kwh - near
+    below = costs.pieces[at(index)].slope if reaches else -inf
     return (below if below <= above else -inf), above
 
 

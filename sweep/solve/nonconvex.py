@@ -8,7 +8,7 @@ step's range stay holes. The backward pass needs the function before each step, 
 from math import inf
 
 from sweep.solve.coarsen import MOST_RUNS, coarsen
-from sweep.solve.jit import inline, inner
+from sweep.solve.jit import at, inline, inner
 from sweep.solve.pieces import Costs, Piece, Pieces, Tolerance, is_convex, put, run_end, slack, value_at
 from sweep.solve.workspace import Limits, Trail, floor_kwh
 
@@ -72,7 +72,7 @@ def step_back(before: Pieces, own: Pieces, limits: Limits, charge_kwh: float) ->
     while least == inf:
         old, new = 0, len(own) - 1
         while old < len(before) and new >= 0:
-            earlier, piece = before[old], own[new]
+            earlier, piece = before[at(old)], own[at(new)]
             low, high = (
                 max(earlier.left, charge_kwh - piece.right),
                 min(earlier.right, charge_kwh - piece.left),
@@ -84,11 +84,11 @@ def step_back(before: Pieces, own: Pieces, limits: Limits, charge_kwh: float) ->
                 if value <= least + limits.tolerance.money + 1e-14 * abs(value):
                     least, stored, kept_kwh = min(least, value), amount, kwh
             # Within rounding of each other, both pieces may still pair with the other's neighbour.
-            if new > 0 and charge_kwh - own[new - 1].right <= earlier.right + rounding:
+            if new > 0 and charge_kwh - own[at(new - 1)].right <= earlier.right + rounding:
                 new -= 1
             else:
                 old += 1
-                while new + 1 < len(own) and charge_kwh - own[new + 1].left >= earlier.right - rounding:
+                while new + 1 < len(own) and charge_kwh - own[at(new + 1)].left >= earlier.right - rounding:
                     new += 1
         rounding *= 10
     return stored, kept_kwh / limits.keep
@@ -134,27 +134,30 @@ def _add_step(
     return count
 
 
-@inner
+@inline
 def _merge(
     one: Pieces, other: Pieces, floor: float, ceiling: float, tolerance: Tolerance, out: Pieces
 ) -> int:
     """The least sum of two convex runs by their total, between the bounds. Returns its number of pieces."""
-    lowest, highest = one[0].left + other[0].left, one[-1].right + other[-1].right
+    lowest, highest = (
+        one[at(0)].left + other[at(0)].left,
+        one[at(len(one) - 1)].right + other[at(len(other) - 1)].right,
+    )
     if lowest > ceiling + 10 * tolerance.kwh or highest < floor - 10 * tolerance.kwh:
         return 0
     i, j, count = 0, 0, 0
-    one_kwh, other_kwh, value = one[0].left, other[0].left, one[0].value + other[0].value
+    one_kwh, other_kwh, value = one[at(0)].left, other[at(0)].left, one[at(0)].value + other[at(0)].value
     left, slope = lowest, 0.0
     while (i < len(one) or j < len(other)) and left < ceiling:
-        if j == len(other) or (i < len(one) and one[i].slope <= other[j].slope):
-            one_kwh, slope, i = one[i].right, one[i].slope, i + 1
+        if j == len(other) or (i < len(one) and one[at(i)].slope <= other[at(j)].slope):
+            one_kwh, slope, i = one[at(i)].right, one[at(i)].slope, i + 1
         else:
-            other_kwh, slope, j = other[j].right, other[j].slope, j + 1
+            other_kwh, slope, j = other[at(j)].right, other[at(j)].slope, j + 1
         right = min(one_kwh + other_kwh, ceiling)
         start = max(left, floor)
         if right > start:
-            if count and (out[count - 1].slope == slope or right - start <= tolerance.kwh):
-                out[count - 1].right = right
+            if count and (out[at(count - 1)].slope == slope or right - start <= tolerance.kwh):
+                out[at(count - 1)].right = right
             else:
                 count = put(out, count, start, right, value + slope * (start - left), slope)
         left, value = right, value + slope * (right - left)
@@ -164,27 +167,31 @@ def _merge(
     return count
 
 
-@inner
+@inline
 def _envelope(one: Pieces, other: Pieces, tolerance: Tolerance, out: Pieces) -> int:
     """The lower of two functions. Returns its number of pieces."""
-    i, j, count, at = 0, 0, 0, -inf
+    i, j, count, done = 0, 0, 0, -inf
     while i < len(one) or j < len(other):
-        one_from = max(one[i].left, at) if i < len(one) else inf
-        other_from = max(other[j].left, at) if j < len(other) else inf
+        one_from = max(one[at(i)].left, done) if i < len(one) else inf
+        other_from = max(other[at(j)].left, done) if j < len(other) else inf
         if one_from < other_from:
-            at = min(one[i].right, other_from)
-            count = _append(out, count, one[i], one_from, at, tolerance)
+            done = min(one[at(i)].right, other_from)
+            count = _append(out, count, one[at(i)], one_from, done, tolerance)
         elif other_from < one_from:
-            at = min(other[j].right, one_from)
-            count = _append(out, count, other[j], other_from, at, tolerance)
+            done = min(other[at(j)].right, one_from)
+            count = _append(out, count, other[at(j)], other_from, done, tolerance)
         else:
-            at = min(one[i].right, other[j].right)
-            one_first, crossing = _lower(one[i], other[j], one_from, at, tolerance)
-            count = _append(out, count, one[i] if one_first else other[j], one_from, crossing, tolerance)
-            if crossing < at:
-                count = _append(out, count, other[j] if one_first else one[i], crossing, at, tolerance)
-        i += one_from <= other_from and one[i].right <= at
-        j += other_from <= one_from and other[j].right <= at
+            done = min(one[at(i)].right, other[at(j)].right)
+            one_first, crossing = _lower(one[at(i)], other[at(j)], one_from, done, tolerance)
+            count = _append(
+                out, count, one[at(i)] if one_first else other[at(j)], one_from, crossing, tolerance
+            )
+            if crossing < done:
+                count = _append(
+                    out, count, other[at(j)] if one_first else one[at(i)], crossing, done, tolerance
+                )
+        i += one_from <= other_from and one[at(i)].right <= done
+        j += other_from <= one_from and other[at(j)].right <= done
     return count
 
 
@@ -203,8 +210,8 @@ def _lower(one: Piece, other: Piece, left: float, right: float, tolerance: Toler
 def _append(out: Pieces, count: int, piece: Piece, left: float, right: float, tolerance: Tolerance) -> int:
     """Add part of a piece. It joins the last one if it continues it, or is a point that is no lower."""
     value = value_at(piece, left)
-    while count and left <= out[count - 1].right + tolerance.kwh:
-        last = out[count - 1]
+    while count and left <= out[at(count - 1)].right + tolerance.kwh:
+        last = out[at(count - 1)]
         rise, rounding = value - value_at(last, left), 4 * slack(last, piece.slope, tolerance)
         if rise >= -rounding and (
             right - left <= tolerance.kwh or (rise <= rounding and last.slope == piece.slope)

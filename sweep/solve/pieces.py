@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.model.arrays import Ints
-from sweep.solve.jit import inline
+from sweep.solve.jit import at, inline
 
 # `value` is the function at `left`.
 PIECE = np.dtype([(field, np.float64) for field in ("left", "right", "value", "slope")], align=True)
@@ -46,7 +46,7 @@ def put(pieces: Pieces, count: int, left: float, right: float, value: float, slo
     """Write a piece after the first `count`, and return the new count."""
     if count == len(pieces):
         raise OutOfRoom
-    piece = pieces[count]
+    piece = pieces[at(count)]
     piece.left, piece.right, piece.value, piece.slope = left, right, value, slope
     return count + 1
 
@@ -61,7 +61,7 @@ def slack(one: Piece, other_slope: float, tolerance: Tolerance) -> float:
 def run_end(pieces: Pieces, start: int, stop: int, tolerance: Tolerance) -> int:
     """The end of the convex run that begins at `start`."""
     for index in range(start + 1, stop):
-        before, piece = pieces[index - 1], pieces[index]
+        before, piece = pieces[at(index - 1)], pieces[at(index)]
         if piece.slope < before.slope or piece.left > before.right + tolerance.kwh:
             return index
         if abs(piece.value - value_at(before, piece.left)) > 8 * slack(before, piece.slope, tolerance):
@@ -72,9 +72,10 @@ def run_end(pieces: Pieces, start: int, stop: int, tolerance: Tolerance) -> int:
 @inline
 def is_convex(costs: Costs, t: int) -> bool:
     """Whether a step is feasible and its cost is convex. A step cost has holes, but never jumps."""
-    convex = costs.first[t] < costs.first[t + 1]
-    for index in range(costs.first[t] + 1, costs.first[t + 1]):
-        before, piece = costs.pieces[index - 1], costs.pieces[index]
+    first, stop = costs.first[at(t)], costs.first[at(t + 1)]
+    convex = first < stop
+    for index in range(first + 1, stop):
+        before, piece = costs.pieces[at(index - 1)], costs.pieces[at(index)]
         convex &= (piece.slope >= before.slope) & (piece.left <= before.right)
     return convex
 
@@ -82,7 +83,7 @@ def is_convex(costs: Costs, t: int) -> bool:
 @inline
 def piece_at(costs: Costs, t: int, kwh: float) -> int:
     """The index of the step's last piece that begins by this point, or of its first."""
-    index = costs.first[t]
-    while index + 1 < costs.first[t + 1] and costs.pieces[index + 1].left <= kwh:
+    index, stop = costs.first[at(t)], costs.first[at(t + 1)]
+    while index + 1 < stop and costs.pieces[at(index + 1)].left <= kwh:
         index += 1
     return index

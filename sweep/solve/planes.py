@@ -14,15 +14,16 @@ import numpy as np
 
 from sweep.model.arrays import Floats, Ints
 from sweep.solve.exact import FEASIBLE, solve_costs
-from sweep.solve.jit import inline, inner
+from sweep.solve.jit import at, inline, inner
 from sweep.solve.master import Master, add_plane, new_master
 from sweep.solve.multipliers import find_multipliers, near_kwh, slopes_at
 from sweep.solve.pieces import Costs, piece_at, value_at
-from sweep.solve.reshape import Link, add_caps, import_kw, kw_per_kwh
-from sweep.solve.workspace import Limits, Trail, new_costs
+from sweep.solve.reshape import Link, add_caps, import_kw, kw_per_kwh, kwh_at_import, kwh_per_kw
+from sweep.solve.workspace import Limits, Trail, floor_kwh, new_costs
 
 MOST_CAPS = 16
 MOST_PLANES = 400
+_NEWTON_STEPS = 8
 
 
 class Caps(NamedTuple):
@@ -76,6 +77,39 @@ def new_search(steps: int, pieces: int) -> Search:
 
 
 @inner
+def raise_lowest_caps(costs: Costs, limits: Limits, link: Link, caps: Caps) -> None:
+    """Raise each lowest cap to where the battery has the energy to hold it, which is often the best cap.
+
+    The fullest charge that a cap allows is concave in the cap, so Newton's steps from below never overshoot.
+    """
+    ends, rounding_kwh = limits.ends, 100 * limits.tolerance.kwh
+    last_kwh = ends.end_kwh if ends.strict and not isnan(ends.end_kwh) else 0.0
+    for k in range(len(caps.rate)):
+        for _ in range(_NEWTON_STEPS):
+            charge_kwh, per_kw, rise_kw = (
+                ends.start_kwh,
+                0.0,
+                0.0,
+            )  # per_kw: how the charge grows with the cap
+            for t in range(limits.steps):
+                if costs.first[t] == costs.first[t + 1]:
+                    return
+                kwh, per_kw = costs.pieces[at(costs.first[t + 1] - 1)].right, limits.keep * per_kw
+                capped_kwh = kwh_at_import(link, t, caps.low_kw[k])
+                if caps.rates[k, t] > 0 and capped_kwh < kwh:
+                    kwh, per_kw = capped_kwh, per_kw + kwh_per_kw(link, capped_kwh)
+                charge_kwh = limits.keep * charge_kwh + kwh
+                if charge_kwh >= limits.max_kwh:
+                    charge_kwh, per_kw = limits.max_kwh, 0.0
+                short_kwh = max(floor_kwh(limits, t), last_kwh * (t == limits.steps - 1)) - charge_kwh
+                if short_kwh > rounding_kwh and per_kw > 0:
+                    rise_kw = max(rise_kw, short_kwh / per_kw)
+            if rise_kw == 0:
+                break
+            caps.low_kw[k] = min(caps.low_kw[k] + rise_kw, caps.high_kw[k])
+
+
+@inner
 def close_caps(
     costs: Costs, limits: Limits, link: Link, caps: Caps, tolerance: float, trail: Trail, search: Search
 ) -> tuple[int, int, float, float]:
@@ -110,7 +144,9 @@ def try_caps(
     failed = solve_costs(trial.capped, limits, trail, trial.stored_kwh, trial.charge_kwh)
     cost, near = 0.0, near_kwh(limits)
     for t in range(limits.steps if failed == FEASIBLE else 0):
-        cost += value_at(costs.pieces[piece_at(costs, t, trial.stored_kwh[t] + near)], trial.stored_kwh[t])
+        cost += value_at(
+            costs.pieces[at(piece_at(costs, t, trial.stored_kwh[t] + near))], trial.stored_kwh[t]
+        )
     note_import(link, trial)
     return failed, cost
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.solve.costs import power_kw, stored_kwh
-from sweep.solve.jit import inline, inner
+from sweep.solve.jit import at, inline, inner
 from sweep.solve.pieces import Costs, put, value_at
 
 
@@ -40,6 +40,13 @@ def kw_per_kwh(link: Link, kwh: float) -> float:
     )
 
 
+@inline
+def kwh_per_kw(link: Link, kwh: float) -> float:
+    """The inverse."""
+    storage, hours = link.storage, link.step_hours
+    return stored_kwh(storage, hours, 1.0) if kwh >= 0 else -stored_kwh(storage, hours, -1.0)
+
+
 @inner
 def add_caps(costs: Costs, link: Link, rates: Floats, caps_kw: Floats, order: Ints, out: Costs) -> None:
     """Charge `rates[k, t]` for each kW that step t imports above cap k. `order` is scratch space."""
@@ -55,7 +62,7 @@ def add_caps(costs: Costs, link: Link, rates: Floats, caps_kw: Floats, order: In
         rate, credit = 0.0, 0.0
         rank, kink = _next_cap(link, t, rates, caps_kw, order, 0)
         for index in range(costs.first[t], costs.first[t + 1]):
-            piece = costs.pieces[index]
+            piece = costs.pieces[at(index)]
             left, more = piece.left, True
             while more:
                 while kink <= left:
@@ -94,7 +101,8 @@ def _next_cap(
 ) -> tuple[int, float]:
     """The lowest cap from this rank up that covers the step, and the stored energy at which it bites."""
     while rank < len(caps_kw):
-        if rates[order[rank], t] > 0:
-            return rank, kwh_at_import(link, t, caps_kw[order[rank]])
+        k = at(order[at(rank)])
+        if rates[k, t] > 0:
+            return rank, kwh_at_import(link, t, caps_kw[k])
         rank += 1
     return rank, inf

@@ -9,7 +9,7 @@ import numpy as np
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.solve.costs import kept_share
-from sweep.solve.jit import inline
+from sweep.solve.jit import at, inline
 from sweep.solve.meter import Meter
 from sweep.solve.pieces import PIECE, Costs, OutOfRoom, Pieces, Tolerance
 
@@ -85,7 +85,7 @@ def limits_of(
 @inline
 def floor_kwh(limits: Limits, t: int) -> float:
     """The least charge at the end of a step."""
-    return max(limits.min_kwh, limits.reserve[t] * limits.energy_kwh)
+    return max(limits.min_kwh, limits.reserve[at(t)] * limits.energy_kwh)
 
 
 def new_costs(steps: int, pieces: int) -> Costs:

@@ -185,7 +185,7 @@ def main(largest=1_000_000):
         (
             f"Times faster than HiGHS at {small.scenarios:,}, CPU of all processes",
             f"{faster:,.0f}",
-            "250 or more",
+            "700 or more",
         ),
         ("Largest process in that run, MB", f"{max(small.driver_mb, small.solver_mb):,.0f}", "under 1,000"),
         (f"Driver at {large.scenarios:,}, MB", f"{large.driver_mb:,.0f}", "under 1,000"),
