@@ -46,8 +46,8 @@ class Solver:
     def __init__(self, compiled: Compiled, presolve: bool = True) -> None:
         self._compiled = compiled
         self._whole, self._money, self._costs = compiled.whole, compiled.money, compiled.costs
-        self._low, self._high, self._row_high = compiled.low, compiled.high, compiled.row_high
-        self._fixed_columns, self._fixed_rows = self._low == self._high, compiled.row_low == self._row_high
+        self._low, self._high = compiled.low, compiled.high
+        self._fixed_columns, self._fixed_rows = self._low == self._high, compiled.row_low == compiled.row_high
         self._best = np.zeros(len(self._low))
         self._seconds = FINISHING_SECONDS
         self._highs = highspy.Highs()
@@ -169,7 +169,7 @@ class Solver:
         if self._is_unique():
             return False
         self._highs.changeColsBounds(len(columns), columns, self._best[columns], self._best[columns])
-        held = self._row_high[rows]
+        held = self._compiled.row_high[rows]
         self._highs.changeRowsBounds(len(rows), rows, held, held)  # type: ignore[attr-defined]
         return True
 
