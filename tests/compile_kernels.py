@@ -9,6 +9,7 @@ from sweep.operate.size_search import Box, State, best_in_box
 from sweep.operate.trace import trace
 from tests.analysis.cases import made_up
 from tests.builders import scenario
+from tests.random_products import offering, product
 
 DEMAND = {"demand": [(1, True)]}
 MPC = {"control": "mpc", "forecast": "perfect"}
@@ -33,6 +34,12 @@ def without_demand():
     search()
 
 
+def with_products():
+    for operation in ({}, MPC):
+        made = offering(scenario([1, 2], None, operation, export_limit_kw=1), product([1]))
+        assert not trace(made, ["one"]).attrs["reasons"]
+
+
 def appraise():
     assert sweep.economics(made_up())["npv"] > 0 and len(sweep.cash_flow(made_up()))
 
@@ -44,5 +51,5 @@ def search():
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        for job in [pool.submit(with_demand), pool.submit(without_demand)]:
+        for job in [pool.submit(each) for each in (with_demand, without_demand, with_products)]:
             job.result()

@@ -12,9 +12,10 @@ import sweep
 from sweep.analysis.finance.economics import FIGURES
 from sweep.cli import app
 from sweep.model.ageing import Chemistry
+from sweep.model.ancillary import Offering
 from sweep.model.finance import Finance
 from sweep.model.operation import Operation
-from sweep.model.outcomes import FACTS, OUTCOMES, TERMS
+from sweep.model.outcomes import FACTS, OUTCOMES, REVENUE, TERMS
 from sweep.model.settings import Table, range_of, sweepable_keys, unit_of
 from sweep.model.urdb_keys import UrdbSource
 from sweep.study.catalog import catalog, workflows
@@ -25,6 +26,7 @@ SURFACE = Path(__file__).parent / "public_surface.txt"
 
 TOP = [
     ("grid", Operation),
+    ("grid", Offering),
     *KINDS.items(),
     ("tariff", UrdbSource),
     ("chemistry", Chemistry),
@@ -83,7 +85,7 @@ def key_rows(table):
         values = ", ".join(
             filter(None, [range_of(field), *(f"`{json.dumps(word)}`" for word in words(field))])
         )
-        mark = " *" if key in sweepable_keys(table) and table is not Operation else ""
+        mark = " *" if key in sweepable_keys(table) and table not in (Operation, Offering) else ""
         yield row(f"`{key}`{mark}", unit_of(field), default, values, field.description)
 
 
@@ -93,12 +95,16 @@ def page():
         places.setdefault(table, []).append(place)
     for table, own in places.items():
         nested = "." in own[0]
-        title = ", ".join(own) + (", from a URDB record" if table is UrdbSource else "")
+        title = ", ".join(own) + {
+            UrdbSource: ", from a URDB record",
+            Offering: ", for ancillary products",
+        }.get(table, "")
         lines += [f"{'###' if nested else '##'} {title}", "", *key_rows(table), ""]
     lines += ["## Outcomes", "", row("Variable", "Unit", "Over months", "Meaning"), "|---|---|---|---|"]
     for name, outcome in OUTCOMES.items():
         combine = {"mean": f"mean by {outcome.weight}", "loss": "from the totals"}.get(outcome.combine)
         lines.append(row(f"`{name}`", outcome.unit, combine or outcome.combine, outcome.meaning))
+    lines.append(row(f"`{REVENUE}NAME`", "money", "sum", "Payments for the awards of each product"))
     lines += ["", "## Coordinates beside the axes", "", row("Name", "Unit", "Meaning"), "|---|---|---|"]
     lines += [row(f"`{name}`", *fact) for name, fact in FACTS.items()]
     lines += [
@@ -147,6 +153,7 @@ def surface():
         f"variable {name} in {declared.unit or 'text'}"
         for name, declared in (OUTCOMES | FACTS | TERMS).items()
     }
+    lines |= {f"variable {REVENUE}NAME in money", "key span takes own", "key span takes shared"}
     lines |= {f"figure {name} in {figure.unit}" for name, figure in FIGURES.items()}
     lines |= {f"catalog {kind} {name}" for kind, entries in catalog().items() for name in entries}
     return lines | {f"workflow {name}" for name in workflows()}

@@ -9,7 +9,9 @@ from sweep.study.load import load_study
 from tests.builders import outcome
 
 
-@pytest.mark.parametrize("family", ["arbitrage-", "tariff-", "power-factor-", "portfolio-", "rules/"])
+@pytest.mark.parametrize(
+    "family", ["arbitrage-", "tariff-", "power-factor-", "portfolio-", "rules/", "stack/"]
+)
 def test_the_expected_values_hold(shared, family):
     paths = sorted((shared / "cases").glob(f"{family}*.toml"))
     assert paths

@@ -40,6 +40,10 @@ TARIFFS = {
     "limits": {"import_limit_kw": 3.6, "export_limit_kw": 0},
     "unserved": {"import_limit_kw": 2, "unserved_rate": 3, "surcharge": {"above_kw": 1, "factor": 2}},
 }
+PRODUCTS = {
+    name: {"direction": direction, "hours": 0.5, "synthetic": {"seed": 1, "mean_price": 20}} | keys
+    for name, direction, keys in (("reserve", "up", {"deployed": 0.2}), ("band", "both", {"block_hours": 4}))
+}
 # By feature and value, what it adds to each table. The first value is the plain one.
 FEATURES = {
     "control": {
@@ -57,6 +61,11 @@ FEATURES = {
     "tariff": {name: {"tariff": keys} for name, keys in TARIFFS.items()},
     "fleet": {"one": {}, "portfolio": {"count": {"other": 2}}, "none": {"count": {"unit": 0}}},
     "solver": {solver: {"grid": {"solver": solver}} for solver in ("auto", "kernel", "highs", "threshold")},
+    "services": {
+        "none": {},
+        "products": {"market": {"ancillary": PRODUCTS, "capacity_per_kw_year": 50, "capacity_hours": 4}},
+        "two settlements": {"market": {"ancillary": PRODUCTS, "day_ahead": "ahead"}},
+    },
     "extra": {
         "none": {},
         "friction": {"grid": {"friction": 0.8, "self_discharge_per_hour": 0.01}},
@@ -82,6 +91,7 @@ def study(chosen):
     site = {"load_kw": load_kw, "pv_kw": 5 * np.maximum(-evening, 0), "load_kvar": 0.7 * load_kw}
     prices = pd.Series(40 + 60 * evening + 20 * random.normal(size=len(hours)), hours)
     tables = {"site": {"data": pd.DataFrame(site, hours)}, "tariff": {}, "grid": {}, "count": {"unit": 1}}
+    tables["market"] = {"data": prices, "currency": "USD"}
     for feature, value in chosen.items():
         for kind, keys in FEATURES[feature][value].items():
             tables[kind] = tables[kind] | keys
@@ -89,7 +99,7 @@ def study(chosen):
     return {
         "start": "2025-01-31T16:00",
         "end": "2025-02-01T08:00",
-        "market": {"one": {"data": prices, "currency": "USD"}},
+        "market": {"one": tables["market"], "ahead": {"data": 40 + 0 * prices + 60 * evening}},
         "site": {"one": tables["site"]},
         "tariff": {"one": tables["tariff"]},
         "battery": {"unit": unit, "other": unit | {"energy_kwh": 1, "c_rate": 1, "charge_efficiency": 0.8}},

@@ -1,5 +1,6 @@
 """The one accountant: every outcome of a schedule, whichever solver or controller made it, and its audit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,16 +15,18 @@ from sweep.account.flows import (
     LIMITS,
     POWER,
     Flows,
+    awards_in,
     flows_of,
     on_timeline,
 )
 from sweep.account.indices import backup_hours, battery_sums, meter_sums
+from sweep.account.revenue import revenues
 from sweep.account.windows import Run, coupled, window_edges
 from sweep.billing.monthly_bill import monthly_charges
 from sweep.billing.settlement import settle
 from sweep.model.arrays import Floats
 from sweep.model.operation import Operation
-from sweep.model.outcomes import OUTCOMES, Cells, Status
+from sweep.model.outcomes import OUTCOMES, REVENUE, Cells, Status
 from sweep.model.scenario import Connection, Scenario, per_connection
 
 # A schedule counts as solved when its gap is within this share of the month's bill, with or without storage.
@@ -38,9 +41,16 @@ def account(scenario: Scenario, run: Run, months: range) -> Cells:
     """The outcomes of a run. A month that is infeasible or fails the audit has none."""
     connection = scenario.connection
     edges = connection.timeline.month_edges[months.start : months.stop + 1]
-    flows = run_flows(scenario, run.stored_kwh, months)
+    flows = run_flows(scenario, run, months)
     found = _bill(scenario, flows, months, connection.rates.contract_cost)
     found |= battery_sums(scenario, run.stored_kwh, flows, edges) | run.extra | {"gap": run.gap}
+    earned, hedged = revenues(
+        scenario, awards_in(scenario, slice(edges[0], edges[-1]), run.awards_kw), months
+    )
+    found |= earned
+    if connection.products or connection.capacity or connection.day_ahead:
+        found["energy_cost"] = found["energy_cost"] - hedged
+        found["bill"] = found["bill"] - hedged - earned["ancillary_revenue"] - earned["capacity_revenue"]
 
     baseline, chosen = baseline_of(connection), slice(months.start, months.stop)
     found["baseline_bill"] = baseline["bill"][chosen]
@@ -56,9 +66,10 @@ def account(scenario: Scenario, run: Run, months: range) -> Cells:
     if scenario.operation.control == "mpc":
         found["limit_breaches"] = np.add.reduceat((flows.broken != 0).astype(float), edges[:-1] - edges[0])
 
-    values = np.full((len(OUTCOMES), len(months)), np.nan)
+    rows = rows_of(connection)
+    values = np.full((len(rows), len(months)), np.nan)
     for name, row in found.items():
-        values[_ROWS[name]] = row
+        values[rows[name]] = row
     status = np.full(len(months), Status.SOLVED, dtype=np.int8)
     verdicts = (
         _unproven(scenario, found)
@@ -72,6 +83,22 @@ def account(scenario: Scenario, run: Run, months: range) -> Cells:
     return Cells(values, status, {column: reason for column, (_, reason) in verdicts.items()})
 
 
+def rows_of(connection: Connection) -> dict[str, int]:
+    """The row of each outcome in the cells of a connection's scenarios."""
+    if not connection.products:
+        return _ROWS
+    return _ROWS | {REVENUE + name: len(_ROWS) + row for row, name in enumerate(connection.products.names)}
+
+
+def picked(connection: Connection, cells: Cells, names: Sequence[str]) -> Floats:
+    """The rows of these outcomes. A product that the connection does not offer earns 0."""
+    rows = rows_of(connection)
+    values = cells.values[[rows.get(name, _ROWS["ancillary_revenue"]) for name in names]]
+    if absent := [place for place, name in enumerate(names) if name not in rows]:
+        values[absent] *= 0.0
+    return values
+
+
 def outcome_of(cells: Cells, name: str) -> Floats:
     """One outcome by month. Writing to it changes the cells."""
     return cells.values[_ROWS[name]]
@@ -83,17 +110,21 @@ def optimised_cost(scenario: Scenario, run: Run, cells: Cells) -> float:
     parts = [f"{part}_cost" for part in ("energy", "demand", "reactive") if operation.sees(part)]
     parts = ["bill"] if operation.objective == "all" else [*parts, "unserved_cost"]
     cost = sum(outcome_of(cells, name).sum() for name in (*parts, "wear_cost"))
+    if operation.objective != "all":
+        cost -= outcome_of(cells, "ancillary_revenue").sum()
     if connection.has_backup:
-        charge_kwh = run_flows(scenario, run.stored_kwh, range(len(run.gap))).charge_kwh
+        charge_kwh = run_flows(scenario, run, range(len(run.gap))).charge_kwh
         cost -= connection.backup_reward @ charge_kwh.sum(axis=0)
     return float(cost)
 
 
-def run_flows(scenario: Scenario, stored_kwh: Floats, months: range) -> Flows:
+def run_flows(scenario: Scenario, run: Run, months: range) -> Flows:
     """The flows of consecutive months. Each starts at the initial charge unless they are coupled."""
     edges = scenario.connection.timeline.month_edges[months.start : months.stop + 1]
     initial_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
-    return flows_of(scenario, stored_kwh, edges[[0, -1]] if coupled(scenario) else edges, initial_kwh)
+    return flows_of(
+        scenario, run.stored_kwh, edges[[0, -1]] if coupled(scenario) else edges, initial_kwh, run.awards_kw
+    )
 
 
 @per_connection
@@ -107,7 +138,9 @@ def _without_storage(connection: Connection) -> dict[str, Floats]:
     if (limit_kw := connection.rates.baseline_import_limit_kw) is not None:
         connection = replace(connection, rates=replace(connection.rates, import_limit_kw=limit_kw))
     scenario, months = Scenario(connection, (), Operation()), range(len(connection.timeline.months))
-    flows = run_flows(scenario, np.empty((0, connection.timeline.steps)), months)
+    flows = run_flows(
+        scenario, Run(np.empty((0, connection.timeline.steps)), np.zeros(len(months)), {}, {}), months
+    )
     return _bill(scenario, flows, months, connection.rates.baseline_contract_cost)
 
 

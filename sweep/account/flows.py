@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.account import awards
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
+from sweep.model.services import IN_KW, OUT_KW, deployed_kwh
 from sweep.solve.kernel.jit import kernel
 from sweep.solve.kernel.meter import (
     REQUIRED,
@@ -27,7 +29,7 @@ from sweep.solve.kernel.step_costs import kept_share, power_kw
 AUDIT_SHARE = 1e-6
 
 CHARGE, POWER, RESERVE, IMPORT, EXPORT, POWER_FACTOR = 1, 2, 4, 8, 16, 32
-INVERTER, GRID_CHARGING, BATTERY_EXPORT = 64, 128, 256
+INVERTER, GRID_CHARGING, BATTERY_EXPORT, AWARD = 64, 128, 256, 512
 LIMITS = {
     CHARGE: "the bounds on the charge",
     POWER: "the battery's power limit",
@@ -38,22 +40,33 @@ LIMITS = {
     INVERTER: "inverter_kw",
     GRID_CHARGING: "grid_charging = false",
     BATTERY_EXPORT: "battery_export = false",
+    AWARD: "the duties of an ancillary award",
 }
+
+
+_NO_DUTIES = np.empty((0, 0, 0))
 
 
 class Flows(NamedTuple):
     """By step, from the schedule's first. The first two are by kind of battery as well."""
 
-    power_kw: Floats
+    power_kw: Floats  # as scheduled, without what awards deploy
     charge_kwh: Floats  # at the end of the step
     grid_kw: Floats
     unserved_kw: Floats
     corrected_kvar: Floats  # how much of the load's reactive power the converters take away
     excess_kvar: Floats  # what is left beyond the power factor limit; zero within the audit's tolerance
     broken: NDArray[np.int16]  # a sum of keys of LIMITS
+    duties: Floats  # kinds by UP_KW to IN_KW by steps; with no kinds where there are no awards
 
 
-def flows_of(scenario: Scenario, stored_kwh: Floats, restarts: Ints, start_kwh: tuple[float, ...]) -> Flows:
+def flows_of(
+    scenario: Scenario,
+    stored_kwh: Floats,
+    restarts: Ints,
+    start_kwh: tuple[float, ...],
+    awards_kw: Floats | None = None,
+) -> Flows:
     """The flows of a schedule. The charge is `start_kwh` at each of `restarts` but the last, its end."""
     connection, fleet, (kinds, steps) = scenario.connection, scenario.fleet, stored_kwh.shape
     meter, first = meter_of(connection), int(restarts[0])
@@ -61,19 +74,73 @@ def flows_of(scenario: Scenario, stored_kwh: Floats, restarts: Ints, start_kwh: 
     reactive = np.zeros((2, steps)) if corrects else _nothing(steps)
     ac_kw, charge_kwh = np.empty((2, kinds, steps))
     grid_kw, unserved_kw = np.empty((2, steps))
+    awards_kw = awards_in(scenario, slice(first, first + steps), awards_kw)
+    duties = (
+        connection.products.duties @ awards_kw
+        if connection.products and awards_kw is not None
+        else _NO_DUTIES
+    )
     flows = Flows(
-        ac_kw, charge_kwh, grid_kw, unserved_kw, reactive[0], reactive[1], np.zeros(steps, np.int16)
+        ac_kw, charge_kwh, grid_kw, unserved_kw, reactive[0], reactive[1], np.zeros(steps, np.int16), duties
+    )
+    changed_kwh = (
+        stored_kwh if awards_kw is None else np.subtract(*exchanged_kwh(scenario, stored_kwh, flows))
     )
     for kind, storage in enumerate(fleet):
-        rows = flows.power_kw[kind], flows.charge_kwh[kind], flows.broken
-        _run_battery(meter, storage, restarts, float(start_kwh[kind]), stored_kwh[kind], *rows)
+        rows = changed_kwh[kind], stored_kwh[kind], flows.power_kw[kind], flows.charge_kwh[kind], flows.broken
+        _run_battery(meter, storage, restarts, float(start_kwh[kind]), *rows)
     size_kw = sum(storage.converter_kva for storage in fleet)
     total_kw = flows.power_kw[0] if kinds == 1 else flows.power_kw.sum(axis=0)
+    if awards_kw is not None:
+        total_kw = total_kw + (duties[:, IN_KW] - duties[:, OUT_KW]).sum(axis=0)
     _run_meter(meter, first, float(size_kw), total_kw, flows.grid_kw, flows.unserved_kw, flows.broken)
+    if awards_kw is not None:
+        _honour(scenario, first, awards_kw, changed_kwh, total_kw, flows)
     if corrects:
         mode, wear = policy_of(connection, scenario.operation).power_factor, reactive_wear(scenario)
         _correct(meter, first, mode, wear, scenario.lowers_reactive_demand, ratings_kva(scenario), flows)
     return flows
+
+
+def awards_in(scenario: Scenario, steps: slice, chosen_kw: Floats | None) -> Floats | None:
+    """The awards of these steps: those that were fixed ahead, or else those that a solver chose for them."""
+    return chosen_kw if scenario.held_kw is None else scenario.held_kw[..., steps]
+
+
+def exchanged_kwh(scenario: Scenario, stored_kwh: Floats, flows: Flows) -> tuple[Floats, Floats]:
+    """Kinds by steps: the energy that goes into storage and that leaves it, scheduled or deployed."""
+    into_kwh, out_kwh = np.maximum(stored_kwh, 0.0), np.maximum(-stored_kwh, 0.0)
+    for kind, duties in enumerate(flows.duties):
+        more_kwh, less_kwh = deployed_kwh(
+            scenario.fleet[kind], scenario.connection.timeline.step_hours, duties
+        )
+        into_kwh[kind] += more_kwh
+        out_kwh[kind] += less_kwh
+    return into_kwh, out_kwh
+
+
+def _honour(
+    scenario: Scenario, first: int, awards_kw: Floats, changed_kwh: Floats, total_kw: Floats, flows: Flows
+) -> None:
+    """Keep room for the awards at the meter, and mark the steps at which one could not be delivered."""
+    connection, meter, short = (
+        scenario.connection,
+        meter_of(scenario.connection),
+        np.zeros(len(total_kw), bool),
+    )
+    assert connection.products
+    slacks = [AUDIT_SHARE * max(storage.converter_kva, storage.energy_kwh) for storage in scenario.fleet]
+    if meter.has_rules or min(meter.import_limit_kw, meter.export_limit_kw) < inf:
+        rows = flows.grid_kw, flows.unserved_kw, short
+        awards.run_with_room(meter, first, total_kw, flows.duties.sum(axis=0), float(sum(slacks)), *rows)
+    for kind, (storage, slack) in enumerate(zip(scenario.fleet, slacks, strict=True)):
+        after_kwh = flows.charge_kwh[kind]
+        charges_kwh = (after_kwh - changed_kwh[kind]) / storage.kept_share(meter.step_hours), after_kwh
+        short |= awards.against_products(connection.products, storage, first, awards_kw[kind], slack)
+        short |= awards.against_battery(
+            scenario, storage, first, flows.duties[kind], flows.power_kw[kind], charges_kwh, slack
+        )
+    flows.broken[short] |= AWARD
 
 
 def on_timeline(scenario: Scenario, flows: Flows, steps: slice) -> tuple[Floats, Floats | None]:
@@ -115,6 +182,7 @@ def _run_battery(
     storage: Storage,
     restarts: Ints,
     start_kwh: float,
+    changed_kwh: Floats,
     stored_kwh: Floats,
     ac_kw: Floats,
     charge_kwh: Floats,
@@ -124,7 +192,7 @@ def _run_battery(
     for stretch in range(len(restarts) - 1):
         charge = start_kwh
         for t in range(restarts[stretch] - first, restarts[stretch + 1] - first):
-            charge_kwh[t] = charge = keep * charge + stored_kwh[t]
+            charge_kwh[t] = charge = keep * charge + changed_kwh[t]
     slack_kwh = AUDIT_SHARE * storage.energy_kwh
     slack_kw, reserve = AUDIT_SHARE * max(storage.converter_kva, storage.energy_kwh), meter.reserve[first:]
     for t in range(len(stored_kwh)):

@@ -4,11 +4,12 @@ from math import inf, nan, sqrt
 
 import numpy as np
 
-from sweep.account.cycles import count_cycles
-from sweep.account.flows import Flows, ratings_kva, reactive_wear
+from sweep.account.cycles import DEPTH_EXPONENT, count_cycles
+from sweep.account.flows import Flows, exchanged_kwh, ratings_kva, reactive_wear
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
+from sweep.model.services import IN_KW, OUT_KW
 from sweep.solve.kernel.jit import kernel, summing
 from sweep.solve.kernel.meter import Meter, Policy, headroom_kvar, meter_of, policy_of
 
@@ -48,9 +49,16 @@ def battery_sums(scenario: Scenario, stored_kwh: Floats, flows: Flows, edges: In
         scenario.operation.cycle_counting == "rainflow",
         sum(one.energy_kwh for one in fleet),
     )
+    exchanged = exchanged_kwh(scenario, stored_kwh, flows) if len(flows.duties) else None
     for kind, storage in enumerate(fleet):
         _sum_battery(meter, storage, policy, edges, stored_kwh[kind], flows.power_kw[kind], totals)
-        count_cycles(stored_kwh[kind], storage.energy_kwh, within, rainflow, runs, own_cycles)
+        changed_kwh = exchanged[0][kind] - exchanged[1][kind] if exchanged else stored_kwh[kind]
+        count_cycles(changed_kwh, storage.energy_kwh, within, rainflow, runs, own_cycles)
+        if exchanged:
+            _add_deployment(scenario, storage, edges, flows.duties[kind], totals)
+            # What goes in and out within one step is a small cycle of its own.
+            depths = np.minimum(exchanged[0][kind], exchanged[1][kind]) / storage.energy_kwh
+            own_cycles += np.add.reduceat(depths**DEPTH_EXPONENT, within[:-1])
         cycles += own_cycles * (storage.energy_kwh / rated_kwh)
     if fleet and (connection.rates.limits_power_factor or scenario.lowers_reactive_demand):
         _add_reactive_use(
@@ -61,6 +69,17 @@ def battery_sums(scenario: Scenario, stored_kwh: Floats, flows: Flows, edges: In
     if rated_kva > 0:
         found["converter_usage"] = usage / (rated_kva * (within[1:] - within[:-1]))
     return found
+
+
+def _add_deployment(scenario: Scenario, storage: Storage, edges: Ints, duties: Floats, out: Floats) -> None:
+    """Add the throughput, the wear and the use of the converter that awards bring."""
+    connection, operation, starts = scenario.connection, scenario.operation, edges[:-1] - edges[0]
+    hours, in_kw, out_kw = connection.timeline.step_hours, duties[IN_KW], duties[OUT_KW]
+    lost_kw = (1 / operation.friction - 1) * in_kw + (1 - operation.friction) * out_kw
+    wear = np.abs(connection.rates.buy[edges[0] : edges[-1]]) * lost_kw + operation.wear_per_kwh * out_kw
+    out[0] += np.add.reduceat(out_kw, starts) * (hours / storage.discharge_efficiency)
+    out[1] += np.add.reduceat(wear, starts) * hours
+    out[2] += np.add.reduceat(in_kw + out_kw, starts)
 
 
 def backup_hours(scenario: Scenario, flows: Flows, steps: slice, first: int) -> Floats:

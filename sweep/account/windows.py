@@ -15,6 +15,7 @@ class Run(NamedTuple):
     gap: Floats  # by month
     infeasible: dict[int, str]  # the reason, by position among the months
     extra: dict[str, Floats]  # by month: the outcomes that only the controller knows
+    awards_kw: Floats | None = None  # kinds by products by steps, where it chose any
 
     def infeasible_from_start(self) -> "Run":
         """The same run for a limit on the whole span, under which one infeasible month spoils them all."""
@@ -41,6 +42,8 @@ def depends_on_span(scenario: Scenario) -> bool:
     operation = scenario.operation
     rates = scenario.connection.rates
     if rates.baseline_contract_cost.any() or any(charge.year_before is not None for charge in rates.demand):
+        return True
+    if scenario.connection.capacity and scenario.connection.net_kw.any():  # it rests on the least load
         return True
     if rates.has_yearly_peak or rates.yearly_minimum is not None or rates.credit_outlasts:
         return True

@@ -32,11 +32,12 @@ def year_of(results: xr.Dataset) -> Year:
     full = xr.Variable("month", months.days_in_month.to_numpy() * 24.0)
     hours = results.variables["hours"] + 0 * full
     covered = hours.sum("month")
+    covered = covered.where(covered > 0, HOURS_PER_YEAR)  # a scenario with no month has no totals to scale
     share = (hours / full).where(abs(hours - full) > CLOCK_CHANGE_HOURS, 1.0)
-    cautions = [] if is_whole_years(covered.values).all() else [_caution(float(covered.min()))]
-    return Year(
-        xr.Variable(covered.dims, 1 / years_in(covered.values)), 12 * share / share.sum("month"), cautions
-    )
+    uneven = covered.values[~is_whole_years(covered.values)]
+    cautions = [_caution(float(uneven.min()))] if uneven.size else []
+    by_time, shares = xr.Variable(covered.dims, 1 / years_in(covered.values)), share.sum("month")
+    return Year(by_time, (12 * share / shares.where(shares > 0)).where(hours > 0, by_time), cautions)
 
 
 def contract_fees(results: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
@@ -52,8 +53,9 @@ def contract_fees(results: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     fees = []
     for values in product(*(results[axis].values for axis in axes)):
         point = {axis: as_written(study, axis, value) for axis, value in zip(axes, values, strict=True)}
-        rates = study.connection(fixed | point).rates
-        fees.append((rates.contract_cost, rates.baseline_contract_cost))
+        connection = study.connection(fixed | point)
+        own_fees = connection.rates.contract_cost, connection.rates.baseline_contract_cost
+        fees.append([study.by_month(connection.timeline, each) for each in own_fees])
     by_month = np.array(fees)[..., months_of(study, results)]
     shape = [results.sizes[dim] for dim in (*axes, "month")]
     own, baseline = (xr.Variable((*axes, "month"), by_month[:, side].reshape(shape)) for side in (0, 1))

@@ -6,10 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.price_years import YEAR
 from sweep.model.errors import InputError, suggest
 from sweep.study.grid import COUNT
 
-SIZES = ("energy_kwh", "power_kw", "c_rate", "discharge_c_rate", "converter_ratio", "solar_kw")
+SIZES = (
+    "energy_kwh",
+    "duration_hours",
+    "power_kw",
+    "c_rate",
+    "discharge_c_rate",
+    "converter_ratio",
+    "solar_kw",
+)
 # What a buyer decides and the results put a price on. A higher pv_scale, a wider charge band or a longer
 # horizon would always win, because nothing in a study charges for them.
 RESTRAINTS = ("friction", "wear_per_kwh", "cycle_budget", "max_cycles")
@@ -45,7 +54,9 @@ def roles_of(results: xr.Dataset, within: Names = (), choose: Names = (), worst:
     for option, names in (("within", within), ("choose", choose), ("worst", worst)):
         for name in listed(names):
             if name not in axes and not (name in results.coords and results[name].ndim == 0):
-                raise InputError(f"{option} names {name}, which is not an axis. {suggest(name, axes)}")
+                raise InputError(
+                    f"{option} names {name}, which is not an axis. {suggest(name, {*axes, YEAR})}"
+                )
             if name in asked:
                 raise InputError(f"{name} stands in both {asked[name]} and {option}. Keep it in one.")
             asked[name] = option

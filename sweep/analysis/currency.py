@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.model.errors import InputError
-from sweep.model.outcomes import OUTCOMES, TERMS
+from sweep.model.outcomes import TERMS, outcomes_among
 
 Exchange = Mapping[str, float] | None
 
@@ -28,7 +28,7 @@ def converted(results: xr.Dataset, currency: str | None, rates: Exchange) -> xr.
     by_bill, by_cost = (
         _factors(names, worth, currency) for names in (bill_currency(results), cost_currency(results))
     )
-    money = [name for name in results.data_vars if name in OUTCOMES and "money" in OUTCOMES[name].unit]
+    money = [name for name, outcome in outcomes_among(results.data_vars).items() if "money" in outcome.unit]
     costs = [
         "capital_cost",
         *(name for name, term in TERMS.items() if name in results and "money" in term.unit),

@@ -16,6 +16,7 @@ from sweep.model.timeline import Timeline
 from sweep.operate.trace import trace
 from sweep.study.grid import COUNT, SETTINGS, owner, values_of
 from sweep.study.named_tables import KINDS, override
+from sweep.study.service_checks import check_product_names
 from sweep.study.study import Study
 
 Moment = str | date | None
@@ -60,10 +61,12 @@ def with_values(study: Study, point: dict[str, Any], values: dict[str, Any]) -> 
             raise InputError(f"{key} is {value!r}. Give one name or number.")
         if key in KINDS and value not in (names := values_of(study.grid, key)):
             raise InputError(f"the study has no {key} {value!r}. {suggest(str(value), names)}")
-        if owner(key) == "solar" and "solar" not in study.grid:
+        if (kind := owner(key)) in ("solar", "market") and kind not in study.grid:
             raise InputError(
-                f"{key} is a key of solar, and the study has none. Add a [solar.NAME] and grid.solar."
+                f"{key} is a key of {kind}, and the study has none. Add a [{kind}.NAME] and grid.{kind}."
             )
+        if key == "ancillary":
+            check_product_names(study, {key: value})
         if key.startswith(COUNT):
             if isinstance(value, str) or not (value >= 0 and float(value).is_integer()):
                 raise InputError(f"{key} is {value!r}; a count is a whole number from 0 up.")
@@ -86,7 +89,12 @@ def schedule(
     scenario = study.scenario_at(point)
     timeline = scenario.connection.timeline
     month_of_step = np.repeat(np.arange(len(timeline.months)), np.diff(timeline.month_edges))
-    held = np.isin(month_of_step, months)
+    held = np.isin(month_of_step + study.first_month(timeline), months)
+    if not held.any():
+        raise InputError(
+            f"this market runs from {timeline.months[0]} to {timeline.months[-1]}, and the results hold none "
+            "of those months. Select others."
+        )
     wanted = held.copy()
     if start is not None:
         wanted &= ~_before(timeline, "start", start)

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ import xarray as xr
 
 from sweep.account.accountant import baseline_of
 from sweep.analysis.annualise import year_of
+from sweep.analysis.price_years import years_of
 from sweep.analysis.stored_results import months_of
-from sweep.model.outcomes import FACTS, OUTCOMES, TERMS
+from sweep.model.arrays import Ints
+from sweep.model.outcomes import FACTS, TERMS
 from sweep.model.timeline import years_in
-from sweep.operate.evaluate import evaluate
 from sweep.operate.solve_time import seconds_per_month
+from sweep.study.cells import cells_of
 from sweep.study.ratings import is_default, ratings_at
 from sweep.study.study import Point, Study
 
@@ -58,6 +61,7 @@ class OffGrid:
             stored["month"].variable,
             [name for name in TERMS if name in stored.variables],
         )
+        self._span, self._years = range(self.months.min(), self.months.max() + 1), years_of(stored).values
         self._solved: dict[frozenset[tuple[str, Any]], dict[str, Any]] = {}
 
     def results(self, points: Sequence[Point]) -> xr.Dataset:
@@ -81,37 +85,52 @@ class OffGrid:
             name: ("row", own) for name, own in columns.items() if name in kept or not is_default(name, own)
         }
 
+    def in_year(self, year: int) -> "OffGrid":
+        """The same over the months of one year. The two share what either solves."""
+        own, view = self._years == year, copy(self)
+        view.months, view._month, view._years = self.months[own], self._month[own], self._years[own]
+        return view
+
+    def own_months(self, point: Point) -> Ints:
+        """The months that a point's market has, counted from its own first."""
+        timeline = self.study.connection(point).timeline
+        months = self.months - self.study.first_month(timeline)
+        return months[(months >= 0) & (months < len(timeline.months))]
+
     def years(self, point: Point) -> float:
         """The length of the months, in years."""
-        return float(years_in(self.study.connection(point).timeline.month_hours[self.months].sum()))
+        return float(
+            years_in(self.study.connection(point).timeline.month_hours[self.own_months(point)].sum())
+        )
 
     def has_even_year(self, point: Point) -> bool:
         """Whether the months weigh in a year as they do in the span, whatever is charged in them."""
-        hours = self.study.connection(point).timeline.month_hours[self.months]
+        timeline = self.study.connection(point).timeline
+        hours = self.study.by_month(timeline, timeline.month_hours)[self.months]
         return year_of(xr.Dataset(coords={"month": self._month, "hours": ("month", hours)})).is_even
 
     def yearly_baseline(self, point: Point) -> float:
         """The bill of an even year with neither storage nor new solar."""
-        return float(baseline_of(self.study.connection(point))["bill"][self.months].sum() / self.years(point))
+        bills = baseline_of(self.study.connection(point))["bill"]
+        return float(bills[self.own_months(point)].sum() / self.years(point))
 
     def seconds(self, point: Point) -> float:
         """The CPU time that solving a point is expected to take."""
-        return seconds_per_month(self.study.scenario_at(point)) * len(self.study.months) + _OVERHEAD_SECONDS
+        scenario = self.study.scenario_at(point)
+        return seconds_per_month(scenario) * len(scenario.connection.timeline.months) + _OVERHEAD_SECONDS
 
     def _solve(self, point: Point) -> dict[str, Any]:
         if (key := frozenset(point.items())) not in self._solved:
-            scenario, first, stop = (
-                self.study.scenario_at(point),
-                int(self.months.min()),
-                int(self.months.max()) + 1,
-            )
-            cells, rates = evaluate(scenario, range(first, stop)), scenario.connection.rates
-            rows = dict(zip(OUTCOMES, np.pad(cells.values, ((0, 0), (first, 0))), strict=True))
-            self._solved[key] = {name: rows[name] for name in self.study.outcomes} | {
-                "status": np.pad(cells.status, (first, 0)),
-                "hours": scenario.connection.timeline.month_hours,
-                "contract_fee": rates.contract_cost,
-                "baseline_contract_fee": rates.baseline_contract_cost,
+            study, scenario, before = self.study, self.study.scenario_at(point), (self._span.start, 0)
+            cells, rates = cells_of(study, scenario, self._span, study.outcomes), scenario.connection.rates
+            timeline = scenario.connection.timeline
+            self._solved[key] = dict(
+                zip(study.outcomes, np.pad(cells.values, ((0, 0), before)), strict=True)
+            ) | {
+                "status": np.pad(cells.status, before),
+                "hours": study.by_month(timeline, timeline.month_hours),
+                "contract_fee": study.by_month(timeline, rates.contract_cost),
+                "baseline_contract_fee": study.by_month(timeline, rates.baseline_contract_cost),
             }
             self.progress.tick()
         return self._solved[key]

@@ -6,11 +6,12 @@ import xarray as xr
 from sweep.analysis.axes import Names, as_matrix, axes_of, listed, roles_of
 from sweep.analysis.currency import bill_currency, cost_currency, require_one
 from sweep.analysis.finance.economics import FIGURES
+from sweep.analysis.price_years import YEAR, by_whole_year
 from sweep.analysis.stored_results import Results, monthly, opened
 from sweep.analysis.totals import combine, has_result, warn
 from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError, suggest
-from sweep.model.outcomes import FACTS, OUTCOMES, TERMS, Status
+from sweep.model.outcomes import FACTS, OUTCOMES, TERMS, Status, outcome_named
 
 # These count from the bill of the same tariff without storage, so a dearer tariff can look better by them.
 _RELATIVE = {name for name in OUTCOMES if name.endswith("gain")} | (
@@ -39,7 +40,9 @@ def pareto(
     """
     dataset = opened(results)
     if "month" in dataset.variables:
-        dataset, _ = combine(monthly(dataset))
+        dataset, _ = combine(
+            by_whole_year(monthly(dataset))[0] if YEAR in listed(within) else monthly(dataset)
+        )
     signs = _signs(dataset, listed(minimise), listed(maximise))
     within = listed(within)
     if "tariff" in dataset.dims and _RELATIVE & signs.keys() and "tariff" not in listed(choose):
@@ -69,7 +72,7 @@ def pareto(
 
 def is_money(name: str) -> bool:
     """Whether a variable is in a currency."""
-    declared = OUTCOMES.get(name) or FIGURES.get(name) or FACTS.get(name) or TERMS.get(name)
+    declared = outcome_named(name) or FIGURES.get(name) or FACTS.get(name) or TERMS.get(name)
     return declared is not None and "money" in declared.unit
 
 

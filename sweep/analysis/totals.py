@@ -6,15 +6,17 @@ coordinates that they all share.
 
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweep.analysis.annualise import Year, contract_fees, year_of
 from sweep.analysis.currency import Exchange, bill_currency, converted, cost_currency, money_unit
+from sweep.analysis.price_years import split_by
 from sweep.analysis.stored_results import Results, monthly
 from sweep.model.errors import InputError
-from sweep.model.outcomes import FACTS, OTHER_GAINS, OUTCOMES, Status
+from sweep.model.outcomes import FACTS, OTHER_GAINS, Outcome, Status, outcomes_among
 
 # The outcomes that the totals of others depend on.
 SUPPORTING = ("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain")
@@ -26,15 +28,21 @@ _WITHOUT_STORE = (
 
 
 def totals(
-    results: Results, *, per_year: bool = True, currency: str | None = None, rates: Exchange = None
+    results: Results,
+    *,
+    per_year: bool = True,
+    by: str | None = None,
+    currency: str | None = None,
+    rates: Exchange = None,
 ) -> xr.Dataset:
     """Every outcome over all months, lazily: sums, peaks and weighted means as each one needs.
 
     Sums are per year, with a warning unless the results cover whole years; `per_year=False` gives those of
     the span. A scenario with a pending, infeasible or failed month is NaN, and its `status` says why.
-    With `currency`, all money is converted at `rates`, such as {"EUR": 1.08} for USD.
+    `by="year"` keeps the calendar years apart, along a dimension `year`. With `currency`, all money is
+    converted at `rates`, such as {"EUR": 1.08} for USD.
     """
-    combined, cautions = combine(monthly(results), per_year, currency, rates)
+    combined, cautions = combine(split_by(monthly(results), by), per_year, currency, rates)
     warn(cautions)
     return combined
 
@@ -52,8 +60,10 @@ def combine(
     rates: Exchange = None,
 ) -> tuple[xr.Dataset, list[str]]:
     """The totals of monthly results, and what to warn of."""
-    names = [name for name in OUTCOMES if name in results]
-    found = {name: _over_months(results, name) for name in names}
+    results = _within_dates(results)
+    found = {
+        name: _over_months(results, name, each) for name, each in outcomes_among(results.variables).items()
+    }
     cautions: list[str] = []
     if per_year:
         year = year_of(results)
@@ -89,8 +99,23 @@ def required(results: xr.Dataset, name: str, purpose: str) -> xr.Variable:
     return results.variables[name]
 
 
-def _over_months(results: xr.Dataset, name: str) -> xr.Variable:
-    outcome, values = OUTCOMES[name], results.variables[name]
+def _within_dates(results: xr.Dataset) -> xr.Dataset:
+    """The results with a value that changes no total in each month in which a scenario has no hours."""
+    covered = results.variables["hours"] > 0
+    if covered.all():
+        return results
+    neutral: dict[str, Any] = {
+        name: {"max": -np.inf, "min": np.inf}.get(outcome.combine, 0.0)
+        for name, outcome in outcomes_among(results.variables).items()
+    }
+    neutral["status"] = np.int8(Status.OUTSIDE)
+    return results.assign(
+        {name: results.variables[name].where(covered, each) for name, each in neutral.items()}
+    )
+
+
+def _over_months(results: xr.Dataset, name: str, outcome: Outcome) -> xr.Variable:
+    values = results.variables[name]
     if outcome.combine == "loss":
         gain, foresight = (
             required(results, part, name).sum("month", skipna=False) for part in ("gain", "foresight_gain")
@@ -108,9 +133,10 @@ def _over_months(results: xr.Dataset, name: str) -> xr.Variable:
 
 
 def _worst_status(status: xr.Variable) -> xr.Variable:
-    """Failed, or else infeasible, pending, unproven and solved, in this order."""
+    """Failed, or else infeasible, pending, unproven, solved and outside, in this order."""
     order = np.array(
-        [Status.SOLVED, Status.UNPROVEN, Status.PENDING, Status.INFEASIBLE, Status.FAILED], np.int8
+        [Status.OUTSIDE, Status.SOLVED, Status.UNPROVEN, Status.PENDING, Status.INFEASIBLE, Status.FAILED],
+        np.int8,
     )
     severity = np.argsort(order).astype(np.int8)
 
@@ -135,8 +161,8 @@ def _worst_status(status: xr.Variable) -> xr.Variable:
 
 def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) -> dict[str, xr.Variable]:
     found = {
-        name: total * year.by_time if OUTCOMES[name].combine == "sum" else total
-        for name, total in spans.items()
+        name: spans[name] * year.by_time if outcome.combine == "sum" else spans[name]
+        for name, outcome in outcomes_among(spans).items()
     }
     if year.is_even:
         return found
@@ -170,13 +196,12 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
 
 
 def _describe(combined: xr.Dataset, per_year: bool) -> None:
-    for name, outcome in OUTCOMES.items():
-        if name in combined:
-            unit = outcome.unit + "/year" * (per_year and outcome.combine == "sum")
-            combined[name].attrs = {
-                "units": money_unit(unit, bill_currency(combined)),
-                "long_name": outcome.meaning,
-            }
+    for name, outcome in outcomes_among(combined.data_vars).items():
+        unit = outcome.unit + "/year" * (per_year and outcome.combine == "sum")
+        combined[name].attrs = {
+            "units": money_unit(unit, bill_currency(combined)),
+            "long_name": outcome.meaning,
+        }
     combined["hours"].attrs = {"units": "h", "long_name": "Hours that the results cover"}
     cost = FACTS["capital_cost"]
     combined["capital_cost"].attrs = {

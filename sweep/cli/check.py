@@ -24,12 +24,16 @@ def _lines(study: "Study") -> Iterator[str]:
     from sweep.engine.estimate import estimate
     from sweep.store.summary import size_line
     from sweep.study.calendar import local_span, show
+    from sweep.study.load import place_of_series
 
     yield size_line(study)
     yield f"Span: {show(study.span[0])} to {show(study.span[1])}, end exclusive, on each scenario's clock"
+    yield from (
+        f"  market.{name}: {show(start)} to {show(end)}" for name, (start, end) in study.spans.items()
+    )
     yield from _section("Axes", [f"{axis}: {_some(values)}" for axis, values in study.axes.items()])
     inputs = [
-        f"{key.replace('/', '.', 1)}: {' to '.join(map(show, local_span(series, series.timezone)))}, "
+        f"{place_of_series(key)}: {' to '.join(map(show, local_span(series, series.timezone)))}, "
         f"{series.step_minutes} min, {', '.join(filter(None, (series.timezone, series.currency)))}"
         for key, series in study.series.items()
     ]

@@ -37,10 +37,13 @@ def with_sizing_flags(function: Callable[..., None]) -> Callable[..., None]:
 def narrowed(store: str, at: dict[str, str]) -> Any:
     """The results of a store, at one value of some axes."""
     from sweep.analysis.axes import position_of
+    from sweep.analysis.price_years import YEAR, in_year
     from sweep.analysis.stored_results import monthly
 
-    results = monthly(store)
-    return results.isel({axis: position_of(results, axis, value) for axis, value in at.items()})
+    results = in_year(monthly(store), at[YEAR]) if YEAR in at else monthly(store)
+    return results.isel(
+        {axis: position_of(results, axis, value) for axis, value in at.items() if axis != YEAR}
+    )
 
 
 def print_cautions(cautions: list[str]) -> None:

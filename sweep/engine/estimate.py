@@ -23,11 +23,12 @@ class Estimate(NamedTuple):
 def estimate(study: Study) -> Estimate:
     """The cost of a study, from a seeded sample of its scenarios."""
     sample = np.random.default_rng(0).choice(study.size, min(study.size, _SAMPLES), replace=False)
-    month_seconds = 0.0
+    seconds = 0.0
     for index in sorted(sample.tolist()):
         with suppress(InputError):  # such a scenario fails at once
-            month_seconds += seconds_per_month(study.scenario(index)) / len(sample)
+            scenario = study.scenario(index)
+            seconds += seconds_per_month(scenario) * len(scenario.connection.timeline.months) / len(sample)
     cells = study.size * len(study.months)
     inputs = sum(series.steps * len(series.columns) for series in study.series.values())
     packed = _PACKED_SHARE * 8 * (cells * len(study.outcomes) + inputs)
-    return Estimate(cells * month_seconds, round(packed) + 2000 * len(study.outcomes))
+    return Estimate(study.size * seconds, round(packed) + 2000 * len(study.outcomes))

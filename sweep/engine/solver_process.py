@@ -33,11 +33,11 @@ from sweep.engine.messages import (
     build,
 )
 from sweep.model.arrays import Ints
-from sweep.model.outcomes import OUTCOMES, Cells
 from sweep.model.scenario import Scenario
-from sweep.operate.evaluate import evaluate, failed_cells
+from sweep.operate.evaluate import failed_cells, joined_cells
 from sweep.operate.solve_time import seconds_per_month
 from sweep.solve.kernel.jit import cache_folder
+from sweep.study.cells import cells_of, own_months
 from sweep.study.study import Study
 
 IDLE_SECONDS = 60.0
@@ -122,24 +122,23 @@ def solve(study: Study, outcomes: tuple[str, ...], batch: Batch, line: Line) -> 
         index, months = unit[0], range(*unit[1:])
         try:
             scenario = study.scenario(index)
-            if pieces := _pieces_if_slow(scenario, months, batch.slow_seconds):
+            if pieces := _pieces_if_slow(study, scenario, months, batch.slow_seconds):
                 slow += [[index, piece.start, piece.stop] for piece in pieces]
                 continue
-            found.append(evaluate(scenario, months))
+            found.append(cells_of(study, scenario, months, outcomes))
         except Exception as error:
-            found.append(failed_cells(len(months), f"{type(error).__name__}: {error}"))
+            found.append(failed_cells(len(outcomes), len(months), f"{type(error).__name__}: {error}"))
         done.append(unit)
         if line.clock() - began > 2 * TASK_SECONDS:
             break
-    values, status, reasons = _joined(found)
-    rows = [list(OUTCOMES).index(name) for name in outcomes]
+    values, status, reasons = joined_cells(found or [failed_cells(len(outcomes), 0, "")])
     left = batch.units[reached:]
-    return Answer(_units(done), values[rows], status, reasons, _units(slow), left, line.clock() - began)
+    return Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
 
 
-def _pieces_if_slow(scenario: Scenario, months: range, slow_seconds: float) -> list[range]:
+def _pieces_if_slow(study: Study, scenario: Scenario, months: range, slow_seconds: float) -> list[range]:
     together = coupled(scenario)
-    solved = len(scenario.connection.timeline.months if together else months)
+    solved = len(scenario.connection.timeline.months if together else own_months(study, scenario, months))
     if solved * seconds_per_month(scenario) <= slow_seconds:
         return []
     return [months] if together else [range(month, month + 1) for month in months]
@@ -147,16 +146,6 @@ def _pieces_if_slow(scenario: Scenario, months: range, slow_seconds: float) -> l
 
 def _units(rows: list[list[int]]) -> Ints:
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
-
-
-def _joined(found: list[Cells]) -> Cells:
-    reasons, first = {}, 0
-    for cells in found:
-        reasons.update({first + column: reason for column, reason in cells.reasons.items()})
-        first += len(cells.status)
-    found = found or [failed_cells(0, "")]
-    values = np.concatenate([cells.values for cells in found], axis=1)
-    return Cells(values, np.concatenate([cells.status for cells in found]), reasons)
 
 
 def _listen(requests: "queue.Queue[Any]") -> None:

@@ -3,13 +3,14 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sweep.inputs.prices import nodes_of, price_reader
+from sweep.inputs.product_inspection import describe_products
 from sweep.inputs.reader import Reader, Understood
 from sweep.inputs.request import Unrecognised, Unsettled
 from sweep.inputs.sites import site_of, site_reader
@@ -51,11 +52,17 @@ def describe(keys: dict[str, Any]) -> Iterator[str]:
         except Unrecognised as refusal:
             refusals.append(refusal)
         except Unsettled as error:
+            if error.key == "price_column" and (products := describe_products(keys)):
+                yield from _labelled(products)
+                return
             yield from _facts(_identity(reader.understood))
             raise InputError(f"{error} Here, add --set {error.key}=...") from None
         else:
             yield from _account(series, reader, keys)
             return
+    if products := describe_products(keys):
+        yield from _labelled(products)
+        return
     both = len(refusals) > 1 and "load_column" in str(refusals[-1])
     raise InputError(f"{refusals[-1]}{' For prices, they are price and price_column.' if both else ''}")
 
@@ -75,7 +82,11 @@ def _read(reader: Reader, source: Source) -> Series:
 
 
 def _facts(facts: dict[str, str]) -> Iterator[str]:
-    return (f"{name:<10} {text}" for name, text in facts.items() if text)
+    return _labelled((name, text) for name, text in facts.items() if text)
+
+
+def _labelled(lines: Iterable[tuple[str, str]]) -> Iterator[str]:
+    return (f"{name:<10} {text}" if name else text for name, text in lines)
 
 
 def _identity(understood: Understood) -> dict[str, str]:

@@ -18,9 +18,10 @@ from sweep.inputs.table.headers import key_of
 from sweep.inputs.table.numbers import parse_numbers
 from sweep.inputs.table.rows import Gatherer, Rows, matches
 from sweep.inputs.table.sheets import Sheet, html_sheet, pandas_sheet, parquet_sheet, workbook_sheets
+from sweep.inputs.table.stamps import Stamps
 from sweep.inputs.table.units import converted, currency_of, units_of
 from sweep.inputs.time.intervals import Readings, to_series
-from sweep.inputs.time.row_intervals import stamped, time_rows
+from sweep.inputs.time.row_intervals import Timing, stamped, time_rows
 from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError, suggest
 from sweep.model.series import Series
@@ -63,8 +64,7 @@ class Reader:
         elif source.file is not None:
             paths = find_files(source.file, folder)
             understood.origin = shown_name(paths[0]) + (f" and {len(paths) - 1:,} more" if paths[1:] else "")
-            for path in paths:
-                self._add_file(path)
+            self._add_files(paths)
         else:
             raise InputError("file is missing; give the path of a file.")
         understood.nodes = list(self._gatherer.nodes)
@@ -80,6 +80,10 @@ class Reader:
                 f"{self.understood.origin} does not name the time zone that days and months follow. "
                 'Set timezone, as in timezone = "America/Chicago".'
             )
+
+    def _add_files(self, paths: list[Path]) -> None:
+        for path in paths:
+            self._add_file(path)
 
     def _add_file(self, path: Path) -> None:
         """Sheets and archive members that hold something else are passed over, if any holds the table."""
@@ -182,7 +186,7 @@ class Reader:
             role: parse_numbers(rows, role, label, source.decimal, meaning.delimiter, strict)
             for role, label in labels.items()
         }
-        units = units_of(labels, rows, meaning, self.request, understood.origin)
+        units = self._units(labels, rows, meaning)
         for role, name in names.items():
             self._note_column(name, labels[role], units.get(role, "no unit"), values[role])
             if self._role == "price" and (
@@ -190,19 +194,29 @@ class Reader:
             ):
                 understood.currencies.setdefault(name, set()).add(code)
         empty = np.all([np.isnan(column) for column in values.values()], axis=0)
-        timing = time_rows(rows, stamps, empty, meaning, self.request)
+        timing = self._timing(rows, stamps, empty, meaning)
         understood.ends |= timing.ends
         understood.as_written |= timing.as_written
         understood.notes += timing.notes
         for role, name in names.items():
-            column = converted(values[role], units.get(role), timing.length_s)
-            off_grid_minutes = format_.off_grid_minutes
-            self._keep(
-                name,
-                Readings(
-                    timing.start_s, timing.length_s, column, rows.origins, off_grid_minutes, format_.own
-                ),
+            written = Readings(
+                timing.start_s,
+                timing.length_s,
+                values[role],
+                rows.origins,
+                format_.off_grid_minutes,
+                format_.own,
             )
+            self._keep(name, self._converted(written, units.get(role)))
+
+    def _units(self, labels: dict[str, str], rows: Rows, meaning: Meaning) -> dict[str, str]:
+        return units_of(labels, rows, meaning, self.request, self.understood.origin)
+
+    def _timing(self, rows: Rows, stamps: Stamps, empty: Flags, meaning: Meaning) -> Timing:
+        return time_rows(rows, stamps, empty, meaning, self.request)
+
+    def _converted(self, readings: Readings, unit: str | None) -> Readings:
+        return replace(readings, values=converted(readings.values, unit, readings.length_s))
 
     def _note_column(self, name: str, label: str, unit: str, values: Floats) -> None:
         self.understood.columns[name] = f"{label!r} ({unit})"

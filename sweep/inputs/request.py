@@ -24,6 +24,7 @@ class Request:
     currency: str | None = None
     # For a first look: read the first of several nodes, and take stamps on an unknown clock as written.
     survey: bool = False
+    product: str = ""  # the column of an ancillary product, for messages
 
     @property
     def role(self) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sweep.model.ancillary import Product
 from sweep.model.arrays import Floats
 from sweep.model.series import Series
 from sweep.model.synthetic_recipes import MarketRecipe, Recipe, SiteRecipe
@@ -20,6 +21,19 @@ def synthetic_market(recipe: MarketRecipe, timezone: str) -> Series:
     scarce = random.random(hours[-1] + 1) < recipe.spikes_per_year / 8760
     spikes = (scarce * random.lognormal(1.5, 0.8, scarce.size))[hours]
     return _series(timeline, price=np.round(recipe.mean_price * (level + spikes), 2))
+
+
+def synthetic_product(product: Product, energy: Series) -> Series:
+    """Prices by block that rise with those of energy, or fall with them for a product that goes down."""
+    assert product.synthetic
+    timeline = Timeline(energy.start_s, energy.step_minutes, energy.steps, energy.timezone)
+    price = np.nan_to_num(energy.columns["price"])
+    tight = np.clip((price - np.median(price)) / (np.abs(price).mean() or 1.0), -2, 5)
+    pull = {"up": 0.7 * tight, "down": -0.7 * tight, "both": 0.3 * np.abs(tight)}[product.direction]
+    level = np.exp(pull + 0.4 * _wander(timeline, np.random.default_rng(product.synthetic.seed), 12))
+    blocks = np.cumsum(timeline.block_starts(round(60 * (product.block_hours or 1))))
+    level = (np.bincount(blocks, level) / np.bincount(blocks).clip(min=1))[blocks]
+    return _series(timeline, price=np.round(product.synthetic.mean_price * level / level.mean(), 2))
 
 
 def synthetic_site(recipe: SiteRecipe, timezone: str) -> Series:

@@ -44,9 +44,9 @@ SIZING = {
         "Solve off the grid, such as energy_kwh=50:2000 or count_home=0:20.",
         example="energy_kwh=50:2000",
     ),
-    "within": Argument((), "words", "AXIS", "Answer for each value of this axis."),
+    "within": Argument((), "words", "AXIS", "Answer for each value of this axis, or for each year."),
     "choose": Argument((), "words", "AXIS", "Treat this axis as part of the design."),
-    "worst": Argument((), "words", "AXIS", "Judge by the worst case along this axis."),
+    "worst": Argument((), "words", "AXIS", "Judge by the worst case along this axis, or by the worst year."),
     "stored": Argument(
         False,
         "switch",

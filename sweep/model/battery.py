@@ -58,6 +58,9 @@ class Battery(Purchase):
     """A [battery.NAME] table. Its formulas also work on arrays, which rates a whole grid at once."""
 
     energy_kwh: float = sweepable(REQUIRED, "kWh", "Rated energy; 0 is no battery.", ge=0)
+    duration_hours: float | None = sweepable(
+        None, "h", "Instead of energy_kwh, with power_kw: rated energy over that power.", gt=0
+    )
     c_rate: float | None = sweepable(
         None, "1/h", "Largest change in stored energy per hour, over energy_kwh.", ge=0
     )
@@ -143,6 +146,19 @@ class Battery(Purchase):
         )
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _energy_from_duration(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or values.get("duration_hours") is None:
+            return values
+        if "energy_kwh" in values:
+            raise ValueError("energy_kwh and duration_hours both set the rated energy. Keep one of them.")
+        if values.get("power_kw") is None:
+            raise ValueError("duration_hours needs the power. Add power_kw, such as power_kw = 1000.")
+        hours, kw = values["duration_hours"], values["power_kw"]
+        sound = all(isinstance(each, int | float) and 0 < each < np.inf for each in (hours, kw))
+        return values | {"energy_kwh": hours * kw if sound else 0.0}  # their own checks name what is not
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.c_rate is None and self.power_kw is None:
@@ -171,6 +187,13 @@ class Battery(Purchase):
             if self.top_up_cost_per_kwh is None and self.cost_per_kwh is None:
                 raise ValueError("its top-ups have no price. Add top_up_cost_per_kwh.")
         return self
+
+    def swept(self, arrays: dict[str, Any]) -> Self:
+        """The same with arrays in place of some of its numbers."""
+        battery = self.model_copy(update=arrays)
+        if battery.duration_hours is None or battery.power_kw is None:
+            return battery
+        return battery.model_copy(update={"energy_kwh": battery.duration_hours * battery.power_kw})
 
     def storage(self) -> Storage:
         """The limits in kWh and kW."""

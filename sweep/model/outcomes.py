@@ -1,5 +1,6 @@
 """Every variable of a store, declared once. The word "money" in a unit stands for the currency."""
 
+from collections.abc import Hashable, Iterable
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
@@ -17,6 +18,7 @@ class Status(IntEnum):
     INFEASIBLE = 2
     UNPROVEN = 3
     FAILED = 4
+    OUTSIDE = 5  # of the dates of the scenario's market, in a study whose markets each have their own
 
 
 class Outcome(NamedTuple):
@@ -47,6 +49,11 @@ OUTCOMES = {
     "energy_gain": Outcome("money", "Energy cost saved by storage"),
     "demand_gain": Outcome("money", "Demand cost saved by storage"),
     "reactive_gain": Outcome("money", "Reactive cost saved by storage"),
+    "ancillary_revenue": Outcome("money", "Payments for all ancillary awards; part of the gain", "ancillary"),
+    "capacity_revenue": Outcome("money", "Capacity payment; part of the gain", "capacity"),
+    "day_ahead_revenue": Outcome(
+        "money", "What the day-ahead position earned at its prices; part of the energy gain", "day_ahead"
+    ),
     "wear_cost": Outcome("money", "What friction and wear charged the optimiser; not in the bill"),
     "gap": Outcome("money", "Proven distance from the optimum"),
     "cycles": Outcome("cycles", "Equivalent full cycles; in a portfolio, the mean by rated energy"),
@@ -92,6 +99,21 @@ OUTCOMES = {
 }
 # The gains of the same design in another state: without its battery, or in a later year.
 OTHER_GAINS = ("solar_gain", "later_gain", "later_solar_gain", *AGED_GAINS, *DEGRADED_GAINS)
+REVENUE = "revenue_"  # and a product's name: an outcome of the studies that offer it
+
+
+def outcome_named(name: str) -> Outcome | None:
+    """The declaration of a variable, if it is an outcome."""
+    if name.startswith(REVENUE) and name not in OUTCOMES:
+        return Outcome("money", f"Payments for awards of {name.removeprefix(REVENUE)}", "ancillary")
+    return OUTCOMES.get(name)
+
+
+def outcomes_among(names: Iterable[Hashable]) -> dict[str, Outcome]:
+    """The outcomes among some variables, in the order of OUTCOMES and then by product."""
+    given = [str(name) for name in names]
+    ordered = [*(name for name in OUTCOMES if name in given), *given]
+    return {name: outcome for name in ordered if (outcome := outcome_named(name))}
 
 
 class Fact(NamedTuple):
@@ -158,6 +180,6 @@ TERMS = {
 class Cells(NamedTuple):
     """The outcomes of one scenario over consecutive months."""
 
-    values: Floats  # a row for each entry of OUTCOMES, in order; a column for each month
+    values: Floats  # a row for each of OUTCOMES and then of the scenario's products; a column for each month
     status: NDArray[np.int8]  # by month
     reasons: dict[int, str]  # by column, for each month that is not solved

@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 from sweep.model.settings import Currency, Table, Zone, setting
 
 PriceUnit = Literal["per MWh", "per kWh", "cents per kWh"]
+ProductUnit = Literal["per MW and hour", "per kW and hour", "per MW and block", "per kW and block"]
 PowerUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 ReactiveUnit = Literal["var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"]
 FillRule = Literal["previous", "linear", "previous_day", "zero"]
@@ -76,6 +77,19 @@ class PriceSource(Source):
         if names is not None and not 0 < len(names) == len({name.strip().lower() for name in names} - {""}):
             raise ValueError("name at least one node, and each only once.")
         return node
+
+
+class ProductSource(Source):
+    """Where an ancillary product's prices come from."""
+
+    column: str | None = setting(None, "", "The column of its prices. Default: the product's name.")
+    node: str | None = setting(
+        None, "", "The zone to read, in a file of several. Default: the market's node."
+    )
+    node_column: str | None = setting(None, "", "The column that names each row's zone.")
+    unit: ProductUnit | None = setting(
+        None, "", 'The unit of the prices, where the header does not tell. Default: "per MW and hour".'
+    )
 
 
 class PvSource(Source):

@@ -8,11 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sweep.model.arrays import Floats
+from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.model.forecast_inputs import Outlook
 from sweep.model.operation import Operation
 from sweep.model.rates import DemandCharge, Rates
+from sweep.model.services import Capacity, Commitment, Products
 from sweep.model.timeline import Timeline, years_in
 
 R = TypeVar("R")
@@ -24,6 +25,16 @@ class Array(NamedTuple):
     size_kw: float
     output_per_kw: Floats
     site_pv_kw: Floats
+
+
+class DayAhead(NamedTuple):
+    """The market in which a position is taken before the connection's own settles the difference."""
+
+    price: Floats  # by step, per kWh
+    settled_price: Floats  # the same for the connection's own market
+    edges: Ints  # the first step of each of its intervals, and then the number of steps
+    connection: "Connection"  # the same site and tariff at its prices
+    coarse: "Connection"  # the same again, on the longest steps that its own inputs allow
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +53,19 @@ class Connection:
     backup_reward: Floats  # money per kWh that is stored at the end of a step
     wants_backup: bool = False  # whether the site has backup keys, even if they ask for nothing here
     solar: Array | None = None  # its output is within `pv_kw`
+    products: Products | None = None
+    capacity: Capacity | None = None
+    day_ahead: DayAhead | None = None
 
     def with_solar(self, size_kw: float) -> "Connection":
         """The same with another size of the solar that is bought."""
         assert self.solar
         pv_kw = self.solar.site_pv_kw + size_kw * self.solar.output_per_kw
-        return replace(self, pv_kw=pv_kw, solar=self.solar._replace(size_kw=size_kw))
+        if ahead := self.day_ahead:
+            ahead = ahead._replace(
+                connection=ahead.connection.with_solar(size_kw), coarse=ahead.coarse.with_solar(size_kw)
+            )
+        return replace(self, pv_kw=pv_kw, solar=self.solar._replace(size_kw=size_kw), day_ahead=ahead)
 
     def with_demand(self, charges: Iterable[DemandCharge]) -> "Connection":
         """The same with other demand charges."""
@@ -104,6 +122,18 @@ class Scenario:
     max_cycles: float | None = None  # the cycle limit as a number
     ages: bool = False  # whether it is also solved at lower capacities, for its later years
     degrades: bool = False  # the same for lower solar output
+    commitment: Commitment | None = None  # once the first of two settlements is solved
+
+    @property
+    def products(self) -> Products | None:
+        """Those that are offered. The greedy rule offers none, and they count as energy in the objective."""
+        offers = self.fleet and self.operation.control != "greedy" and self.operation.sees("energy")
+        return self.connection.products if offers else None
+
+    @property
+    def held_kw(self) -> Floats | None:
+        """The awards, where they are fixed already."""
+        return self.commitment.awards_kw if self.commitment else None
 
     @property
     def lowers_reactive_demand(self) -> bool:
@@ -134,8 +164,9 @@ class Window(NamedTuple):
 class Schedule(NamedTuple):
     """A solver's decision. Reactive power, spill and unserved load follow from it step by step."""
 
-    stored_kwh: Floats  # kinds by steps: the energy put into storage, negative when taken out
+    stored_kwh: Floats  # kinds by steps: what the scheduled power stores, negative when it takes energy out
     gap: float = 0.0  # proven distance from the optimum, in money
+    awards_kw: Floats | None = None  # kinds by products by steps, where it chose any
 
 
 class Infeasible(Exception):

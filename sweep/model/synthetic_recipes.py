@@ -22,6 +22,13 @@ class MarketRecipe(Recipe):
     spikes_per_year: float = setting(0.0, "1/year", "How many hours of scarcity to expect.", ge=0, le=8760)
 
 
+class ProductRecipe(Table):
+    """The `synthetic` key of an ancillary product, whose prices follow those of its market."""
+
+    seed: int = setting(REQUIRED, "1", "Seed of the random numbers.", ge=0)
+    mean_price: float = setting(REQUIRED, "money/(MW h)", "Mean price.", gt=0)
+
+
 class SiteRecipe(Recipe):
     """The `synthetic` key of a site."""
 

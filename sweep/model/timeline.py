@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.model.arrays import Floats, Ints
+from sweep.model.arrays import Flags, Floats, Ints
 
 MINUTES_PER_DAY = 1440
 HOURS_PER_YEAR = 8760
@@ -91,6 +91,13 @@ class Timeline:
     def month_hours(self) -> Floats:
         """How many hours of each month the steps cover."""
         return np.diff(self.month_edges) * self.step_hours
+
+    def block_starts(self, minutes: int) -> Flags:
+        """The steps that begin a block of the local day. A clock change stretches one of over an hour."""
+        if minutes <= 60:
+            return self.minute_of_day % minutes == 0
+        blocks = np.maximum.accumulate(self.wall_clock.astype("datetime64[m]").astype(np.int64)) // minutes
+        return np.diff(blocks, prepend=-1) != 0
 
     def steps_of(self, months: range) -> slice:
         """The steps of consecutive months, which are counted from the timeline's first."""

@@ -37,9 +37,7 @@ def within_budget(scenario: Scenario, operate: Callable[[Scenario], Run]) -> tup
     def attempt(friction: float) -> tuple[Scenario, Run, float]:
         tuned = replace(scenario, operation=scenario.operation.model_copy(update={"friction": friction}))
         run = operate(tuned)
-        sums = battery_sums(
-            tuned, run.stored_kwh, run_flows(tuned, run.stored_kwh, months), timeline.month_edges
-        )
+        sums = battery_sums(tuned, run.stored_kwh, run_flows(tuned, run, months), timeline.month_edges)
         run.extra["tuned_friction"] = np.full(len(months), friction)
         return tuned, run, sums["cycles"].sum() * HOURS_PER_YEAR / timeline.month_hours.sum()
 

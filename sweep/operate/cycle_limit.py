@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.account.accountant import GAP_SHARE, account, optimised_cost, outcome_of, run_flows
+from sweep.account.flows import exchanged_kwh
 from sweep.account.windows import Run
 from sweep.model.arrays import Floats
 from sweep.model.outcomes import Cells
@@ -72,8 +73,8 @@ def within_limit(scenario: Scenario, control: Callable[[Scenario], Run]) -> Run:
         bound = max(bound, tried.cost - tried.run.gap.sum() + tried.price * (tried.throughput_kwh - most_kwh))
         over, under = (tried, under) if tried.throughput_kwh > most_kwh else (over, tried)
     best = under
-    for stored_kwh in _mixes(unlimited, over, under, most_kwh):
-        mix = _accounted(unlimited, price, under.run._replace(stored_kwh=stored_kwh))
+    for weights in _mixes(unlimited, over, under, most_kwh):
+        mix = _accounted(unlimited, price, _mixed(under.run, over.run, weights))
         best = mix if mix.cost <= best.cost else best
         if best.cost - bound <= 2 * close:
             break
@@ -122,29 +123,39 @@ def _dearest_kwh(scenario: Scenario) -> float:
     )
     by_step = np.abs(rates.buy) * rates.surcharge_factor + np.abs(rates.sell) + rates.reactive_rate
     unserved = rates.unserved_rate if rates.unserved_rate < inf else 0.0
-    return float(by_step.max() + monthly / connection.timeline.step_hours + unserved) or 1.0
+    products = scenario.products
+    offers = zip(products.price, products.terms, strict=True) if products else ()
+    deployed = sum(np.abs(price).max() / terms.deployed for price, terms in offers if terms.deployed)
+    return float(by_step.max() + monthly / connection.timeline.step_hours + unserved + deployed) or 1.0
+
+
+def _mixed(less: Run, more: Run, weights: Floats) -> Run:
+    mixed = less._replace(stored_kwh=less.stored_kwh + (more.stored_kwh - less.stored_kwh) * weights)
+    if less.awards_kw is None or more.awards_kw is None:
+        return mixed
+    return mixed._replace(awards_kw=less.awards_kw * (1 - weights) + more.awards_kw * weights)
 
 
 def _mixes(scenario: Scenario, over: _Tried, under: _Tried, most_kwh: float) -> Iterator[Floats]:
-    """Schedules between the two that keep the limit.
+    """Schedules between the two that keep the limit, as the weight of `over` by step.
 
-    With convex costs their weighted mean is optimal. With others a mean can cost more than either. So the
-    second mix takes whole stretches from `over`, between steps at which both hold the same charge, and only
-    the stretch that reaches the limit is a mean.
+    With convex costs their weighted mean is optimal. With others a mean can cost more than either, or leave
+    an award short of power. So the second mix takes whole stretches from `over`, between steps at which both
+    hold the same charge, and only the stretch that reaches the limit is a mean. The third leaves that out.
     """
-    more, less, room_kwh = (
-        over.run.stored_kwh,
-        under.run.stored_kwh,
-        max(most_kwh - under.throughput_kwh, 0.0),
-    )
-    yield less + (more - less) * room_kwh / (over.throughput_kwh - under.throughput_kwh)
-    months = range(len(over.run.gap))
-    apart_kwh = run_flows(scenario, more, months).charge_kwh - run_flows(scenario, less, months).charge_kwh
-    meet = np.abs(apart_kwh).max(axis=0) <= 1e-10 * min(storage.energy_kwh for storage in scenario.fleet)
+    room_kwh, months = max(most_kwh - under.throughput_kwh, 0.0), range(len(over.run.gap))
+    yield np.array(room_kwh / (over.throughput_kwh - under.throughput_kwh))
+    more, less = (run_flows(scenario, each.run, months) for each in (over, under))
+    apart_kwh = np.abs(more.charge_kwh - less.charge_kwh).max(axis=0)
+    meet = apart_kwh <= 1e-10 * min(storage.energy_kwh for storage in scenario.fleet)
+    if scenario.products and scenario.held_kw is None:
+        meet &= np.roll(scenario.products.opens.all(axis=0), -1)
     stretch = np.cumsum(meet) - meet
-    added_kwh = np.bincount(stretch, (np.minimum(less, 0.0) - np.minimum(more, 0.0)).sum(axis=0))
+    taken_kwh = exchanged_kwh(scenario, over.run.stored_kwh, more)[1]
+    added_kwh = np.bincount(
+        stretch, (taken_kwh - exchanged_kwh(scenario, under.run.stored_kwh, less)[1]).sum(axis=0)
+    )
     before_kwh = np.cumsum(added_kwh) - added_kwh
     last = int(np.argmax(before_kwh + added_kwh > room_kwh))
-    weights = (np.arange(len(added_kwh)) < last).astype(float)
-    weights[last] = (room_kwh - before_kwh[last]) / added_kwh[last]
-    yield less + (more - less) * weights[stretch]
+    yield np.where(stretch == last, (room_kwh - before_kwh[last]) / added_kwh[last], stretch < last)
+    yield (stretch < last).astype(float)

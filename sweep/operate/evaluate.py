@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from sweep.account.accountant import account, outcome_of
+from sweep.account.accountant import account, outcome_of, rows_of
 from sweep.account.windows import Run, coupled
-from sweep.model.outcomes import OUTCOMES, Cells, Status
+from sweep.model.outcomes import Cells, Status
 from sweep.model.scenario import Scenario
 from sweep.operate.cycle_budget import within_budget
 from sweep.operate.cycle_limit import within_limit
+from sweep.operate.first_settlement import committed, first_settlement
 from sweep.operate.foresight import run_foresight
 from sweep.operate.greedy import run_greedy
 from sweep.operate.later_years import later_states
@@ -32,8 +33,10 @@ def evaluate(scenario: Scenario, months: range | None = None) -> Cells:
         _add_later_years(scenario, (tuned, run), cells, run_months)
     except Exception as error:
         if len(months) > 1 and not coupled(scenario):
-            return _joined([evaluate(scenario, range(month, month + 1)) for month in months])
-        return failed_cells(len(months), f"{type(error).__name__}: {error}")
+            return joined_cells([evaluate(scenario, range(month, month + 1)) for month in months])
+        return failed_cells(
+            len(rows_of(scenario.connection)), len(months), f"{type(error).__name__}: {error}"
+        )
     if run_months == months:
         return cells
     chosen = slice(months.start, months.stop)
@@ -53,6 +56,10 @@ def operate(scenario: Scenario, months: range, first_year: Operated | None = Non
         return scenario, Run(np.empty((0, steps.stop - steps.start)), np.zeros(len(months)), {}, {})
     if method.solver == "greedy":
         return scenario, run_greedy(scenario)
+    if not scenario.commitment and (first := first_settlement(scenario)):
+        first, sold = operate(first, months)
+        scenario, run = operate(committed(scenario, first, sold, months), months, first_year)
+        return scenario, run._replace(gap=run.gap + sold.gap)
 
     def control(tuned: Scenario) -> Run:
         if tuned.operation.control == "mpc":
@@ -73,7 +80,9 @@ def _first_year(scenario: Scenario, months: range) -> Cells:
     try:
         return account(*operate(scenario, months), months)
     except Exception as error:
-        return failed_cells(len(months), f"{type(error).__name__}: {error}")
+        return failed_cells(
+            len(rows_of(scenario.connection)), len(months), f"{type(error).__name__}: {error}"
+        )
 
 
 def _add_later_years(scenario: Scenario, first_year: Operated, cells: Cells, months: range) -> None:
@@ -89,14 +98,18 @@ def _add_later_years(scenario: Scenario, first_year: Operated, cells: Cells, mon
             )
 
 
-def failed_cells(months: int, reason: str) -> Cells:
-    """So many months that failed for one reason."""
-    values, status = np.full((len(OUTCOMES), months), np.nan), np.full(months, Status.FAILED, dtype=np.int8)
+def failed_cells(rows: int, months: int, reason: str) -> Cells:
+    """So many outcomes of so many months that failed for one reason."""
+    values, status = np.full((rows, months), np.nan), np.full(months, Status.FAILED, dtype=np.int8)
     return Cells(values, status, dict.fromkeys(range(months), reason))
 
 
-def _joined(months: list[Cells]) -> Cells:
-    reasons = {column: cells.reasons[0] for column, cells in enumerate(months) if cells.reasons}
+def joined_cells(found: list[Cells]) -> Cells:
+    """The months of several, one after another."""
+    reasons, first = {}, 0
+    for cells in found:
+        reasons.update({first + column: reason for column, reason in cells.reasons.items()})
+        first += len(cells.status)
     return Cells(
-        np.hstack([cells.values for cells in months]), np.hstack([cells.status for cells in months]), reasons
+        np.hstack([cells.values for cells in found]), np.hstack([cells.status for cells in found]), reasons
     )

@@ -16,13 +16,15 @@ from sweep.operate.solver_choice import Method, is_sequential
 from sweep.solve.kernel.workspace import Ends
 from sweep.solve.monthly.plain_charges import why_not_plain
 from sweep.solve.monthly.terms import has_terms
-from sweep.solve.on_kernels import solve_in_turn, solve_kernel, solve_threshold
+from sweep.solve.on_kernels import solve_awards, solve_in_turn, solve_kernel, solve_threshold
 
 
 def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
     """The optimal schedule of these months."""
     edges = window_edges(scenario, months)
-    if method.solver == "kernel" and not has_terms(scenario) and not is_sequential(scenario):
+    if method.solver == "kernel" and not (
+        has_terms(scenario) or is_sequential(scenario) or scenario.products
+    ):
         initial_kwh = scenario.fleet[0].initial_kwh
         ends = Ends(initial_kwh, initial_kwh if scenario.operation.end_charge == "initial" else nan, True)
         # Only the walk below can say which months are infeasible, and why.
@@ -40,6 +42,8 @@ def solve_window(
         return solve_threshold(scenario, window)
     if method.solver == "highs":
         return _solve_program(scenario, window, hard_steps)
+    if scenario.products:
+        return _solve_with_awards(scenario, window)
     bills = np.abs(baseline_of(scenario.connection)["bill"])
     allowed = GAP_SHARE * float(bills @ _month_shares(scenario, window.steps))
     schedule = solve_kernel(scenario, window, allowed / 2, hard_steps)
@@ -50,6 +54,18 @@ def solve_window(
     return schedule
 
 
+def _solve_with_awards(scenario: Scenario, window: Window) -> Schedule:
+    """On the kernels, but HiGHS gets a window at which they stall or which they cannot prove."""
+    try:
+        schedule, cost = solve_awards(scenario, window, GAP_SHARE / 10)
+    except (ArithmeticError, MemoryError):
+        return _solve_program(scenario, window, None)
+    if schedule.gap > GAP_SHARE * abs(cost) + 1e-9 and scenario.operation.solver == "auto":
+        with suppress(RuntimeError):
+            return min(schedule, _solve_program(scenario, window, None), key=lambda each: each.gap)
+    return schedule
+
+
 def _solve_program(scenario: Scenario, window: Window, hard_steps: int | None) -> Schedule:
     from sweep.solve.program import solve_program  # importing cvxpy takes a second
 
@@ -57,8 +73,12 @@ def _solve_program(scenario: Scenario, window: Window, hard_steps: int | None) -
 
 
 def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run:
-    timeline, first = scenario.connection.timeline, int(edges[0])
+    timeline, rates, first = scenario.connection.timeline, scenario.connection.rates, int(edges[0])
     run = Run(np.zeros((len(scenario.fleet), edges[-1] - first)), np.zeros(len(months)), {}, {})
+    if scenario.products and scenario.held_kw is None:
+        run = run._replace(
+            awards_kw=np.zeros((len(scenario.fleet), len(scenario.products.names), edges[-1] - first))
+        )
     initial_kwh = start_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
     end_kwh = initial_kwh if scenario.operation.end_charge == "initial" else None
     grid_kw, kvar = np.zeros((2, timeline.steps))
@@ -67,7 +87,9 @@ def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run
     for column, (start, stop) in zip(columns.tolist(), pairwise(edges.tolist()), strict=True):
         if column in run.infeasible or (run.infeasible and coupled(scenario)):
             continue
-        window = Window(slice(start, stop), start_kwh, end_kwh, grid_kw, kvar)
+        window = Window(
+            slice(start, stop), start_kwh, end_kwh or _charge_promised(scenario, stop), grid_kw, kvar
+        )
         try:
             schedule = solve(scenario, method, window)
         except Infeasible as error:
@@ -76,11 +98,22 @@ def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run
             )
             continue
         run.stored_kwh[:, start - first : stop - first] = schedule.stored_kwh
-        run.gap[:] += _by_month(scenario, months, np.array([start, stop]), np.array([schedule.gap]))
-        flows = _flows(scenario, window, schedule.stored_kwh)
-        _remember(scenario, window, flows, stop - start)
-        start_kwh = end_kwh or _charge_after(scenario, flows, -1)
+        if run.awards_kw is not None:
+            run.awards_kw[..., start - first : stop - first] = schedule.awards_kw
+        if schedule.gap:
+            run.gap[:] += _by_month(scenario, months, np.array([start, stop]), np.array([schedule.gap]))
+        if rates.demand or rates.energy_tiers or end_kwh is None:
+            flows = _flows(scenario, window, schedule)
+            _remember(scenario, window, flows, stop - start)
+            start_kwh = end_kwh or _charge_after(scenario, flows.charge_kwh[:, -1])
     return run
+
+
+def _charge_promised(scenario: Scenario, stop: int) -> tuple[float, ...] | None:
+    """Fixed awards rest on the charge that their own plan left to the next window."""
+    if not scenario.commitment or scenario.held_kw is None or stop == scenario.connection.timeline.steps:
+        return None
+    return _charge_after(scenario, scenario.commitment.charge_kwh[:, stop - 1])
 
 
 class _Explained(Infeasible):
@@ -101,14 +134,14 @@ def _step_by_step(scenario: Scenario, method: Method, window: Window) -> Schedul
         except Infeasible:
             raise _Explained(explain(scenario, window, hard_steps=1)) from None
         stored_kwh[:, start - first :], gap = plan.stored_kwh, max(gap, plan.gap)
-        flows = _flows(scenario, window, plan.stored_kwh)
+        flows = _flows(scenario, window, plan)
         later = np.flatnonzero(flows.broken[1:] & POWER_FACTOR)
         if not later.size:
             return Schedule(stored_kwh, gap)
         kept = int(later[0]) + 1
         _remember(scenario, window, flows, kept)
         window = window._replace(
-            steps=slice(start + kept, stop), start_kwh=_charge_after(scenario, flows, kept - 1)
+            steps=slice(start + kept, stop), start_kwh=_charge_after(scenario, flows.charge_kwh[:, kept - 1])
         )
 
 
@@ -120,13 +153,14 @@ def _remember(scenario: Scenario, window: Window, flows: Flows, steps: int) -> N
         window.past_kvar[done] = meter_kvar(scenario, flows, window.steps)[:steps]
 
 
-def _flows(scenario: Scenario, window: Window, stored_kwh: Floats) -> Flows:
-    return flows_of(scenario, stored_kwh, np.array([window.steps.start, window.steps.stop]), window.start_kwh)
+def _flows(scenario: Scenario, window: Window, schedule: Schedule) -> Flows:
+    ends = np.array([window.steps.start, window.steps.stop])
+    return flows_of(scenario, schedule.stored_kwh, ends, window.start_kwh, schedule.awards_kw)
 
 
-def _charge_after(scenario: Scenario, flows: Flows, step: int) -> tuple[float, ...]:
+def _charge_after(scenario: Scenario, charge_kwh: Floats) -> tuple[float, ...]:
     """The charge of each kind, without the rounding that could put it outside its bounds."""
-    charges = zip(scenario.fleet, flows.charge_kwh[:, step].tolist(), strict=True)
+    charges = zip(scenario.fleet, charge_kwh.tolist(), strict=True)
     return tuple(min(max(kwh, storage.min_kwh), storage.max_kwh) for storage, kwh in charges)
 
 

@@ -5,9 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from sweep.model.scenario import Connection, Scenario, per_connection
+from sweep.model.services import Products
 from sweep.operate.mpc.plans import averaged_edges
+from sweep.solve.ancillary.stage import MOST_BLOCK_STEPS
 from sweep.solve.kernel.stages import MOST_STAGE_STEPS
-from sweep.solve.monthly.terms import PEAK, terms_of, trades_against_minimum
+from sweep.solve.monthly.terms import PEAK, has_terms, terms_of, trades_against_minimum
 
 # Cutting planes need ever more solves as caps are added, and beyond this many HiGHS is quicker.
 MOST_CAPS_AT_ONCE = 8
@@ -20,6 +22,8 @@ def beyond_kernels(scenario: Scenario) -> str | None:
     rates, operation = scenario.connection.rates, scenario.operation
     if len(scenario.fleet) > 1:
         return "several kinds of battery share the meter"
+    if scenario.products:
+        return _awards_beyond_kernels(scenario, scenario.products)
     if scenario.lowers_reactive_demand:
         return "a demand charge is in kvar or kVA"
     if sees_years(scenario):
@@ -43,6 +47,22 @@ def beyond_kernels(scenario: Scenario) -> str | None:
     if scenario.outlook and scenario.outlook.price and np.diff(edges).max() > 2 * MOST_CONCAVE_STEPS:
         return f"demand is averaged over more than {2 * MOST_CONCAVE_STEPS} steps, whose prices are forecast"
     return _intervals_beyond_kernels(scenario.connection)
+
+
+def _awards_beyond_kernels(scenario: Scenario, products: Products) -> str | None:
+    rates = scenario.connection.rates
+    beside = {
+        "demand charges, tiers or a minimum bill": has_terms(scenario) or scenario.lowers_reactive_demand,
+        "a true-up or a yearly minimum": sees_years(scenario),
+        "a power factor limit": rates.limits_power_factor,
+        "load that may be dropped": rates.unserved_rate < np.inf,
+        "converter wear": scenario.fleet[0].converter_wear > 0,
+    }
+    if other := next((name for name, present in beside.items() if present), None):
+        return f"ancillary products are offered beside {other}"
+    return (
+        f"a block has more than {MOST_BLOCK_STEPS} steps" if products.stage_steps > MOST_BLOCK_STEPS else None
+    )
 
 
 def sees_years(scenario: Scenario) -> bool:

@@ -49,7 +49,7 @@ def run_wrapped(
     if first[1].infeasible:
         runs = [(first[0], first[1].infeasible_from_start())]
     else:
-        flows, timeline = run_flows(scenario, first[1].stored_kwh, months), connection.timeline
+        flows, timeline = run_flows(scenario, first[1], months), connection.timeline
         grid_kw, kvar = on_timeline(scenario, flows, timeline.steps_of(months))
         peaks_kw = own_peaks_kw(connection.rates, timeline, grid_kw, months, kvar)
         following = (_after(each, own_kw, timeline) for each, own_kw in zip(charges, peaks_kw, strict=True))

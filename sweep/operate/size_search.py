@@ -70,6 +70,9 @@ def why_not_convex(scenario: Scenario) -> str | None:
         "export earns more than import costs": rates.export_limit_kw > 0 and (rates.sell > rates.buy).any(),
         "the power factor is limited": rates.limits_power_factor,
         "an operating rule holds the battery": replace(rates, curtail=False).has_rules,
+        "a day-ahead position or a capacity payment adds to the bill's savings": bool(
+            scenario.connection.day_ahead or scenario.connection.capacity
+        ),
         "load can be dropped": rates.unserved_rate < inf,
         "the site needs storage to keep its import limit": own_kw.max() > rates.import_limit_kw,
         "a true-up or a yearly minimum ties the months together": rates.settles_yearly,

@@ -10,6 +10,7 @@ _STEP_SECONDS = {"none": 4e-8, "greedy": 6e-8, "kernel": 6e-8, "threshold": 1e-6
 _PLANNED_STEP_SECONDS, _HIGHS_PLAN_SECONDS = 1e-7, 0.05
 _POWER_FACTOR_SOLVES, _DEMAND_SOLVES, _DEMAND_SOLVES_IN_A_PLAN, _BUDGET_SOLVES = 3, 13, 2.5, 8
 _LIMIT_SOLVES = 10
+_AWARD_SOLVES, _HELD_AWARD_SOLVES_IN_A_PLAN = {"kernel": 60, "highs": 5}, 10
 
 
 def seconds_per_month(scenario: Scenario) -> float:
@@ -20,6 +21,10 @@ def seconds_per_month(scenario: Scenario) -> float:
         return seconds
     if solver == "kernel" and _sees_demand(scenario):
         seconds *= _DEMAND_SOLVES
+    if scenario.products:
+        seconds *= _AWARD_SOLVES[solver]
+    if scenario.connection.day_ahead:
+        seconds *= 2
     if scenario.operation.control == "mpc":  # on top of the solve for foresight_gain
         seconds += _planning_seconds(scenario, solver) / len(connection.timeline.months)
     if connection.rates.limits_power_factor:
@@ -36,6 +41,8 @@ def _planning_seconds(scenario: Scenario, solver: str) -> float:
     steps = int((plans.stops - plans.starts[:-1]).sum())
     if solver == "highs":
         return max(len(plans.stops) * _HIGHS_PLAN_SECONDS, steps * _STEP_SECONDS[solver])
+    if scenario.products:
+        return steps * _PLANNED_STEP_SECONDS * _HELD_AWARD_SOLVES_IN_A_PLAN
     return steps * _PLANNED_STEP_SECONDS * (_DEMAND_SOLVES_IN_A_PLAN if _sees_demand(scenario) else 1)
 
 

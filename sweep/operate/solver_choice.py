@@ -80,10 +80,11 @@ def _refuse_conflicts(scenario: Scenario) -> None:
                 f"unserved_rate cannot go with {other}: the load to drop would then not follow from each "
                 "step's own import. Remove one of the two."
             )
-    if is_sequential(scenario) and averaged_edges(scenario) is not None:
+    if is_sequential(scenario) and (scenario.products or averaged_edges(scenario) is not None):
+        other = "ancillary products" if scenario.products else "demand that is averaged over several steps"
         raise InputError(
-            'pf_mode = "sequential" cannot go with demand that is averaged over several steps, since it '
-            'would re-plan inside a demand interval. Use "hard" or "penalty".'
+            f'pf_mode = "sequential" cannot go with {other}, since it would re-plan inside '
+            f'{"a block" if scenario.products else "a demand interval"}. Use "hard" or "penalty".'
         )
     if (
         rates.limits_power_factor
@@ -97,8 +98,9 @@ def _refuse_conflicts(scenario: Scenario) -> None:
             )
         if operation.pf_mode == "penalty" and (sees_minimum(scenario) or sees_years(scenario)):
             raise InputError(
-                "converter_wear under a power factor penalty cannot go with a minimum bill: the reactive "
-                "power to supply would then not follow from each step alone. Remove one of the three."
+                "converter_wear under a power factor penalty cannot go with a minimum bill, or with a "
+                'true-up under horizon = "whole": the reactive power to supply would then not follow from '
+                "each step alone. Remove one of the three."
             )
 
 
@@ -115,6 +117,7 @@ def _beyond_thresholds(scenario: Scenario) -> str | None:
         "it has no operating rules": rates.has_rules,
         "it has no unserved load": rates.unserved_rate < inf,
         "it has no backup": connection.has_backup,
+        "it has no ancillary products": scenario.products is not None,
     }
     return next((text for text, present in obstacles.items() if present), None) or _concave_price(connection)
 

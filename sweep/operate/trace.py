@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sweep.account.accountant import account, run_flows
-from sweep.account.flows import AUDIT_SHARE, Flows
+from sweep.account.flows import AUDIT_SHARE, Flows, awards_in
 from sweep.account.windows import coupled, window_edges
 from sweep.model.arrays import Floats
 from sweep.model.outcomes import Status
 from sweep.model.scenario import Scenario, Window
+from sweep.model.services import IN_KW, OUT_KW
 from sweep.operate.evaluate import operate
 from sweep.operate.solver_choice import has_multipliers
 from sweep.solve.certificate import multipliers_of
@@ -29,9 +30,10 @@ def trace(scenario: Scenario, kinds: Sequence[str], months: range | None = None)
     months = every if months is None else months
     run_months = every if coupled(scenario) else months
     scenario, run = operate(scenario, run_months)
-    steps, flows = timeline.steps_of(run_months), run_flows(scenario, run.stored_kwh, run_months)
+    steps, flows = timeline.steps_of(run_months), run_flows(scenario, run, run_months)
 
-    power_kw = flows.power_kw.sum(axis=0)
+    deployed_kw = (flows.duties[:, IN_KW] - flows.duties[:, OUT_KW]).sum(axis=0) if len(flows.duties) else 0.0
+    power_kw = flows.power_kw.sum(axis=0) + deployed_kw
     decided = {
         "power_kw": power_kw,
         "charge_kwh": flows.charge_kwh.sum(axis=0),
@@ -47,6 +49,17 @@ def trace(scenario: Scenario, kinds: Sequence[str], months: range | None = None)
     decided["multiplier"], decided["sub_horizon"] = _certificate(priced, run.stored_kwh, flows, run_months)
     for kind, name in enumerate(kinds if len(kinds) > 1 else ()):
         decided |= {f"power_kw_{name}": flows.power_kw[kind], f"charge_kwh_{name}": flows.charge_kwh[kind]}
+    if products := connection.products:
+        awards_kw = awards_in(scenario, steps, run.awards_kw)
+        by_product = (
+            np.zeros((len(products.names), len(power_kw))) if awards_kw is None else awards_kw.sum(axis=0)
+        )
+        decided["deployed_kw"] = deployed_kw + np.zeros(len(power_kw))
+        decided |= {f"award_kw_{name}": kw for name, kw in zip(products.names, by_product, strict=True)}
+    if connection.day_ahead:
+        decided["day_ahead_kw"] = (
+            scenario.commitment.position_kw[steps] if scenario.commitment else 0 * power_kw
+        )
     frame = pd.DataFrame(decided, index=timeline.instants[steps])
 
     cells = account(scenario, run, run_months)
@@ -57,6 +70,10 @@ def trace(scenario: Scenario, kinds: Sequence[str], months: range | None = None)
     if connection.solar:
         frame["new_solar_kw"] = connection.solar.size_kw * connection.solar.output_per_kw[steps]
     frame["buy"], frame["sell"] = connection.rates.buy[steps], connection.rates.sell[steps]
+    for name, prices in zip(products.names, products.price, strict=True) if products else ():
+        frame[f"price_{name}"] = prices[steps]
+    if connection.day_ahead:
+        frame["day_ahead_price"] = connection.day_ahead.price[steps]
     wanted = timeline.steps_of(months)
     frame = frame.iloc[wanted.start - steps.start : wanted.stop - steps.start]
     frame.attrs["reasons"] = {

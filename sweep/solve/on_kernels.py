@@ -6,6 +6,8 @@ import numpy as np
 
 from sweep.model.arrays import Floats, Ints
 from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
+from sweep.solve.ancillary.offers import offers_of
+from sweep.solve.ancillary.window import Decisions, solve_with_awards, with_award_space
 from sweep.solve.kernel.dynamic_programme import FEASIBLE, solve_windows
 from sweep.solve.kernel.meter import problem_of
 from sweep.solve.kernel.threshold import solve_by_thresholds
@@ -57,6 +59,21 @@ def solve_kernel(
     if failed != FEASIBLE:
         raise Blocked(first + failed)
     return Schedule(stored_kwh, left)
+
+
+def solve_awards(scenario: Scenario, window: Window, gap_share: float) -> tuple[Schedule, float]:
+    """Solve one window with ancillary products, to within this share of its cost, which is returned too."""
+    first, steps = window.steps.start, window.steps.stop - window.steps.start
+    problem, offers = problem_of(scenario), offers_of(scenario)
+    out = Decisions(np.empty(steps), np.empty((len(offers.price), steps)))
+    failed, cost, gap = with_award_space(
+        offers,
+        steps,
+        lambda space: solve_with_awards(problem, offers, first, ends_of(window), gap_share, space, out),
+    )
+    if failed != FEASIBLE:
+        raise Blocked(first + failed)
+    return Schedule(out.stored_kwh[None], gap, out.awards_kw[None] if len(offers.price) else None), cost
 
 
 def solve_in_turn(

@@ -30,6 +30,11 @@ def conflicts(old: Study, new: Study) -> list[str]:
         for name, table in old.document.get(kind, {}).items():
             now = document.get(kind, {}).get(name, table)
             found += _of_value(f"{kind}.{name}", _without(table, own), _without(now, own))
+    for name in grid.values_of(old.grid, "market"):
+        if name in grid.values_of(new.grid, "market"):
+            found += _of_value(
+                f"market.{name}", *(each.get("market", {}).get(name, {}) for each in (old.document, document))
+            )
     return found + list(_of_inputs(old, new).values())
 
 
@@ -86,9 +91,12 @@ def _of_inputs(old: Study, new: Study) -> dict[str, str]:
     found: dict[str, str] = {}
     for point in grid.corners(old.grid, *CONNECTION_KINDS):
         before, after = old.parts(point), regrown.parts(point)
-        timeline = before.timeline(old.span)
+        timeline = before.timeline
         for align in ("instant", "clock"):
-            was, now = (dict(parts.inputs(align) + parts.plans(align)) for parts in (before, after))
+            was, now = (
+                dict(parts.inputs(align) + parts.plans(align) + parts.product_prices(align))
+                for parts in (before, after)
+            )
             for place in was | now:
                 if place not in was or place not in now:
                     change: str | None = "was added" if place in now else "was removed"

@@ -15,7 +15,7 @@ from sweep.account.windows import coupled, depends_on_span
 from sweep.model.arrays import Flags, Ints
 from sweep.model.errors import InputError
 from sweep.model.forecast_inputs import Feed, Outlook
-from sweep.model.outcomes import OTHER_GAINS
+from sweep.model.outcomes import OTHER_GAINS, Status, outcomes_among
 from sweep.model.scenario import Connection, Scenario
 from sweep.operate.later_years import later_states
 from sweep.operate.solver_choice import choose_method
@@ -24,9 +24,10 @@ from sweep.store.changes import free_keys
 from sweep.store.files import Files
 from sweep.store.manifest import Manifest
 from sweep.study import grid
+from sweep.study.calendar import Span
 
 # What an outcome is in a scenario without its feature, where that is not NaN.
-_WITHOUT_FEATURE = {"unserved_kwh": 0.0}
+_WITHOUT_FEATURE = dict.fromkeys(("unserved", "ancillary", "capacity", "day_ahead"), 0.0)
 
 
 class Extension:
@@ -74,12 +75,12 @@ class Extension:
         old, new = self.old.layout, self.new.layout
         taken, months = scenarios - source.scenarios.start, slice(self._offset, self._offset + old.months)
         block.status[rows, months] = source.status[taken]
-        for name, values in zip(new.outcomes, block.values, strict=True):
+        for (name, outcome), values in zip(outcomes_among(new.outcomes).items(), block.values, strict=True):
             if name in old.outcomes:
                 values[rows, months] = source.values[old.outcomes.index(name), taken]
             else:
                 values[rows, months] = np.where(
-                    source.has_values[taken], _WITHOUT_FEATURE.get(name, np.nan), np.nan
+                    source.has_values[taken], _WITHOUT_FEATURE.get(outcome.needs, np.nan), np.nan
                 )
         row_of = dict(zip(taken.tolist(), rows.tolist(), strict=True))
         for cell, reason in source.reasons.items():
@@ -93,16 +94,19 @@ class Extension:
         if added := {*OTHER_GAINS} & ({*self.new.layout.outcomes} - {*self.old.layout.outcomes}):
             for row in np.flatnonzero(block.status.any(axis=1)).tolist():
                 stale[row] = self._needs(block.scenarios[row], added)
-        (old_start, old_end), (start, end) = self.old.study.span, self.new.study.span
-        if (start, end) == (old_start, old_end) and "mpc" not in grid.values_of(
-            self.old.study.grid, "control"
+        old, new = self.old.study, self.new.study
+        if (old.span, old.spans) == (new.span, new.spans) and "mpc" not in grid.values_of(
+            old.grid, "control"
         ):
             return stale
-        # A month that was covered in part and now has more of its days.
-        stale[:, self._offset] |= start != old_start and not _begins_month(old_start)
-        stale[:, self._offset + self.old.layout.months - 1] |= end != old_end and not _begins_month(old_end)
         for row in np.flatnonzero(block.status.any(axis=1)).tolist():
-            if not self._keeps_whole_months(block.scenarios[row]):
+            was, now = (each.span_at(new.point(block.scenarios[row])) for each in (old, new))
+            stale[row] |= not self._keeps_whole_months(block.scenarios[row], was, now)
+            stale[row] |= (block.status[row] == Status.OUTSIDE) & (was != now)
+            for moment, later in zip(was, now, strict=True):
+                if moment != later and not _begins_month(moment):  # a month that now has more of its days
+                    stale[row] |= new.months == np.datetime64(moment, "M")
+            if now[0] > was[0] or now[1] < was[1]:  # one market's own span can shrink within the study's
                 stale[row] = True
         return stale
 
@@ -114,7 +118,7 @@ class Extension:
         except InputError:
             return True
 
-    def _keeps_whole_months(self, index: int) -> bool:
+    def _keeps_whole_months(self, index: int, old_span: Span, span: Span) -> bool:
         old, new = self.old.study, self.new.study
         try:
             now = new.scenario(index)
@@ -127,9 +131,9 @@ class Extension:
                 return False
         except InputError:
             return False
-        if old.span != new.span and depends_on_span(now):
+        if old_span != span and depends_on_span(now):
             return False
-        return old.span[0] == new.span[0] or not coupled(now)
+        return old_span[0] == span[0] or not coupled(now)
 
 
 def _manner(scenario: Scenario) -> tuple[Any, ...]:

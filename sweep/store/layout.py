@@ -10,7 +10,7 @@ import numpy as np
 import zarr
 from numcodecs import Zstd
 
-from sweep.model.outcomes import FACTS, OUTCOMES, TERMS, Status
+from sweep.model.outcomes import FACTS, TERMS, Status, outcomes_among
 from sweep.study import grid
 from sweep.study.ratings import currency_unit, facts
 from sweep.study.study import Study
@@ -111,9 +111,10 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
         "shape": (*layout.shape, layout.months),
         "chunks": (*layout.chunks, layout.months),
     }
-    for name in layout.outcomes:
-        add(name, dims, OUTCOMES[name].unit, OUTCOMES[name].meaning, linked, dtype=VALUE_TYPE, **cells)
-    flags = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(s.name.lower() for s in Status)}
+    for name, outcome in outcomes_among(layout.outcomes).items():
+        add(name, dims, outcome.unit, outcome.meaning, linked, dtype=VALUE_TYPE, **cells)
+    codes = [each for each in Status if each != Status.OUTSIDE or study.spans]
+    flags = {"flag_values": list(map(int, codes)), "flag_meanings": " ".join(s.name.lower() for s in codes)}
     add("status", dims, "1", "What became of the scenario-month", linked | flags, dtype=STATUS_TYPE, **cells)
     zarr.consolidate_metadata(made, zarr_format=2)
     return {key: content.to_bytes() for key, content in made.items()}

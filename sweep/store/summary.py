@@ -1,12 +1,15 @@
 """A store's summary, gathered one block at a time: counts by status, reasons and the best scenarios."""
 
 from collections import Counter
+from textwrap import fill
 from typing import NamedTuple
 
 import numpy as np
 
+from sweep.model.arrays import Floats
 from sweep.model.outcomes import Status
-from sweep.model.timeline import years_in
+from sweep.model.services import PRICE_TAKER
+from sweep.model.timeline import CLOCK_CHANGE_HOURS, HOURS_PER_YEAR, years_in
 from sweep.operate.cycle_budget import FAR_ADVICE, ends_far_under
 from sweep.store.blocks import Block, read_block
 from sweep.store.exchange import require_store
@@ -18,6 +21,7 @@ from sweep.study.ratings import facts
 from sweep.study.study import Study
 
 _BEST, _REASONS_SHOWN, _REASONS_KEPT = 5, 3, 1000
+_NAMES = [each.name.lower() + " their market's dates" * (each == Status.OUTSIDE) for each in Status]
 
 
 class _Ranked(NamedTuple):
@@ -38,12 +42,16 @@ class Summary:
         self._best: dict[str, list[_Ranked]] = {}
         known = facts(study)
         self._currencies = self._by_scenario(*known["currency"])
+        dims, hours = known["hours"]
+        self._years = self._by_scenario(dims[:-1], years_in(hours.sum(axis=-1)))
+        # Less than a year is shown as it is, unless the scenarios differ in their spans.
+        self._by_year = bool(study.spans or hours.sum(axis=-1).max() >= HOURS_PER_YEAR - CLOCK_CHANGE_HOURS)
+        self._rated_kw = self._by_scenario(*known["rated_kw"])
         self._far_under = 0  # scenarios that end far under their cycle budget
         if "cycle_budget" in study.grid:
-            hours = known["hours"][1].reshape(-1, layout.months)[0]
             paces = self._by_scenario(*known["rated_cycles"]) / self._by_scenario(*known["rated_years"])
             budgets = self._setting("cycle_budget", np.nan)
-            self._budgets = np.where(np.isnan(budgets), paces, budgets) * years_in(hours.sum())
+            self._budgets = np.where(np.isnan(budgets), paces, budgets) * self._years
             self._frictions = self._setting("friction", 1.0)
 
     def add(self, block: Block) -> None:
@@ -61,15 +69,16 @@ class Summary:
             )
             own = slice(block.scenarios.start, block.scenarios.stop)
             far = ends_far_under(
-                cycles.sum(axis=1), self._budgets.flat[own], tuned[:, 0], self._frictions.flat[own]
+                _total(block, cycles),
+                self._budgets.flat[own],
+                np.fmin.reduce(tuned, axis=1),
+                self._frictions.flat[own],
             )
             self._far_under += int(far.sum())
 
     def status_lines(self) -> list[str]:
         """How many cells have each status, with the commonest reasons."""
-        counted = [
-            f"{count:,} {Status(code).name.lower()}" for code, count in enumerate(self.counts) if count
-        ]
+        counted = [f"{count:,} {_NAMES[code]}" for code, count in enumerate(self.counts) if count]
         lines = [f"Cells: {', '.join(counted)}."]
         for status in Status:
             common = self._reasons[status].most_common(_REASONS_SHOWN)
@@ -86,20 +95,42 @@ class Summary:
 
     def best_lines(self) -> list[str]:
         """A table for each currency. Only scenarios with a result in every month are ranked."""
-        lines = []
+        lines, merchant = [], "site" not in self.study.grid
+        word, per_kw = (
+            "revenue" if merchant else "gain",
+            merchant and self._by_year and "solar" not in self.study.grid,
+        )
+        cost = "the cost of battery and solar" if "solar" in self.study.grid else "the battery's cost"
         for currency, best in sorted(self._best.items()):
-            rows = [[*self.study.axes, "gain", "cycles"]]
+            rows = [[*self.study.axes, word, *["per kW"] * per_kw, "cycles"]]
             for ranked in best:
-                point = self.study.point(ranked.scenario)
+                point, kw = self.study.point(ranked.scenario), self._rated_kw.flat[ranked.scenario]
                 gain = f"{round(-ranked.loss, 2) + 0.0:,.2f}{'' if ranked.proven else '*'}"
-                rows.append([*(str(point[axis]) for axis in self.study.axes), gain, f"{ranked.cycles:,.1f}"])
+                own = [
+                    gain,
+                    *[f"{-ranked.loss / kw + 0.0:,.1f}" if kw else ""] * per_kw,
+                    f"{ranked.cycles:,.1f}",
+                ]
+                rows.append([*(str(point[axis]) for axis in self.study.axes), *own])
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            cost = "the cost of battery and solar" if "solar" in self.study.grid else "the battery's cost"
-            lines += ["", f"Highest gain{f' in {currency}' if currency else ''}, before {cost}:"]
+            lines += [
+                "",
+                f"Highest {word}{f' in {currency}' if currency else ''} {self._period()}, before {cost}:",
+            ]
             lines += ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
             if not all(ranked.proven for ranked in best):
                 lines.append("  * not proven optimal in some month")
-        return lines
+        return lines + ["", fill(PRICE_TAKER, 100)] * (bool(lines) and self.study.takes_prices)
+
+    def _period(self) -> str:
+        months, years = len(self.study.months), float(self._years.flat[0])
+        if self.study.spans:
+            return "a year, over each market's own dates"
+        if self._by_year:
+            return "a year" if years == 1 else f"a year, as the mean of {months} months"
+        return (
+            f"over {years * 365:.4g} days" if years * 365 >= 2 else f"over {years * HOURS_PER_YEAR:.4g} hours"
+        )
 
     def _by_scenario(self, dims: tuple[str, ...], values: np.ndarray) -> np.ndarray:
         spread = [len(labels) if axis in dims else 1 for axis, labels in self.study.axes.items()]
@@ -111,8 +142,12 @@ class Summary:
         return self._by_scenario((key,), np.array(values or [otherwise], dtype=float))
 
     def _rank(self, block: Block) -> None:
-        gain, cycles = (block.values[self.layout.outcomes.index(name)].sum(1) for name in ("gain", "cycles"))
-        whole = block.has_values.all(axis=1) & np.isfinite(gain)
+        years = self._years.flat[block.scenarios.start : block.scenarios.stop] if self._by_year else 1.0
+        gain, cycles = (
+            _total(block, block.values[self.layout.outcomes.index(name)]) / years
+            for name in ("gain", "cycles")
+        )
+        whole = np.isfinite(gain)
         currencies = self._currencies.flat[block.scenarios.start : block.scenarios.stop]
         for currency in np.unique(currencies[whole]).tolist():
             rows = np.flatnonzero(whole & (currencies == currency))
@@ -131,6 +166,13 @@ class Summary:
             [*(f"{axis} = {point[axis]}" for axis in self.study.axes), str(self.study.months[month])]
         )
         return where if count == 1 else f"such as {where}"
+
+
+def _total(block: Block, values: Floats) -> Floats:
+    """Over each scenario's own months; NaN where one of them has no result."""
+    return np.where(block.has_values, values, np.where(block.status == Status.OUTSIDE, 0.0, np.nan)).sum(
+        axis=1
+    )
 
 
 def size_line(study: Study) -> str:

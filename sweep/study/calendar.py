@@ -14,6 +14,8 @@ from sweep.model.errors import InputError
 from sweep.model.series import Series
 from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 
+Span = tuple[datetime, datetime]  # a start and an exclusive end, on a local clock
+
 _YEAR_DAYS = 365.2425
 
 
@@ -28,7 +30,7 @@ def local_time(seconds: int, timezone: str) -> datetime:
     return pd.Timestamp(seconds, unit="s", tz=timezone).tz_localize(None).to_pydatetime()
 
 
-def local_span(series: Series, timezone: str) -> tuple[datetime, datetime]:
+def local_span(series: Series, timezone: str) -> Span:
     """The start and the end of a series on a clock."""
     return local_time(series.start_s, timezone), local_time(series.end_s, timezone)
 
@@ -38,9 +40,7 @@ def show(moment: datetime) -> str:
     return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
-def shared_span(
-    spans: Mapping[str, tuple[datetime, datetime]], start: datetime | None, end: datetime | None
-) -> tuple[datetime, datetime]:
+def shared_span(spans: Mapping[str, Span], start: datetime | None, end: datetime | None) -> Span:
     """The study's span: as asked where every input covers it, and else what they all share."""
 
     def cover(place: str) -> str:
@@ -70,7 +70,7 @@ def shared_span(
 
 
 def common_timeline(
-    span: tuple[datetime, datetime],
+    span: Span,
     timezone: str,
     by_instant: Iterable[Series],
     by_clock: Iterable[Series],

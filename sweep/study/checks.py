@@ -5,11 +5,13 @@ from typing import Any
 
 from sweep.model.ageing import Chemistry
 from sweep.model.errors import InputError, suggest
+from sweep.model.market import Market
 from sweep.model.operation import Operation
 from sweep.model.urdb_keys import UrdbSource
 from sweep.study.forecast_checks import check_forecasts
 from sweep.study.grid import SETTINGS, corners, owner, place_of, values_of
 from sweep.study.ineffective_keys import why_idle
+from sweep.study.market_services import offered_at
 from sweep.study.named_tables import KINDS, resolve
 from sweep.study.notices import notices_of
 from sweep.study.ratings import facts
@@ -35,7 +37,7 @@ def check_settings(study: Study, *kinds: str) -> None:
     """The tables of these kinds are valid with every value that the grid puts in them."""
     for kind in kinds:
         keys = [key for key in study.grid if owner(key) == kind]
-        if kind in ("site", "solar") and keys and kind not in keys:
+        if kind in ("market", "site", "solar") and keys and kind not in keys:
             raise InputError(
                 f"{place_of(keys[0])} sets a key of the {kind}, but there is none. Add grid.{kind}."
             )
@@ -44,6 +46,8 @@ def check_settings(study: Study, *kinds: str) -> None:
         for point in points:
             if kind == "battery":
                 study.batteries(point)
+            elif kind == "market" and kind in point:
+                offered_at(point, study.table(Market, kind, point[kind], point), {})
             elif kind == "solar":
                 if (solar := study.solar(point)) and solar.solar_kw is None:
                     raise InputError(

@@ -21,8 +21,8 @@ def check_forecasts(study: Study, parts: list[Parts]) -> list[str]:
         study.table(Operation, "operation", None, point) for point in corners(study.grid, "operation")
     ]
     pairs = list(product(parts, operations))
-    needs = [(operation, need) for each, operation in pairs for need in needs_of(each, operation)]
-    used = {need.forecast.place for _, need in needs if isinstance(need.forecast, Input)}
+    needs = [(each, operation, need) for each, operation in pairs for need in needs_of(each, operation)]
+    used = {need.forecast.place for _, _, need in needs if isinstance(need.forecast, Input)}
     given = any((operation.control, operation.forecast) == ("mpc", "given") for operation in operations)
     for plan in (plan for each in parts for plan in (each.market_plan, each.load_plan) if plan):
         if plan.place not in used:
@@ -37,14 +37,14 @@ def check_forecasts(study: Study, parts: list[Parts]) -> list[str]:
             'grid.forecast is "given", but no market or site names its forecast. Add plan_on = "OTHER" to '
             "its table, where OTHER is the table of the forecast."
         )
-    require_history(pairs, study.span)
+    require_history(pairs)
     notices = []
-    for operation, need in needs:
+    for each, operation, need in needs:
         if operation.forecast == "given" and isinstance(need.forecast, str):
             notices.append(
                 f'{need.source.place} has no given forecast of {need.column}, so "arma" forecasts it.'
             )
-        if need.by_clock and _repeats_history(study, need, operation.profile_days):
+        if need.by_clock and _repeats_history(each.span, need, operation.profile_days):
             notices.append(
                 f"{need.source.place} is laid by the clock, and its history before start has days of the "
                 "profile that the span has too. Its forecasts may be better than real ones."
@@ -65,14 +65,14 @@ def why_forecast_idle(study: Study, axis: str, parts: Sequence[Parts]) -> str | 
         if not any(need.forecast in ("arma", "arima") for need in needs):
             return 'no input is forecast by "arma" or "arima"'
     if axis == "replan_minutes" and len(minutes := study.axes[axis]) > 1:
-        step_minutes = min(each.timeline(study.span).step_minutes for each in parts)
+        step_minutes = min(each.timeline.step_minutes for each in parts)
         if max(minutes) <= step_minutes:
             return f"no value is longer than a step of {step_minutes} minutes"
     return None
 
 
-def _repeats_history(study: Study, need: Need, profile_days: int) -> bool:
-    start, end = study.span
+def _repeats_history(span: calendar.Span, need: Need, profile_days: int) -> bool:
+    start, end = span
     first, today, last = (
         np.datetime64(moment, "m").astype(np.int64)
         for moment in (history_start(need, profile_days, start), start, end)

@@ -17,9 +17,8 @@ from sweep.model.operation import Operation
 from sweep.model.series import Series
 from sweep.model.timeline import Timeline
 from sweep.study import calendar
+from sweep.study.calendar import Span
 from sweep.study.connect import Input, Parts
-
-Span = tuple[datetime, datetime]
 
 
 class Need(NamedTuple):
@@ -67,22 +66,21 @@ def needs_of(parts: Parts, operation: Operation) -> list[Need]:
     ]
 
 
-def outlook_of(parts: Parts, operation: Operation, span: Span) -> Outlook:
+def outlook_of(parts: Parts, operation: Operation) -> Outlook:
     """The feeds of a scenario under MPC. Nothing is fitted yet."""
-    require_history([(parts, operation)], span)
-    timeline = parts.timeline(span)
+    require_history([(parts, operation)])
+    timeline, span = parts.timeline, parts.span
     feeds = {
         need.name: _feed(need, operation.profile_days, span, timeline) for need in needs_of(parts, operation)
     }
     return Outlook(pricing=_pricing(parts, timeline) if "price" in feeds else None, **feeds)
 
 
-def require_history(scenarios: Iterable[tuple[Parts, Operation]], span: Span) -> None:
+def require_history(scenarios: Iterable[tuple[Parts, Operation]]) -> None:
     """Refuse a start that leaves any forecast too little history, and name one that serves them all."""
-    start, end = span
     short = []
     for parts, operation in scenarios:
-        start_s = calendar.instant_s(start, parts.timezone)
+        start_s = calendar.instant_s(parts.span[0], parts.timezone)
         for need in needs_of(parts, operation):
             if isinstance(need.forecast, str) and not need.by_clock:
                 days, series = history_days(need.forecast, operation.profile_days)[0], need.source.series
@@ -90,10 +88,12 @@ def require_history(scenarios: Iterable[tuple[Parts, Operation]], span: Span) ->
                 ready_s = _days_later_s(since_s, days, series.timezone)
                 if ready_s > start_s:
                     ready = calendar.local_time(ready_s, parts.timezone)
-                    short.append((ready, days, (start_s - since_s) / 86400, since_s > series.start_s, need))
+                    short.append(
+                        (ready, days, (start_s - since_s) / 86400, since_s > series.start_s, need, parts.span)
+                    )
     if not short:
         return
-    ready, days, held_days, after_gap, need = max(short, key=lambda found: found[0])
+    ready, days, held_days, after_gap, need, (start, end) = max(short, key=lambda found: found[0])
     midnight = datetime.combine((ready - timedelta(minutes=1)).date() + timedelta(days=1), time())
     works = midnight if midnight < end else ready
     written = works.isoformat().removesuffix("T00:00:00")

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from sweep.model.errors import InputError
-from sweep.model.market import Market
 from sweep.model.series import Series
 from sweep.model.settings import validate
 from sweep.model.site import Site
-from sweep.study.input_series import market_series, site_series
+from sweep.study.input_series import linked_series, reading_market, site_series
 from sweep.study.named_tables import resolve
 
 Tables = Mapping[str, Any]
@@ -34,23 +33,8 @@ def plan_series(
 def _market_plans(
     name: str, table: Tables, other: str, plan_table: Tables, series: Mapping[str, Series], folder: Path
 ) -> dict[str, Series]:
-    found = market_series(validate(Market, plan_table, f"market.{other}"), other, folder)
-    plans = {name + label.removeprefix(other): plan for label, plan in found.items()}
-    several = isinstance(table.get("node"), list)
-    labels = [label for key in series if (label := key.removeprefix("market/")).startswith(f"{name}:")]
-    for label in labels if several else [name]:
-        if label not in plans:
-            raise InputError(
-                f"market.{name}.plan_on is {other!r}, which does not have the same nodes. Give both tables "
-                "the same list of nodes, or one node each."
-            )
-        own, planned = series[f"market/{label}"].currency, plans[label].currency
-        if own and planned and own != planned:
-            raise InputError(
-                f"market.{name} is in {own}, but market.{other}, which it plans on, is in {planned}. Give "
-                "them in one currency."
-            )
-    return {f"market_plan/{label}": plan for label, plan in plans.items() if f"market/{label}" in series}
+    found = linked_series(name, "plan_on", reading_market(plan_table, other), other, series, folder)
+    return {f"market_plan/{label}": plan for label, plan in found.items()}
 
 
 def _site_plans(

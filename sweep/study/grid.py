@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic.fields import FieldInfo
 
+from sweep.model.ancillary import NUMBERS, Offering, grid_key
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.errors import InputError, suggest
 from sweep.model.operation import Operation
@@ -18,6 +19,7 @@ from sweep.study.named_tables import KINDS
 COUNT = "count_"
 LONGEST_AXIS = 100_000
 _DISCRETE = (
+    "block_hours",
     "contract_kva",
     "demand_minutes",
     "true_up_month",
@@ -27,7 +29,8 @@ _SWEEPABLE = {kind: sweepable_keys(table) for kind, table in (KINDS | {"operatio
 # Which table each key of the grid belongs to, with its declaration. One that solar shares is the battery's.
 SETTINGS: dict[str, tuple[str, FieldInfo]] = {
     key: (kind, field) for kind, fields in _SWEEPABLE.items() for key, field in fields.items()
-}
+} | {key: ("market", field) for key, field in sweepable_keys(Offering).items()}
+_OF_PRODUCTS = [grid_key(number) for number in NUMBERS]
 
 
 class Range(Table):
@@ -39,13 +42,23 @@ class Range(Table):
 
 
 def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The grid with each axis as a list, and `count.NAME` as `count_NAME`.
+    """The grid with each axis as a list, `count.NAME` as `count_NAME`, and `deployed.NAME` likewise.
 
     The keys that shape a connection come first, so that neighbouring scenarios share theirs.
     """
-    entries = {key: value for key, value in table.items() if key != "count"}
-    for key in entries:
-        if key not in KINDS and key not in SETTINGS:
+    entries: dict[str, Any] = {}
+    for written, value in table.items():
+        key = grid_key(written) if written in NUMBERS else written
+        if key in _OF_PRODUCTS and isinstance(value, Mapping) and not value.keys() & {"from", "to", "steps"}:
+            entries |= {f"{key}_{name}": own for name, own in value.items()}
+        elif key == "ancillary" and isinstance(value, Mapping):
+            raise InputError(
+                'grid.ancillary chooses among products, as in ancillary = "regup+regdn". Define them in the '
+                "market's table; to sweep a number of one, write deployed.regup = [0, 0.1]."
+            )
+        elif key in KINDS or key in SETTINGS:
+            entries[key] = value
+        elif key != "count":
             raise InputError(f"grid.{key} is not a key of the grid. {_hint(key)}")
     counts = table.get("count", {})
     if not isinstance(counts, Mapping):
@@ -56,6 +69,10 @@ def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError('grid.battery is missing. Name one, such as battery = "home-10kwh".')
     if "c_rate" in entries and "power_kw" in entries:
         raise InputError("grid.c_rate and grid.power_kw both set the power limit. Keep one of them.")
+    if "energy_kwh" in entries and "duration_hours" in entries:
+        raise InputError(
+            "grid.energy_kwh and grid.duration_hours both set the rated energy. Keep one of them."
+        )
     entries |= {COUNT + name: value for name, value in counts.items()}
     order = ["market", "site", "tariff", "solar", "battery", "operation"]
     keys = sorted(entries, key=lambda key: (order.index(owner(key)), key not in KINDS))
@@ -69,12 +86,21 @@ def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def owner(key: str) -> str:
     """The kind of table that a key of the parsed grid names or overrides, or "operation"."""
-    return key if key in KINDS else "battery" if key.startswith(COUNT) else SETTINGS[key][0]
+    return key if key in KINDS else "battery" if key.startswith(COUNT) else SETTINGS[of_product(key)[0]][0]
+
+
+def of_product(key: str) -> tuple[str, str]:
+    """The declared key behind a key of the parsed grid, and the one product that it sets, if any."""
+    declared = next((each for each in _OF_PRODUCTS if key.startswith(f"{each}_")), key)
+    return declared, key[len(declared) + 1 :]
 
 
 def place_of(key: str) -> str:
     """A key of the parsed grid as the user wrote it."""
-    return f"grid.count.{key.removeprefix(COUNT)}" if key.startswith(COUNT) else f"grid.{key}"
+    if key.startswith(COUNT):
+        return f"grid.count.{key.removeprefix(COUNT)}"
+    declared, product = of_product(key)
+    return ".".join(filter(None, ("grid", "hours" if declared == grid_key("hours") else declared, product)))
 
 
 def values_of(grid: Mapping[str, Any], key: str) -> list[Any]:
@@ -93,7 +119,10 @@ def corners(grid: Mapping[str, Any], *kinds: str) -> Iterator[dict[str, Any]]:
     Ranges and orders among settings hold everywhere if they hold there.
     """
     keys = [key for key in grid if owner(key) in kinds]
-    taken = (values_of(grid, key) if key in _DISCRETE else _extremes(values_of(grid, key)) for key in keys)
+    taken = (
+        values_of(grid, key) if of_product(key)[0] in _DISCRETE else _extremes(values_of(grid, key))
+        for key in keys
+    )
     for values in product(*taken):
         yield dict(zip(keys, values, strict=True))
 
@@ -115,8 +144,9 @@ def describe(key: str) -> tuple[str, str]:
         return "", f"Name of the {key}"
     if key.startswith(COUNT):
         return "1", f"Number of {key.removeprefix(COUNT)} batteries"
-    field = SETTINGS[key][1]
-    return unit_of(field), (field.description or "").rstrip(".")
+    declared, product = of_product(key)
+    field = SETTINGS[declared][1]
+    return unit_of(field), (field.description or "").rstrip(".") + f", for {product}" * bool(product)
 
 
 def _is_number(value: Any) -> bool:
@@ -134,7 +164,7 @@ def _hint(key: str) -> str:
         return f"Set it in a [{homes[0]}.NAME] table, and make the tables an axis to compare its values."
     if key in ASSUMPTIONS:
         return "Put it in [finance], where a list of values needs no solve."
-    if key in ("start", "end"):
+    if key in ("start", "end", "span"):
         return "Move it to the top of the file, above the first table."
     return suggest(key, [*KINDS, *SETTINGS, "count"])
 

@@ -7,6 +7,7 @@ from sweep.model.operation import Operation
 from sweep.study.connect import Parts
 from sweep.study.forecast_checks import why_forecast_idle
 from sweep.study.grid import COUNT, owner
+from sweep.study.service_checks import why_service_idle
 from sweep.study.study import Study
 
 
@@ -15,8 +16,10 @@ def why_idle(study: Study, key: str, parts: Sequence[Parts], features: set[str])
     kind = owner(key)
     if key.startswith(("pf_", "reactive_")) and "site" not in study.grid:
         return "there is no site with a reactive load"
-    if key == "market" and not any(each.tariff.uses_market for each in parts):
+    if key == "market" and not any(each.uses_market for each in parts):
         return "no tariff takes its prices from the market"
+    if cause := why_service_idle(key, parts):
+        return cause
     if key == "pv_scale" and not any(each.load and "pv_kw" in each.load.series.columns for each in parts):
         return "no site has PV"
     if key == "curtail" and "pv" not in features:

@@ -1,7 +1,9 @@
 """Load the series of a study's markets, sites and solar."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,16 @@ from sweep.model.errors import InputError
 from sweep.model.market import Market
 from sweep.model.reading_keys import PriceSource, SiteSource
 from sweep.model.series import Series
+from sweep.model.settings import validate
 from sweep.model.site import Site
 from sweep.model.solar import Solar
+
+
+def reading_market(table: Mapping[str, Any], name: str) -> Market:
+    """A market's table without its capacity payment, which the grid may complete."""
+    return validate(
+        Market, {key: table[key] for key in table if not key.startswith("capacity_")}, f"market.{name}"
+    )
 
 
 def market_series(market: Market, name: str, folder: Path) -> dict[str, Series]:
@@ -30,6 +40,34 @@ def market_series(market: Market, name: str, folder: Path) -> dict[str, Series]:
         f"{name}:{node}" if several else name: replace(series, currency=market.currency or series.currency)
         for node, series in found.items()
     }
+
+
+def linked_series(
+    name: str, key: str, linked: Market, linked_name: str, series: Mapping[str, Series], folder: Path
+) -> dict[str, Series]:
+    """For each label of a market, the prices of the other market that one of its keys names."""
+    found = market_series(linked, linked_name, folder)
+    found = {name + label.removeprefix(linked_name): one for label, one in found.items()}
+    for label in labels_of(name, series):
+        if label not in found:
+            raise InputError(
+                f"market.{name}.{key} is {linked_name!r}, which does not have the same nodes. Give both "
+                "tables the same list of nodes, or one node each."
+            )
+        own, other = series[f"market/{label}"].currency, found[label].currency
+        if own and other and own != other:
+            raise InputError(
+                f"market.{name} is in {own}, but market.{linked_name}, which its {key} names, is in {other}. "
+                "Give them in one currency."
+            )
+    return {label: found[label] for label in labels_of(name, series)}
+
+
+def labels_of(name: str, series: Mapping[str, Series]) -> list[str]:
+    """The labels that a market's table has on the grid."""
+    if f"market/{name}" in series:
+        return [name]
+    return [key.removeprefix("market/") for key in series if key.startswith(f"market/{name}:")]
 
 
 def site_series(site: Site, name: str, folder: Path) -> dict[str, Series]:

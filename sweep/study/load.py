@@ -13,7 +13,6 @@ from sweep.model.ageing import NO_CHEMISTRY
 from sweep.model.errors import InputError, suggest
 from sweep.model.finance import checked_assumptions
 from sweep.model.forecast_inputs import history_days
-from sweep.model.market import Market
 from sweep.model.operation import Operation
 from sweep.model.outcomes import OUTCOMES
 from sweep.model.reading_keys import SiteSource
@@ -24,9 +23,12 @@ from sweep.model.solar import Solar
 from sweep.study import calendar, checks, study_file
 from sweep.study.given_forecasts import plan_series
 from sweep.study.grid import COUNT, corners, overrides, parse_grid, place_of, values_of
-from sweep.study.input_series import market_series, site_series, solar_profile
+from sweep.study.input_series import market_series, reading_market, site_series, solar_profile
 from sweep.study.named_tables import KINDS, override, resolve
+from sweep.study.service_checks import check_product_names
+from sweep.study.service_series import load_services
 from sweep.study.site_use import site_use
+from sweep.study.spans import OWN, SHARED, Dates, settle_spans
 from sweep.study.study import Study
 
 MOST_SCENARIOS = 50_000_000
@@ -56,12 +58,18 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     tables = {kind: _tables_in_use(written, grid, kind) for kind in KINDS}
     if not tables["market"] and not tables["site"]:
         raise InputError("grid has neither a market nor a site. Name at least one of them.")
-    start, end = _moment(written, "start"), _moment(written, "end")
+    asked = Dates(_moment(written, "start"), _moment(written, "end"), written.get("span"))
+    if asked.mode not in (None, SHARED, OWN):
+        raise InputError(
+            f'span is {asked.mode!r}; it is "{SHARED}", or "{OWN}" to run each market on its own dates.'
+        )
     checks.check_settings(Study({"grid": grid, **tables}, {}), "battery", "site", "solar", "operation")
     appraisal = _appraisal_tables(written, tables["battery"], grid)
 
     series = _load_series(tables, grid, folder)
     series |= plan_series(written, tables, series, folder)
+    services, of_services = load_services(written, tables["market"], series, folder)
+    series |= of_services
     document: dict[str, Any] = {
         "grid": grid,
         "site": _without_reading_keys(tables["site"]),
@@ -69,16 +77,22 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
         "tariff": {},
     }
     document |= appraisal | ({"solar": _without_reading_keys(tables["solar"])} if tables["solar"] else {})
+    document |= {"market": services} if services else {}
+    draft = Study(document | dict.fromkeys(("start", "end"), datetime.min.isoformat()), series)
+    of_products = check_product_names(draft, grid)
+    checks.check_settings(draft, "market")
     profiles = _solar_profiles(tables["solar"], series, folder)
     series |= {key: profile.series for key, profile in profiles.items()}
-    typical = [_place(key) for key, profile in profiles.items() if profile.typical]
-    start, end = _span(Study(document, series), start, end, typical)
+    typical = [place_of_series(key) for key, profile in profiles.items() if profile.typical]
+    dates, of_dates = settle_spans(draft, asked, typical)
+    document |= dates
+    start, end = Study(document, series).span
     series |= {
         key: profile.over(*_instants_read(grid, series, start, end)) for key, profile in profiles.items()
     }
-    document |= {"start": start.isoformat(), "end": end.isoformat()}
 
-    notices = [f"{_place(key)}: {note}" for key, one in series.items() for note in one.filled]
+    notices = [f"{place_of_series(key)}: {note}" for key, one in series.items() for note in one.filled]
+    notices += of_dates + of_products
     use = (
         site_use(Study(document, series))
         if any("urdb" in each for each in tables["tariff"].values())
@@ -99,13 +113,18 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     return study
 
 
-def _place(series_key: str) -> str:
-    kind, name = series_key.split("/", 1)
+def place_of_series(key: str) -> str:
+    """Where the study's file names one of its series."""
+    kind, name = key.split("/", 1)
+    if kind == "ancillary":
+        return "market.{}.ancillary.{}".format(*name.rsplit("/", 1))
+    if kind == "day_ahead":
+        return f"market.{name}.day_ahead"
     return f"{kind.removesuffix('_plan')}.{name}" + ".plan_on" * kind.endswith("_plan")
 
 
 def _check_layout(written: Mapping[str, Any]) -> None:
-    known = ["start", "end", "grid", "finance", "chemistry", *KINDS]
+    known = ["start", "end", "span", "grid", "finance", "chemistry", *KINDS]
     for key, value in written.items():
         if key not in known:
             raise InputError(f"{key} is not a known key or table. {suggest(key, known)}")
@@ -154,7 +173,7 @@ def _load_series(tables: Mapping[str, Any], grid: dict[str, Any], folder: Path) 
     """Read every input. A market with a list of nodes becomes one value of the grid's axis for each."""
     markets: dict[str, Series] = {}
     for name, table in tables["market"].items():
-        markets |= market_series(validate(Market, table, f"market.{name}"), name, folder)
+        markets |= market_series(reading_market(table, name), name, folder)
     if list(markets) != values_of(grid, "market"):
         grid["market"] = list(markets)
     if len(tables["market"]) > 1 and (lacking := [name for name, one in markets.items() if not one.currency]):
@@ -221,19 +240,3 @@ def _instants_read(
     return min(calendar.instant_s(start, each) for each in clocks), max(
         calendar.instant_s(end, each) for each in clocks
     )
-
-
-def _span(
-    draft: Study, start: datetime | None, end: datetime | None, undated: list[str]
-) -> tuple[datetime, datetime]:
-    spans: dict[str, dict[str, tuple[datetime, datetime]]] = {"instant": {}, "clock": {}}
-    for point in corners(draft.grid, "market", "site", "solar"):
-        parts = draft.parts(point)
-        for align, found in spans.items():
-            for place, series in parts.inputs(align) + parts.plans(align):
-                if place in undated:
-                    continue
-                clock = "" if series.timezone == parts.timezone else f" (in {parts.timezone} time)"
-                found[place + clock] = calendar.local_span(series, parts.timezone)
-    # A profile that is laid by the clock fits any span; its own serves where nothing else sets one.
-    return calendar.shared_span(spans["instant"] or ({} if start and end else spans["clock"]), start, end)

@@ -1,7 +1,7 @@
 """Named tables: finding one in the study or the catalog, and laying changes over it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from sweep.model.battery import Battery
 from sweep.model.errors import InputError, suggest
@@ -25,6 +25,10 @@ KINDS: dict[str, type[Table]] = {
 _REPLACES = {
     "c_rate": ("power_kw",),
     "power_kw": ("c_rate", "discharge_c_rate"),
+    "energy_kwh": ("duration_hours",),
+    "duration_hours": ("energy_kwh",),
+    "capacity_hours": ("capacity_derating",),
+    "capacity_derating": ("capacity_hours",),
     "chemistry": ("capacity_by_year",),
     "capacity_by_year": ("chemistry",),
     "file": ("data", "synthetic"),
@@ -34,9 +38,19 @@ _REPLACES = {
 
 
 def override(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A table with some keys set anew."""
+    """A table with some keys set anew. A market's products are changed key by key too."""
+    old, new = table.get("ancillary"), changes.get("ancillary")
+    if _holds_tables(old) and _holds_tables(new):
+        changes = {
+            **changes,
+            "ancillary": {**old, **{name: override(old.get(name, {}), new[name]) for name in new}},
+        }
     replaced = {other for key in changes for other in _REPLACES.get(key, ())}
     return {key: value for key, value in table.items() if key not in replaced} | dict(changes)
+
+
+def _holds_tables(value: Any) -> TypeGuard[Mapping[str, Any]]:
+    return isinstance(value, Mapping) and all(isinstance(each, Mapping) for each in value.values())
 
 
 def resolve(study: Mapping[str, Any], kind: str, name: str, asked_by: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from sweep.model.tariff import Tariff
 from sweep.study import calendar
 from sweep.study.connect import Parts
+from sweep.study.service_checks import service_notices
 from sweep.study.study import Study
 from sweep.study.tariff_notices import tariff_notices
 
@@ -35,14 +36,15 @@ _OF_FEATURES = {
 def notices_of(study: Study, parts: Sequence[Parts], features: set[str]) -> Iterator[str]:
     """A sentence for each, from the study's sampled connections and the features of its Survey."""
     for each in parts:
-        yield from _of_profiles(study, each)
-        yield from _of_outages(study, each)
-        yield from tariff_notices(each, study.span)
+        yield from _of_profiles(each)
+        yield from _of_outages(each)
+        yield from tariff_notices(each, each.span)
+        yield from service_notices(each, features)
     yield from (notice for feature, notice in _OF_FEATURES.items() if feature in features)
     if "greedy" in features and "site" not in study.grid:
         yield "Greedy control follows a site's load and PV, and without a site it does nothing."
     if "demand" in features and any(
-        moment != datetime(moment.year, moment.month, 1) for moment in study.span
+        moment != datetime(moment.year, moment.month, 1) for each in parts for moment in each.span
     ):
         yield "The study holds only part of a month, in which a demand charge is still due in full."
     for place in dict.fromkeys(each.tariff_place for each in parts if _names_money(each.tariff)):
@@ -57,9 +59,9 @@ def _names_money(tariff: Tariff) -> bool:
     return any((*prices, *fees, *own_prices))
 
 
-def _of_profiles(study: Study, parts: Parts) -> Iterator[str]:
+def _of_profiles(parts: Parts) -> Iterator[str]:
     for place, series in parts.inputs("clock"):
-        days = np.unique(parts.timeline(study.span).wall_clock.astype("datetime64[D]").astype(np.int64))
+        days = np.unique(parts.timeline.wall_clock.astype("datetime64[D]").astype(np.int64))
         apart = days - calendar.twin_days(series, days, place)
         if (apart % 7).any():
             yield f"{place} is shorter than a week, so some days take another weekday's profile."
@@ -70,8 +72,8 @@ def _of_profiles(study: Study, parts: Parts) -> Iterator[str]:
             )
 
 
-def _of_outages(study: Study, parts: Parts) -> Iterator[str]:
-    start, end = study.span
+def _of_outages(parts: Parts) -> Iterator[str]:
+    start, end = parts.span
     for outage in parts.site.outages:
         if parts.load and isinstance(outage.start, datetime):
             last = outage.end if isinstance(outage.end, datetime) else outage.start

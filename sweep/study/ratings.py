@@ -62,7 +62,7 @@ def _of_connections(study: Study) -> dict[str, Variable]:
         study.parts(study.point(0) | dict(zip(axes, values, strict=True)))
         for values in product(*(study.axes[key] for key in axes))
     ]
-    hours = np.array([each.timeline(study.span).month_hours for each in parts]).round(9)
+    hours = np.array([study.by_month(each.timeline, each.timeline.month_hours) for each in parts]).round(9)
     return {
         "hours": ((*axes, "month"), hours.reshape(*shape, -1)),
         "currency": (axes, np.array([each.currency for each in parts], dtype="U3").reshape(shape)),
@@ -104,10 +104,7 @@ def _joined(batteries: Mesh, solar: Mesh) -> Mesh:
 def _rate_batteries(study: Study, point: Point, mesh: Mesh) -> Mesh:
     """The ratings of all batteries of a point, with the arrays of `mesh` in place of its values."""
     swept = grid.overrides(mesh, "battery")
-    kinds = {
-        name: (battery.model_copy(update=swept), count)
-        for name, (battery, count) in study.batteries(point).items()
-    }
+    kinds = {name: (battery.swept(swept), count) for name, (battery, count) in study.batteries(point).items()}
     batteries = [battery for battery, _ in kinds.values()]
     counts = [
         mesh.get(grid.COUNT + name, count) * np.greater(each.energy_kwh, 0)

@@ -81,6 +81,7 @@ def _features(scenario: Scenario) -> list[str]:
         and rates.buy.min() < 0,
         "no charging": not (rates.grid_charging or has_pv),
         "no discharging": not rates.battery_export and connection.net_kw.max() <= 0,
+        "unseen products": not operation.sees("energy"),
         "pv": has_pv,
         "terms": bool(rates.demand or rates.energy_tiers) or rates.minimum_bill is not None,
         "spent charge": greedy and any(each.initial_kwh > each.min_kwh for each in scenario.fleet),

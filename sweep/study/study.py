@@ -10,20 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.model.ageing import NO_CHEMISTRY, Chemistry
+from sweep.model.arrays import Floats
 from sweep.model.battery import Battery, Storage
 from sweep.model.errors import InputError
 from sweep.model.forecast_inputs import Outlook
+from sweep.model.market import Market
 from sweep.model.operation import Operation
-from sweep.model.outcomes import OUTCOMES
+from sweep.model.outcomes import OUTCOMES, REVENUE
 from sweep.model.scenario import Connection, Scenario
 from sweep.model.series import Series
 from sweep.model.settings import Table, validate
 from sweep.model.site import Site
 from sweep.model.solar import Solar
 from sweep.model.tariff import Tariff
+from sweep.model.timeline import Timeline
 from sweep.study import grid
+from sweep.study.calendar import Span
 from sweep.study.connect import Input, Parts, connect
 from sweep.study.forecast_feeds import outlook_of
+from sweep.study.market_services import offered_at
 from sweep.study.named_tables import override, resolve
 
 T = TypeVar("T", bound=Table)
@@ -37,9 +42,10 @@ class Study:
     """Everything that decides the results, with no reference to any file.
 
     `document` is plain JSON: `start` and `end` as local ISO times, `grid` with a list for each axis, and
-    under `site`, `tariff` and `battery` the tables in use with their bases filled in; `solar`, `chemistry`
-    and `finance` are there only in a study that has them. `series` holds each input whole, under
-    "market/NAME", "site/NAME", "solar/NAME" or "outage/NAME", and the forecast that one plans on under
+    under `site`, `tariff` and `battery` the tables in use with their bases filled in; `solar`, `chemistry`,
+    `finance`, each market's services under `market` and its own dates under `spans` are there only in a study
+    that has them. `series` holds each input whole, under "market/NAME", "day_ahead/NAME", "site/NAME",
+    "solar/NAME", "outage/NAME" or "ancillary/NAME/PRODUCT", and the forecast that one plans on under
     "market_plan/NAME" or "site_plan/NAME". The two together rebuild the study on a worker or from a store.
     `name`, `text` (the file as written) and `notices` are for people only.
     """
@@ -72,22 +78,49 @@ class Study:
         return Study, (self.document, self.series, self.name, self.text, self.notices)
 
     @cached_property
-    def span(self) -> tuple[datetime, datetime]:
-        """The start and the exclusive end, on each scenario's own clock."""
+    def span(self) -> Span:
+        """The first start and the last exclusive end, on each scenario's own clock."""
         return datetime.fromisoformat(self.document["start"]), datetime.fromisoformat(self.document["end"])
 
     @cached_property
     def months(self) -> NDArray[np.datetime64]:
-        """The calendar months that every scenario has."""
-        return self.parts(self.point(0)).timeline(self.span).months
+        """The calendar months from the first that a scenario has to the last."""
+        start, end = (np.datetime64(moment, "m") for moment in self.span)
+        return np.arange(start.astype("datetime64[M]"), (end - 1).astype("datetime64[M]") + 1)
+
+    @cached_property
+    def spans(self) -> dict[str, Span]:
+        """The span of each market, in a study in which each has its own."""
+        written = self.document.get("spans", {}).items()
+        return {
+            name: (datetime.fromisoformat(start), datetime.fromisoformat(end))
+            for name, (start, end) in written
+        }
+
+    def span_at(self, point: Point) -> Span:
+        """The span of the scenarios of a point's market."""
+        return self.spans.get(point.get("market", ""), self.span)
+
+    def first_month(self, timeline: Timeline) -> int:
+        """The place of a scenario's first month among the study's."""
+        return int((timeline.months[0] - self.months[0]).astype(int))
+
+    def by_month(self, timeline: Timeline, values: Floats) -> Floats:
+        """Values by month of a scenario's timeline, on the months of the study. Those that it lacks get 0."""
+        first = self.first_month(timeline)
+        return np.pad(values, (first, len(self.months) - first - len(values)))
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
-        """The names in OUTCOMES that some scenario can have."""
-        features = {""}
+        """The outcomes that some scenario can have: of OUTCOMES, and then by product."""
+        features, products = {""}, dict[str, None]()
         for point in grid.corners(self.grid, *CONNECTION_KINDS):
             connection = self.connection(point)
+            products |= dict.fromkeys(connection.products.names if connection.products else ())
             found = {
+                "ancillary": connection.products is not None,
+                "capacity": connection.capacity is not None,
+                "day_ahead": connection.day_ahead is not None,
                 "market": "market" in point and self.parts(point).tariff.uses_market,
                 "site": "site" in point,
                 "reactive": connection.has_reactive,
@@ -105,7 +138,15 @@ class Study:
         features |= {"cycle_budget", "max_cycles"} & self.grid.keys()
         if "mpc" in grid.values_of(self.grid, "control"):
             features |= {"mpc", *(f"mpc_{feature}" for feature in features)}
-        return tuple(name for name, outcome in OUTCOMES.items() if outcome.needs in features)
+        declared = (name for name, outcome in OUTCOMES.items() if outcome.needs in features)
+        return (*declared, *(REVENUE + name for name in products))
+
+    @property
+    def takes_prices(self) -> bool:
+        """Whether its batteries live on a market, of which they know some prices ahead."""
+        traded = any(key.startswith(("ancillary/", "day_ahead/")) for key in self.series)
+        controls = grid.values_of(self.grid, "control") or ["foresight"]
+        return (traded and controls != ["greedy"]) or ("site" not in self.grid and "foresight" in controls)
 
     @cached_property
     def ages(self) -> bool:
@@ -173,7 +214,10 @@ class Study:
             self.series.get(f"market_plan/{market}"),
             self.series.get(f"site_plan/{site}"),
         )
+        ahead = self.series.get(f"day_ahead/{market}")
+        services = self.table(Market, "market", market, point)
         return Parts(
+            span=self.span_at(point),
             market=None if market is None else Input(f"market.{market}", self.series[f"market/{market}"]),
             load=None if site is None else Input(f"site.{site}", self.series[f"site/{site}"]),
             outage_probability=Input(f"site.{site}.outage_probability", outages) if outages else None,
@@ -184,6 +228,9 @@ class Study:
             load_plan=Input(f"site.{site}.plan_on", load_plan) if load_plan else None,
             solar_output=None if solar is None else Input(f"solar.{solar}", self.series[f"solar/{solar}"]),
             solar=self.solar(point),
+            services=services,
+            offered=offered_at(point, services, self.series) if services.ancillary else {},
+            day_ahead=Input(f"market.{market}.day_ahead", ahead) if ahead else None,
         )
 
     def batteries(self, point: Point) -> dict[str, tuple[Battery, int]]:
@@ -217,7 +264,7 @@ class Study:
     def table(self, model: type[T], kind: str, name: str | None, point: Point) -> T:
         """A named table, or the defaults, with what the point sets in it."""
         changes = grid.overrides(point, kind)
-        values = override({} if name is None else self.document[kind][name], changes)
+        values = override(self.document.get(kind, {}).get(name, {}), changes)
         place = "grid" if name is None else f"{kind}.{name}"
         try:
             return validate(model, values, place)
@@ -242,12 +289,11 @@ class Study:
         return unsized.with_solar(solar.solar_kw or 0.0) if solar else unsized
 
     def _build_unsized(self, key: _Key) -> Connection:
-        parts = self.parts(dict(key))
-        return connect(parts, parts.timeline(self.span))
+        return connect(self.parts(dict(key)))
 
     def _build_outlook(self, key: _Key, forecast: Any, profile_days: int) -> Outlook:
         operation = Operation(control="mpc", forecast=forecast, profile_days=profile_days)
-        return outlook_of(self.parts(dict(key)), operation, self.span)
+        return outlook_of(self.parts(dict(key)), operation)
 
     def _build_fleet(self, key: _Key) -> tuple[tuple[Storage, ...], float | None]:
         """The kinds that are present, and the cycles per year that wear none out before its time."""

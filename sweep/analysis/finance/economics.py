@@ -9,6 +9,7 @@ from sweep.analysis.currency import Exchange, bill_currency, cost_cautions, mone
 from sweep.analysis.finance.assumptions import assumed, is_default
 from sweep.analysis.finance.cautions import finance_cautions
 from sweep.analysis.finance.projects import Known, Projects, projects_of
+from sweep.analysis.price_years import split_by
 from sweep.analysis.stored_results import Results, monthly, study_if_kept
 from sweep.analysis.totals import ROUNDING, combine, warn
 from sweep.model.outcomes import OTHER_GAINS, TERMS, Fact
@@ -19,6 +20,7 @@ FIGURES = {
     "counted_years": Fact("years", "The years that the cash flows cover"),
     "saving": Fact("money/year", "Saving in the simulated year, after derating and upkeep"),
     "lifetime_saving": Fact("money", "Savings less upkeep over all years, before tax and not discounted"),
+    "revenue_per_kw": Fact("money/(kW year)", "The battery's yearly gain over its rated power"),
     "gain_per_cycle": Fact("money/cycle", "The battery's gain over its equivalent full cycles"),
     "break_even_per_cycle": Fact("money/cycle", "The battery's investment over its cycle life"),
     "payback_years": Fact("years", "Until savings repay the investment"),
@@ -42,16 +44,22 @@ _NOT_IN_SAVINGS = ("discount_rate", "subsidy", "tax_rate", "salvage", "debt_shar
 
 
 def economics(
-    results: Results, *, currency: str | None = None, rates: Exchange = None, **assumptions: Any
+    results: Results,
+    *,
+    by: str | None = None,
+    currency: str | None = None,
+    rates: Exchange = None,
+    **assumptions: Any,
 ) -> xr.Dataset:
     """The yearly totals with life, payback, NPV, IRR and levelised costs, lazily and without solving.
 
     The assumptions are the keys of a study's [finance] table, which gives their defaults: `discount_rate`
     (0.07), `upkeep`, `escalation`, `project_years`, `tax_rate`, `debt_share` and others. One that is a list
     becomes a dimension. Each scenario is measured against its own tariff with neither storage nor new solar.
-    What needs a cost or a life that the study does not give is NaN.
+    What needs a cost or a life that the study does not give is NaN. With `by="year"`, each calendar year is
+    appraised as if all years were like it.
     """
-    results = monthly(results)
+    results = split_by(monthly(results), by)
     coords = assumed(results, assumptions)
     yearly, cautions = combine(results, True, currency, rates)
     terms = yearly.assign_coords(coords)
@@ -81,6 +89,8 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
         "life_years": xr.as_variable(own["battery.life_years"]),
         "counted_years": xr.as_variable(own["counted_years"]),
         "saving": saving,
+        "revenue_per_kw": (known["gain"] - own["solar_gain"])
+        / _positive(known["rated_kw"].to_base_variable()),
         "gain_per_cycle": (known["gain"] - own["solar_gain"]) / _positive(known["cycles"]),
         "break_even_per_cycle": of_battery / known["rated_cycles"],
         "payback_years": payback,

@@ -11,12 +11,22 @@ from bokeh.models import DatetimeTickFormatter
 from sweep.analysis.report import style
 from sweep.analysis.size.wording import amount
 
-SERVICES = {"Energy": style.BLUE, "Demand": style.TEAL, "Reactive": style.VIOLET, "Other": style.CLOUD}
+SERVICES = {
+    "Energy": style.BLUE,
+    "Demand": style.TEAL,
+    "Reactive": style.VIOLET,
+    "Ancillary": style.AMBER,
+    "Capacity": style.INK,
+    "Other": style.CLOUD,
+}
+_PAID = ("Ancillary", "Capacity")
 
 
 def gains_by_service(results: xr.Dataset) -> dict[str, np.ndarray]:
     """The parts of the gain that are not all zero. "Other" is unserved load and a minimum bill."""
-    names = {service: f"{service.lower()}_gain" for service in SERVICES}
+    names = {
+        service: f"{service.lower()}_{'revenue' if service in _PAID else 'gain'}" for service in SERVICES
+    }
     parts = {
         service: np.atleast_1d(results[name].values) for service, name in names.items() if name in results
     }

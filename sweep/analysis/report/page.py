@@ -96,7 +96,7 @@ def build(
         study=study,
         cautions=ranking.cautions,
         assumptions=assumptions(ranking, question),
-        controls=controls(ranking.table),
+        controls=controls(ranking),
         panels=list(zip(panels, divs, strict=True)),
         library=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
         script=script,
@@ -132,7 +132,11 @@ def _words(found: Answer, best: Row) -> dict[str, Any]:
     firsts = table[table["rank"] == 1]
     tiles = [
         ("Capital cost", best["capital_cost"], amount(best["capital_cost"], money)),
-        ("Saving in the first year", best["saving"], amount(best["saving"], money)),
+        (
+            f"{'Net revenue' if wording.is_merchant(best) else 'Saving'} in the first year",
+            best["saving"],
+            amount(best["saving"], money),
+        ),
         ("Net present value", best["npv"], amount(best["npv"], money)),
         ("Payback", best["payback_years"], duration(best["payback_years"])),
         ("Rate of return", best["irr"], percent(best["irr"])),

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep.analysis.axes import Roles, axes_of
+from sweep.analysis.axes import Roles, axes_of, listed
 from sweep.analysis.currency import cost_cautions
 from sweep.analysis.dispatch import displaced
 from sweep.analysis.finance.cautions import finance_cautions
 from sweep.analysis.off_grid import OffGrid
+from sweep.analysis.price_years import YEAR, by_whole_year
 from sweep.analysis.size import exclusions, remarks
 from sweep.analysis.size.case import Case, Judged, Setting, Values, values_along
 from sweep.analysis.size.findings import obstacles, steps_beyond, unused_budget
@@ -23,6 +25,7 @@ from sweep.analysis.size.scores import check_limits, needed, terms_of
 from sweep.analysis.size.search import Found, check_keys, search_sizes
 from sweep.analysis.size.verdict_columns import in_order, with_verdicts
 from sweep.analysis.size.wording import MOST_TOLD, Row, battery_loses
+from sweep.analysis.size.year_spread import has_several_years, spread_over_years
 from sweep.analysis.stored_results import is_as_stored, point_of, require_known, study_if_kept, study_of
 from sweep.analysis.totals import SUPPORTING, combine
 from sweep.model.errors import InputError
@@ -61,13 +64,17 @@ class Answer(NamedTuple):
             }
             values, worst = ({axis: row[axis] for axis in axes} for axes in (roles.cases, roles.worst))
             case = Case(self.setting, values, [worst])
-            return Detail(
-                case.results([design]).isel(row=0), case.terms([design]).isel(row=0), case.points(design)[0]
-            )
+            own = _with_hours(case.results([design]).isel(row=0))
+            return Detail(own, case.terms([design]).isel(row=0), case.points(design)[0])
         # The power of a design without a battery is shown as 0, whatever its place on the axis.
         at = {axis: max(terms.indexes[axis].get_indexer([row[axis]])[0], 0) for axis in axes_of(terms)}
-        own = self.results.isel(at, missing_dims="ignore").compute()
+        own = _with_hours(self.results.isel(at, missing_dims="ignore")).compute()
         return Detail(own, terms.isel(at), self.setting and point_of(self.setting.solver.study, own))
+
+
+def _with_hours(results: xr.Dataset) -> xr.Dataset:
+    """One scenario's results in its own months."""
+    return results.isel(month=results["hours"].values > 0)
 
 
 def answer(results: xr.Dataset, question: Question) -> Answer:
@@ -75,9 +82,13 @@ def answer(results: xr.Dataset, question: Question) -> Answer:
     study = study_of(results) if question.ranges else study_if_kept(results)
     question, results = question.on(results), _with_control(results, study)
     check_limits(results, question)
-    yearly, cautions = combine(
+    cautions: list[str] = []
+    if any(YEAR in listed(names) for names in question.axes):
+        results, cautions = _by_year(results, question)
+    yearly, of_totals = combine(
         needed(results, question, *SUPPORTING), True, question.currency, question.rates
     )
+    cautions += of_totals
     roles = question.roles(yearly)
     terms = terms_of(yearly, question, roles)
     cautions += exclusions.unpriced(terms, question) + exclusions.unknown_baselines(terms, roles)
@@ -97,9 +108,33 @@ def answer(results: xr.Dataset, question: Question) -> Answer:
     finally:
         if setting:
             setting.solver.progress.close()
-    return Answer(
-        Ranking(table, roles, terms, list(dict.fromkeys(cautions))), question, results, setting, stored
-    )
+    ranking = Ranking(table, roles, terms, list(dict.fromkeys(cautions)), bool(study and study.takes_prices))
+    found = Answer(ranking, question, results, setting, stored)
+    if YEAR not in terms.dims and has_several_years(results):
+        for index, row in islice(
+            table[(table["rank"] == 1) & (table["rated_kwh"] + table["solar_kw"] > 0)].iterrows(),
+            MOST_SEARCHES,
+        ):
+            detail = found.detail(row.to_dict())
+            for name, value in spread_over_years(
+                detail.results, detail.terms, row.to_dict(), question
+            ).items():
+                table.loc[index, name] = value
+    return found
+
+
+def _by_year(results: xr.Dataset, question: Question) -> tuple[xr.Dataset, list[str]]:
+    _, choose, worst = map(listed, question.axes)
+    if YEAR in choose:
+        raise InputError("choose names year, but a buyer cannot choose the prices. Use within or worst.")
+    results, cautions = by_whole_year(results)
+    years = (results.variables["hours"].sum("month") > 0).sum(YEAR)
+    if YEAR in worst and years.max() == 1 < results.sizes[YEAR] and "market" not in worst:
+        cautions.append(
+            "Each market has a single year, which is then its worst. For the worst of them all, add --worst "
+            "market, or give their files as a list in one market."
+        )
+    return results, cautions
 
 
 def _with_control(results: xr.Dataset, study: Study | None) -> xr.Dataset:
@@ -167,7 +202,7 @@ def _by_case(setting: Setting, find: Callable[[int, Case], Found], cautions: lis
     rows: list[Values] = []
     empty, winners = [], {}
     for number, case in enumerate(cases):
-        found = find(number, case)
+        found = find(number, case) if case.has_dates(case.values) else Found([], np.nan)
         if not (ranked := _ranked(found.designs)):
             empty.append(number)
             continue
@@ -184,7 +219,7 @@ def _by_case(setting: Setting, find: Callable[[int, Case], Found], cautions: lis
     )
     for index, (case, found, ranked) in winners.items():
         for name, value in _findings(
-            case, found, ranked, table["edge"][index], len(cases) <= MOST_TOLD
+            case, found, ranked, table["edge"][index], len(winners) <= MOST_TOLD
         ).items():
             table.loc[index, name] = value
     return table

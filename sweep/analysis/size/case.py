@@ -12,12 +12,14 @@ from sweep.analysis.currency import converted
 from sweep.analysis.dispatch import with_values
 from sweep.analysis.finance.economics import appraise
 from sweep.analysis.off_grid import OffGrid
+from sweep.analysis.price_years import YEAR, years_of
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.ranking import columns_of
 from sweep.analysis.size.scores import baselines, excess, needed, score
 from sweep.analysis.stored_results import as_written
 from sweep.analysis.totals import SUPPORTING, combine
 from sweep.model.arguments import ASSUMPTIONS
+from sweep.model.outcomes import Status
 from sweep.model.scenario import Scenario
 from sweep.study.grid import COUNT
 from sweep.study.ratings import ratings_at
@@ -64,6 +66,9 @@ class Case:
         self.solver, self.fixed, self.stored, self.roles, self.question = setting
         self.study, self.values = self.solver.study, values
         self.worsts = worsts or values_along(self.stored, self.roles.worst)
+        self._years = [(values | worst).get(YEAR, 0) for worst in self.worsts]
+        if len(set(self._years)) == 1 and self._years[0]:
+            self.solver = self.solver.in_year(self._years[0])
         self._references = {
             name: [self._at(self.stored.variables[name], values | worst) for worst in self.worsts]
             for name in baselines(self.stored)
@@ -74,7 +79,9 @@ class Case:
         found = []
         for worst in self.worsts:
             keys = {
-                key: each for key, each in (self.values | worst | design).items() if key not in ASSUMPTIONS
+                key: each
+                for key, each in (self.values | worst | design).items()
+                if key not in (*ASSUMPTIONS, YEAR)
             }
             gone = {key: None for key, each in keys.items() if each is None}
             own = {key: as_written(self.study, key, each) for key, each in keys.items() if key not in gone}
@@ -115,7 +122,23 @@ class Case:
 
     def results(self, designs: Sequence[Values]) -> xr.Dataset:
         """Monthly results, with a `row` for each design in each case along which the worst counts."""
-        return self.solver.results([point for design in designs for point in self.points(design)])
+        results = self.solver.results([point for design in designs for point in self.points(design)])
+        if len(set(self._years)) == 1:
+            return results
+        counts = xr.Variable("row", self._years * len(designs)) == years_of(results)
+        rows = [self.values | worst | design for design in designs for worst in self.worsts]
+        counts &= xr.Variable("row", [self.has_dates(row) for row in rows])
+        return results.assign_coords(hours=results.variables["hours"] * counts)
+
+    def has_dates(self, values: Values) -> bool:
+        """Whether any month counts at these values, which with years or with markets' own dates none may."""
+        hours = self.stored.variables["hours"]
+        places = {
+            dim: self.stored.indexes[dim].get_indexer([values[str(dim)]])[0]
+            for dim in hours.dims
+            if dim in values
+        }
+        return bool(hours.isel(places).max() > 0)
 
     def terms(self, designs: Sequence[Values]) -> xr.Dataset:
         """Their yearly totals, ready to appraise."""
@@ -139,6 +162,9 @@ class Case:
             np.broadcast_to(each.values, shape[0] * shape[1]).reshape(shape)
             for each in (score(appraised, self.question.rank), excess(appraised, self.question.limits))
         )
+        outside = appraised.variables["status"].values.reshape(shape) == Status.OUTSIDE
+        outside &= ~outside.all(axis=1, keepdims=True)
+        scores, broken = np.where(outside, -np.inf, scores), np.where(outside, 0.0, broken)
         columns, found = columns_of(appraised, scores.size, self.roles, self.question), []
         for index, (design, worst) in enumerate(zip(designs, scores.argmax(axis=1), strict=True)):
             row = {name: column[index * shape[1] + worst] for name, column in columns.items()} | design

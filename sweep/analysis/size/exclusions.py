@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.axes import Roles, named
+from sweep.analysis.axes import Roles, as_matrix, named
 from sweep.analysis.finance.economics import has_simple_payback
 from sweep.analysis.finance.projects import calendar_years, solar_years, term
 from sweep.analysis.size.question import Question
@@ -104,7 +104,7 @@ def unknown_baselines(terms: xr.Dataset, roles: Roles) -> list[str]:
     if "tariff" not in roles.choices:
         return []
     baseline = terms.variables["baseline_bill"]
-    unknown = baseline.isnull().all(
+    unknown = (baseline.isnull() & (terms.variables["hours"] > 0)).all(
         [dim for dim in baseline.dims if dim in roles.choices and dim != "tariff"]
     )
     lacking = unknown.any([dim for dim in unknown.dims if dim != "tariff"]).values
@@ -117,7 +117,9 @@ def unknown_baselines(terms: xr.Dataset, roles: Roles) -> list[str]:
 
 def unanswered(terms: xr.Dataset, roles: Roles, question: Question, cases: Ints) -> list[str]:
     """What to say of the cases with these numbers, in which no design may be chosen."""
-    if not cases.size:
+    hours = terms.variables["hours"]
+    hours = hours.max([dim for dim in hours.dims if dim not in roles.cases])
+    if not (cases := cases[as_matrix(hours, terms.sizes, roles.cases)[cases] > 0]).size:
         return []
     keeps = f" and keeps {' and '.join(map(str, question.limits))}" if question.limits else ""
     where = ""

@@ -5,14 +5,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sweep.analysis.axes import Roles, label
 from sweep.analysis.finance.yearly_table import yearly_table
+from sweep.analysis.price_years import YEAR
 from sweep.analysis.size.answer import Answer
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.ranking import is_of_battery
-from sweep.analysis.size.wording import amount, buys, design_axes, percent, winners
+from sweep.analysis.size.wording import LARGE_KW, amount, buys, design_axes, in_mega, percent, winners
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -28,6 +30,8 @@ _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
     "wear_per_kwh": ("wear/kWh", label),
     "capital_cost": ("cost", amount),
     "bill": ("bill/year", amount),
+    "gain": ("revenue/year", amount),
+    "revenue_per_kw": ("per kW", amount),
     "saving": ("saving/year", amount),
     "payback_years": ("payback, years", _years),
     "life_years": ("life, years", _years),
@@ -37,22 +41,35 @@ _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
+def _columns(table: pd.DataFrame, question: Question) -> dict[str, tuple[str, Callable[[Any], str]]]:
+    """Without a site the bill only mirrors the revenue. Large sizes are in MW and MWh."""
+    columns, merchant = dict(_SHOWN), not table["reference_bill"].any()
+    for names in (("rated_kwh", "rated_kw"), ("solar_kw",)):
+        if table[names[-1]].max() >= LARGE_KW:
+            columns |= {name: (columns[name][0].replace("k", "M"), in_mega) for name in names}
+    if not merchant:
+        return {name: each for name, each in columns.items() if name not in ("gain", "revenue_per_kw")}
+    hidden = ["bill"] * (question.rank != "bill") + ["saving"] * np.allclose(table["saving"], table["gain"])
+    columns["saving"] = "net revenue", amount
+    return {name: each for name, each in columns.items() if name not in hidden}
+
+
 def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFrame:
     """The columns that a person needs, as rounded text."""
     axes = [*roles.cases, *design_axes(roles, question), *roles.worst]
     shown = {axis: table[axis].map(label) for axis in axes}
     repeats = {"rated_kwh": "energy_kwh", "rated_kw": "power_kw"}
     limited = {
-        each.name: (each.name, amount) for each in question.limits if each.name not in (*_SHOWN, *axes)
+        each.name: (each.name, amount)
+        for each in question.limits
+        if each.name not in (*_columns(table, question), *axes)
     }
-    for name, (heading, style) in (_SHOWN | limited).items():
+    for name, (heading, style) in (_columns(table, question) | limited).items():
         twin = repeats.get(name)
         if name not in table or name in shown or (name == "solar_kw" and "solar_npv" not in table):
             continue
         if table[name].notna().any() and not (twin in shown and (table[twin] == table[name]).all()):
             shown[heading] = table[name].map(style).where(table[name].notna(), "")
-    if not table["reference_bill"].any() and question.rank != "bill":
-        shown.pop(_SHOWN["bill"][0], None)  # without a site, it only mirrors the saving
     of_battery = {*filter(is_of_battery, design_axes(roles, question)), "life, years", "wear/kWh"}
     for heading in shown.keys() & of_battery - {"energy_kwh"}:
         shown[heading] = shown[heading].where(table["rated_kwh"] > 0, "")
@@ -63,22 +80,24 @@ def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFr
 
 def cash_flows(found: Answer) -> pd.DataFrame:
     """The yearly cash flows of each case's best design, where it has any."""
+    cases = _case_columns(found.ranking.roles)
     tables = [
-        table.reset_index().assign(**{axis: row[axis] for axis in found.ranking.roles.cases})
+        table.reset_index().assign(**{column: row[axis] for column, axis in cases.items()})
         for row in winners(found.ranking.table)
         if buys(row) and (table := yearly_table(found.detail(row).terms)) is not None
     ]
-    flows = (
-        pd.concat(tables, ignore_index=True)
-        if tables
-        else pd.DataFrame(columns=[*found.ranking.roles.cases, "year"])
-    )
-    return flows[list(dict.fromkeys((*found.ranking.roles.cases, *flows.columns)))]
+    flows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*cases, "year"])
+    return flows[list(dict.fromkeys((*cases, *flows.columns)))]
+
+
+def _case_columns(roles: Roles) -> dict[str, str]:
+    """The axis behind each column that names a cash flow's case. Its own years count from the purchase."""
+    return {"price_year" if axis == YEAR else axis: axis for axis in roles.cases}
 
 
 def readable_flows(flows: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     """The same as rounded text, without the lines that are empty."""
-    shown = {name: flows[name].map(label) for name in (*roles.cases, "year")}
+    shown = {name: flows[name].map(label) for name in (*_case_columns(roles), "year")}
     for name in flows.columns.drop(list(shown)):
         if flows[name].any():
             style = percent if name == "capacity" else amount

@@ -38,12 +38,9 @@ def with_all_kinds(study: Study, question: Question) -> Question:
 
 def best_portfolio(case: Case, choice: Values, cautions: list[str]) -> Judged:
     """The counts with the lowest bill or the highest NPV within the budget. Adds what qualifies them."""
-    question, nothing, months = (
-        case.question,
-        choice | dict.fromkeys(case.question.ranges, 0),
-        case.solver.months,
-    )
+    question, nothing = case.question, choice | dict.fromkeys(case.question.ranges, 0)
     (point,) = case.points(choice | dict.fromkeys(question.ranges, 1))
+    months = case.solver.own_months(point)
     scenario, units = case.study.scenario_at(point), [nothing | {key: 1} for key in question.ranges]
     if len(months) != np.ptp(months) + 1:
         raise InputError("the best portfolio is solved over consecutive months. Select them without a break.")

@@ -84,14 +84,16 @@ def proven_sizes(case: Case, base: Values, ranges: Ranges) -> Proven | str:
     ]
     box = Box(origin[:4], by_side[:, :4], by_side[:, 4], by_side[:, 5], case.question.budget - origin[-1])
     try:
-        shares, bound = best_in_box(scenario, states, box, case.solver.months, case.solver.progress.tick)
+        shares, bound = best_in_box(
+            scenario, states, box, case.solver.own_months(point), case.solver.progress.tick
+        )
     except Infeasible:
         return "some sizes in the range cannot keep the limits"
     return Proven(_rounded(case, base, ranges, low + shares * width), bound - origin[4])
 
 
 def _obstacles(case: Case, point: Values, scenario: Scenario, has_battery: bool) -> Iterator[str]:
-    question, months = case.question, case.solver.months
+    question, months = case.question, case.solver.own_months(point)
     if question.rank != "npv":
         yield "the goal is not the NPV"
     if question.has_limits_besides_budget:
@@ -104,7 +106,7 @@ def _obstacles(case: Case, point: Values, scenario: Scenario, has_battery: bool)
         yield "the battery ages with its cycles"
     if scenario.connection.rates.demand and not case.solver.has_even_year(point):
         yield "demand charges weigh otherwise in the span than in a year"
-    if scenario.operation.horizon == "whole" and len(months) < len(case.study.months):
+    if scenario.operation.horizon == "whole" and len(months) < len(scenario.connection.timeline.months):
         yield "only some months of one window count"
     if not has_battery and scenario.connection.rates.baseline_import_limit_kw is not None:
         yield "the contract level is not the site's own"

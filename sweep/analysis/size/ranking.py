@@ -35,6 +35,7 @@ _MORE_COLUMNS = (
     *("counted_years", "life_cycle_cost", "levelised_cost", "debt_cover"),
     *("gain", "solar_gain", "solar_cost", "solar_npv", "battery_npv"),
     *("later_gain", "later_solar_gain", "cycle_price"),
+    *("revenue_per_kw", "ancillary_revenue", "capacity_revenue"),
 )
 
 
@@ -45,6 +46,7 @@ class Ranking(NamedTuple):
     roles: Roles
     terms: xr.Dataset
     cautions: list[str]
+    takes_prices: bool = False  # see Study
 
 
 class Stored:
@@ -54,6 +56,10 @@ class Stored:
         self.terms, self.roles, self.question = terms, roles, question
         self.scores = scores_of(terms, question)  # by scenario; NaN where it may not be chosen
         self._by_scenario = as_matrix(self.scores.where(~_repeats(terms, roles)), terms.sizes, *roles)
+        outside = as_matrix(terms.variables["status"] == Status.OUTSIDE, terms.sizes, *roles)
+        self._by_scenario = np.where(
+            outside & ~outside.all(axis=2, keepdims=True), -np.inf, self._by_scenario
+        )
         self.by_design = self._by_scenario.max(axis=2)
         self.capital = self.highest(terms.variables["capital_cost"])
 

@@ -125,7 +125,8 @@ def of_single_sizes(case: Case, ranked: list[Judged]) -> Iterator[str]:
     if single and "battery" in case.study.grid:
         tried = " and ".join(f"{key} = {size:g}" for key, size in single.items())
         flags = " ".join(f"--search {key}=0:{2 * size:g}" for key, size in single.items())
-        yield f"Only {tried} was tried, and another size may pay. Look for it with {flags}."
+        were = "was" if len(single) == 1 else "were"
+        yield f"Only {tried} {were} tried, and another size may pay. Look for it with {flags}."
 
 
 def of_tariff(case: Case, best: Judged) -> Iterator[str]:

@@ -13,11 +13,18 @@ from sweep.analysis.size.question import Limit, Question
 from sweep.analysis.totals import required
 from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.errors import InputError, suggest
-from sweep.model.outcomes import OTHER_GAINS, OUTCOMES
+from sweep.model.outcomes import OTHER_GAINS, outcome_named
 
 # Shown with the best designs wherever the study has them, since a low bill can hide them.
 TELLING = ("tuned_friction", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
-_ALSO_USED = (*OTHER_GAINS, "later_baseline_bill", "throughput_kwh", "cycle_price")
+_ALSO_USED = (
+    *OTHER_GAINS,
+    "later_baseline_bill",
+    "throughput_kwh",
+    "cycle_price",
+    "ancillary_revenue",
+    "capacity_revenue",
+)
 _ESSENTIAL = ("bill", "baseline_bill", "gain", "cycles", "status")
 
 
@@ -76,7 +83,7 @@ def excess(appraised: xr.Dataset, limits: Iterable[Limit]) -> xr.Variable:
     for name, is_upper, bound in limits:
         over = (appraised.variables[name] - bound) * (1 if is_upper else -1) / (abs(bound) or 1.0)
         # An outcome that does not apply to a scenario, such as breaches with foresight, exceeds nothing.
-        over = over.fillna(0.0 if is_upper and name in OUTCOMES else np.inf)
+        over = over.fillna(0.0 if is_upper and outcome_named(name) else np.inf)
         total = total + over.where(over > 1e-9, 0.0)
     return total
 

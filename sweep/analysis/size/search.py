@@ -66,6 +66,8 @@ def check_keys(study: Study, question: Question) -> bool:
             raise InputError(f"{key} cannot be searched in this study. {suggest(key, counts or SIZES)}")
     if {"c_rate", "power_kw"} <= question.ranges.keys():
         raise InputError("c_rate and power_kw both set the power limit. Search one of them.")
+    if {"energy_kwh", "duration_hours"} <= question.ranges.keys():
+        raise InputError("energy_kwh and duration_hours both set the rated energy. Search one of them.")
     return bool(counts)
 
 

@@ -8,7 +8,17 @@ import pandas as pd
 from sweep.analysis.axes import label, named
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.ranking import Ranking
-from sweep.analysis.size.wording import MOST_TOLD, caveats, duration, headline, percent, verdict, winners
+from sweep.analysis.size.wording import (
+    MOST_TOLD,
+    caveats,
+    duration,
+    headline,
+    joined,
+    percent,
+    verdict,
+    winners,
+)
+from sweep.model.services import PRICE_TAKER
 
 CONTROLS = {
     "foresight": "perfect foresight of prices and load, so a real controller will earn less",
@@ -45,7 +55,7 @@ def summary(ranking: Ranking, question: Question) -> list[str]:
             + " ".join([f"{headline(row, question)}.", *verdict(row, roles, question), *caveats(row)])
             for row in best
         ]
-    return [*said, " ".join(assumptions(ranking, question) + controls(table))]
+    return [*said, " ".join(assumptions(ranking, question) + controls(ranking))]
 
 
 def assumptions(ranking: Ranking, question: Question) -> list[str]:
@@ -73,10 +83,10 @@ def assumptions(ranking: Ranking, question: Question) -> list[str]:
     absent = [text for name in absent if (text := instead.get(name, name))]
     absent += ["solar degradation"] * ("solar_gain" in ranking.terms and "solar degradation" not in own)
     absent += ["depreciation"] * ("depreciation" not in own) if values["tax_rate"].any() else ["tax"]
-    without = f", and no {_joined(absent, 'or')}" if absent else ""
-    said = [f"The figures assume {_joined(terms + _of_project(values), 'and')}{without}."]
+    without = f", and no {joined(absent, 'or')}" if absent else ""
+    said = [f"The figures assume {joined(terms + _of_project(values), 'and')}{without}."]
     if own:
-        said.append(f"They count the study's {_joined(own, 'and')}.")
+        said.append(f"They count the study's {joined(own, 'and')}.")
     if question.limits:
         said.append(f"Only designs with {' and '.join(map(str, question.limits))} are ranked.")
     if question.rates:
@@ -100,19 +110,15 @@ def _footing(table: pd.DataFrame, question: Question) -> list[str]:
     ]
 
 
-def controls(table: pd.DataFrame) -> list[str]:
+def controls(ranking: Ranking) -> list[str]:
     """Which kind of control the figures assume."""
-    kinds, said = list(dict.fromkeys(table["control"])), []
+    kinds, said = list(dict.fromkeys(ranking.table["control"])), []
     for kind in kinds:
         subject = "The gains" if len(kinds) == 1 else f"Gains with control = {kind}"
         said.append(f"{subject} assume {CONTROLS.get(kind, 'a control that the dataset does not name')}.")
     if kinds == ["foresight"]:
         said.append('To see how much less, put control = ["foresight", "mpc"] in the grid.')
-    return said
-
-
-def _joined(parts: list[str], word: str) -> str:
-    return f" {word} ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    return said + [PRICE_TAKER] * ranking.takes_prices
 
 
 def _of_project(values: Mapping[str, np.ndarray]) -> list[str]:

@@ -11,6 +11,7 @@ from sweep.analysis.size.question import GOALS, Question
 from sweep.analysis.size.ranking import is_of_battery
 
 MOST_TOLD = 10  # cases that each get a paragraph
+LARGE_KW = 1000  # from this power on, sizes are shown in MW and MWh
 Row = Mapping[str, Any]
 
 
@@ -32,12 +33,32 @@ def percent(share: float) -> str:
     )
 
 
+def joined(parts: list[str], word: str) -> str:
+    """Such as "a, b and c"."""
+    return f" {word} ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+
+
+def in_mega(kilo: float) -> str:
+    """A size in kW or kWh as MW or MWh."""
+    return amount(kilo / 1000) if kilo >= 1e6 else f"{kilo / 1000:.4g}"
+
+
+def is_merchant(row: Row) -> bool:
+    """Whether there is no bill without storage, so that the gain is revenue."""
+    return bool(row["reference_bill"] == 0)
+
+
 def hardware(row: Row) -> str:
-    """Such as "200 kWh and 105 kW", or "6 kW of solar and no battery"."""
-    battery = f"{amount(row['rated_kwh'])} kWh and {amount(row['rated_kw'])} kW" if row["rated_kwh"] else ""
+    """Such as "200 kWh and 105 kW", "40 MWh and 10 MW", or "6 kW of solar and no battery"."""
+
+    def size(kilo: float, unit: str, power_kw: float) -> str:
+        return f"{in_mega(kilo)} M{unit}" if power_kw >= LARGE_KW else f"{amount(kilo)} k{unit}"
+
+    kw = row["rated_kw"]
+    battery = f"{size(row['rated_kwh'], 'Wh', kw)} and {size(kw, 'W', kw)}" if row["rated_kwh"] else ""
     if row["solar_kw"]:
         beside = f"a battery of {battery}" if battery else "no battery"
-        return f"{amount(row['solar_kw'])} kW of solar and {beside}"
+        return f"{size(row['solar_kw'], 'W', row['solar_kw'])} of solar and {beside}"
     if "solar_npv" in row:
         return f"a battery of {battery} and no solar" if battery else "neither solar nor a battery"
     return battery or "no battery"
@@ -97,7 +118,7 @@ def verdict(row: Row, roles: Roles, question: Question) -> list[str]:
     if buys(row):
         cost = "" if math.isnan(row["capital_cost"]) else f"costs {amount(row['capital_cost'], money)} and "
         said.append(f"It {cost}{_effect(row)}.")
-        said += _later(row) + _worth(row, question) + _shares(row) + _wear(row)
+        said += _services(row) + _later(row) + _worth(row, question) + _shares(row) + _wear(row)
     if "tariff" in roles.choices:
         said.append(f"Savings count from {row['reference_tariff']}, the cheapest tariff without storage.")
     if roles.worst:
@@ -131,10 +152,23 @@ def winners(table: pd.DataFrame) -> list[Row]:
 
 def _effect(row: Row) -> str:
     before, after, money = row["reference_bill"], row["bill"], row["currency"]
-    if before == 0 and after < 0:
-        return f"earns {amount(-after, money)} a year"
+    if is_merchant(row) and after < 0:
+        per_kw = f", or {amount(row['revenue_per_kw'])} per kW" * (not row["solar_kw"])
+        return f"earns {amount(-after, money)} a year{per_kw}"
     change = "cuts" if after <= before else "raises"
     return f"{change} the yearly bill from {amount(before)} to {amount(after, money)}"
+
+
+def _services(row: Row) -> list[str]:
+    paid = [
+        f"{amount(row[name], row['currency'])} from {source}"
+        for name, source in (
+            ("ancillary_revenue", "ancillary services"),
+            ("capacity_revenue", "the capacity payment"),
+        )
+        if row.get(name, 0) > 0
+    ]
+    return [f"That includes {joined(paid, 'and')}."] if paid else []
 
 
 def _later(row: Row) -> list[str]:

@@ -150,8 +150,8 @@ def _exports(made: Translation, periods: dict[int, list[RecordTier]], grid: Ints
     elif known == "net metering":
         made.keys["sell"] = "buy"
         made.notices.append(
-            "the record has net metering, so every export earns the buy price, without limit. Set sell, or "
-            "true_up_month for credit that expires."
+            "the record has net metering, so every export earns the buy price. Set sell to change "
+            "that. Credit expires only where true_up_month is set."
         )
         for table in made.keys.get("energy_tiers", ()):
             if "prorated" in table:

@@ -12,6 +12,7 @@ Roles of columns:
     repeated   whether a row is in the second pass of autumn's repeated hour
     end        the interval's end, for its length
     minutes    the interval's length
+    block      the hours of the day that a row covers, as in POS_00_04
     flow       whether a row is consumption or production
     node, unit, currency
     price, load, export, pv, reactive, leading
@@ -26,6 +27,7 @@ StampRule = Literal["start", "end", "hour ending", "end below hourly"]
 
 VALUE_ROLES = ("price", "load", "export", "pv", "reactive", "leading", "value")
 PLAIN_TIME = "time timestart .{0}"  # pandas writes an index without a name
+NODE = "node zone hub location area region pricearea biddingzone settlementpoint"
 EASTERN, CENTRAL, PACIFIC = "America/New_York", "America/Chicago", "America/Los_Angeles"
 MOUNTAIN, EASTERN_STANDARD, CENTRAL_EUROPE = "America/Denver", "Etc/GMT+5", "Europe/Brussels"
 

@@ -8,12 +8,12 @@ from sweep.inputs.formats.declaration import (
     EASTERN,
     EASTERN_STANDARD,
     MOUNTAIN,
+    NODE,
     PACIFIC,
     PLAIN_TIME,
     Format,
 )
 
-_NODE = "node zone hub location area region pricearea biddingzone settlementpoint"
 _EUROPE = {r"\(EET": "Europe/Helsinki", r"\(WET": "Europe/Lisbon", r"BST\)": "Europe/London"}
 _OPERATORS = {
     "ERCOT": CENTRAL,
@@ -81,7 +81,7 @@ _SMARD = Format(
 )
 
 PRICE_FORMATS = (
-    Format("plain", {"date": PLAIN_TIME, "price": "price"}, {"node": _NODE}, unit_above=True, own=True),
+    Format("plain", {"date": PLAIN_TIME, "price": "price"}, {"node": NODE}, unit_above=True, own=True),
     _NYISO,
     replace(_NYISO, columns={"date": "rt[dc]endtimestamp", **_NYISO_CUSTOM}, stamps="end"),
     replace(_NYISO, columns={"date": "easterndatehour", **_NYISO_CUSTOM}, stamps="start"),
@@ -194,7 +194,7 @@ PRICE_FORMATS = (
     Format(
         "energyonline",
         {"date": "date", "price": "price(mwh)? lb?mp(mwh)?"},
-        {"node": _NODE},
+        {"node": NODE},
         marker=rf"({'|'.join(_OPERATORS)}){_ONLINE_NAME}|[AP]M\t[^\n]*\b(LZ|HB|TH)_",
         date_order="mdy",
         zones={
@@ -207,7 +207,7 @@ PRICE_FORMATS = (
     Format(
         "table",
         {"price": "price .*(price|preis|prix|preco|precio|prijs|lmp).* .*(eur|usd|gbp|aud|ct)(per)?[mk]wh"},
-        {"node": _NODE},
+        {"node": NODE},
         stamps=None,
         unit=None,
         own=True,

@@ -327,7 +327,7 @@ def _no_table(sheet: Sheet, tops: list[Top], request: Request) -> str:
     if _has_stamp(header.names):
         return f"{sheet.name} has no header above its data. Add a line that names the columns."
     names = [name[:40] for name in header.names if name]
-    for name in header.named.values():
+    for name in filter(None, (*header.named.values(), request.product)):
         if not header._positions(name):
             return f"{sheet.name} has no column {name!r}. {suggest(name, names)}"
     shown = ", ".join(map(repr, names[:12])) + (" and more" if len(names) > 12 else "")

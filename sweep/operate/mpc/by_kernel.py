@@ -9,9 +9,12 @@ from sweep.account.accountant import GAP_SHARE
 from sweep.model.arrays import Floats, Ints
 from sweep.model.scenario import Scenario
 from sweep.operate.mpc.belief import believe, leftover_worth, score
+from sweep.operate.mpc.corridor import Corridor, corridors_of, within
 from sweep.operate.mpc.easing import ease_meter, ease_reserve, follow, undo_easing
 from sweep.operate.mpc.loop_state import Control, new_control
 from sweep.operate.mpc.plans import Plans
+from sweep.solve.ancillary.offers import Offers, offers_of
+from sweep.solve.ancillary.window import AwardSpace, Decisions, solve_with_awards, with_award_space
 from sweep.solve.kernel.dynamic_programme import FEASIBLE, solve_windows
 from sweep.solve.kernel.jit import inline, kernel
 from sweep.solve.kernel.meter import PRICED, REQUIRED, Meter, Policy, Problem
@@ -44,21 +47,36 @@ class _Monthly(NamedTuple):
     space: WindowSpace
 
 
+class _Awarded(NamedTuple):
+    offers: Offers
+    corridor: Corridor
+    space: AwardSpace
+
+
 def control_by_kernel(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
     """The finished run, and FEASIBLE or the step from which not even eased limits leave a plan."""
     storage = scenario.fleet[0]
     longest = int((plans.stops - plans.starts[:-1]).max())
     end_kwh = storage.initial_kwh if scenario.operation.end_charge == "initial" else nan
 
-    def run(space: Workspace | WindowSpace) -> tuple[Control, int]:
+    def run(space: Workspace | WindowSpace | AwardSpace) -> tuple[Control, int]:
         control = new_control(scenario, plans)
         policy = control.policy
         eased = policy._replace(power_factor=PRICED) if policy.power_factor == REQUIRED else policy
         loop = _Loop(end_kwh, eased, np.empty(2, np.int64), np.zeros(1), np.empty(longest), np.empty(longest))
         if isinstance(space, Workspace):
-            return control, _run(control, loop, space, None)
-        return control, _run(control, loop, None, _Monthly(terms, np.zeros(len(terms.quantities)), space))
+            return control, _run(control, loop, space, None, None)
+        if isinstance(space, AwardSpace):
+            return control, _run(
+                control, loop, None, None, _Awarded(offers, corridors_of(scenario)[0], space)
+            )
+        return control, _run(
+            control, loop, None, _Monthly(terms, np.zeros(len(terms.quantities)), space), None
+        )
 
+    if scenario.products:
+        offers = offers_of(scenario)
+        return with_award_space(offers, longest, run)
     if not has_terms(scenario):
         return with_room(new_workspace, longest, run)
     terms = terms_of(scenario)
@@ -66,8 +84,10 @@ def control_by_kernel(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
 
 
 @kernel
-def _run(control: Control, loop: _Loop, work: Workspace | None, monthly: _Monthly | None) -> int:
-    """One of `work` and `monthly` is None, and numba does not compile the branches that need that one."""
+def _run(
+    control: Control, loop: _Loop, work: Workspace | None, monthly: _Monthly | None, awarded: _Awarded | None
+) -> int:
+    """Two of the last three are None, and numba does not compile the branches that need those."""
     true, storage, plans, meter = control.true, control.whole, control.plans, control.belief.meter
     keep, charge_kwh, steps = kept_share(storage, true.step_hours), storage.initial_kwh, plans.starts[-1]
     for index in range(len(plans.stops)):
@@ -93,6 +113,8 @@ def _run(control: Control, loop: _Loop, work: Workspace | None, monthly: _Monthl
                 failed, loop.gaps[0] = solve_with_terms(
                     problem, monthly.terms, monthly.so_far, start, ends, aim, monthly.space, plan_kwh
                 )
+            if awarded is not None:
+                _plan_around_awards(problem, awarded, start, ends, plan_kwh)
             if failed == FEASIBLE:
                 break
             if eased:
@@ -105,15 +127,31 @@ def _run(control: Control, loop: _Loop, work: Workspace | None, monthly: _Monthl
             control.gap[month] = max(control.gap[month], loop.gaps[0])
         meter.backup_reward[stop - 1] = true.backup_reward[stop - 1]
         for t in range(start, plans.starts[index + 1]):
-            kwh = follow(true, storage, storage, t, keep * charge_kwh, plan_kwh[t - start], 0.0)
+            kept_kwh = keep * charge_kwh
+            if awarded is not None:
+                kept_kwh += awarded.corridor.drift_kwh[t]
+            kwh = follow(true, storage, storage, t, kept_kwh, plan_kwh[t - start], 0.0)
+            if awarded is not None:
+                kwh = within(awarded.corridor, t, kept_kwh, kwh)
             control.stored_kwh[0, t] = kwh
-            charge_kwh = min(max(keep * charge_kwh + kwh, storage.min_kwh), storage.max_kwh)
+            charge_kwh = min(max(kept_kwh + kwh, storage.min_kwh), storage.max_kwh)
             if monthly is not None:
                 loop.drawn_kw[t - start] = grid_kw(Problem(true, storage, policy), t, kwh)
         if monthly is not None:
             seen_kw = loop.drawn_kw[: plans.starts[index + 1] - start]
             record(monthly.terms, true.step_hours, start, seen_kw, monthly.so_far)
     return FEASIBLE
+
+
+@inline
+def _plan_around_awards(
+    problem: Problem, awarded: _Awarded, start: int, ends: Ends, plan_kwh: Floats
+) -> None:
+    """Where the forecast leaves no plan, the battery rests, as far as its corridor lets it."""
+    out = Decisions(plan_kwh, awarded.offers.price)
+    if solve_with_awards(problem, awarded.offers, start, ends, 0.0, awarded.space, out)[0] != FEASIBLE:
+        for step in range(len(plan_kwh)):
+            plan_kwh[step] = 0.0
 
 
 @inline

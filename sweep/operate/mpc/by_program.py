@@ -10,7 +10,8 @@ from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
 from sweep.operate.mpc.belief import PV, SOLAR, believe, leftover_worth, score
-from sweep.operate.mpc.easing import ease_meter, ease_reserve, follow, grid_after, undo_easing
+from sweep.operate.mpc.corridor import Corridor, corridors_of, within
+from sweep.operate.mpc.easing import ease_meter, ease_reserve, follow, undo_easing
 from sweep.operate.mpc.loop_state import Control, new_control
 from sweep.operate.mpc.plans import Plans
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
@@ -26,6 +27,7 @@ def control_by_program(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
     true, meter, (grid_kw, kvar) = control.true, control.belief.meter, np.zeros((2, steps))
     initial_kwh = charge_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
     end_kwh = initial_kwh if scenario.operation.end_charge == "initial" else None
+    corridors = corridors_of(scenario)
     for start, until, stop, month in np.array([plans.starts[:-1], plans.starts[1:], *plans[1:3]]).T.tolist():
         believe(control.belief, start, stop)
         score(control.belief, true, control.errors, month, start, min(stop, start + plans.lookahead))
@@ -40,15 +42,12 @@ def control_by_program(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
         meter.backup_reward[stop - 1] = true.backup_reward[stop - 1]
         control.gap[month] = max(control.gap[month], plan.gap)
         for t in range(start, until):
-            charge_kwh = _act(scenario, control, t, charge_kwh, plan.stored_kwh[:, t - start], grid_kw)
-        if scenario.lowers_reactive_demand:
-            flows = flows_of(
-                scenario,
-                control.stored_kwh[:, start:until].copy(),
-                np.array([start, until]),
-                window.start_kwh,
-            )
-            kvar[start:until] = meter_kvar(scenario, flows, slice(start, until))
+            charge_kwh = _act(scenario, control, corridors, t, charge_kwh, plan.stored_kwh[:, t - start])
+        done = slice(start, until)
+        flows = flows_of(
+            scenario, control.stored_kwh[:, done].copy(), np.array([start, until]), window.start_kwh
+        )
+        grid_kw[done], kvar[done] = flows.grid_kw, meter_kvar(scenario, flows, done)
     return control, FEASIBLE
 
 
@@ -56,6 +55,8 @@ def _plan(scenario: Scenario, control: Control, window: Window) -> Schedule:
     """Keep every limit; or else the eased ones, with as much of the end charge as is in reach."""
     with suppress(Infeasible):
         return solve_program(_believed(scenario, control), window, hard_steps=control.policy.hard_steps)
+    if scenario.products:  # the batteries rest, as far as their corridors let them
+        return Schedule(np.zeros((len(scenario.fleet), window.steps.stop - window.steps.start)))
     meter, start, stop = control.belief.meter, window.steps.start, window.steps.stop
     drawn_kw = np.zeros(stop - start)
     fullest_kwh = [
@@ -112,15 +113,17 @@ def _tier_rate(scenario: Scenario, control: Control, window: Window, month: int)
 def _act(
     scenario: Scenario,
     control: Control,
+    corridors: list[Corridor],
     t: int,
     charge_kwh: tuple[float, ...],
     planned_kwh: Floats,
-    grid_kw: Floats,
 ) -> tuple[float, ...]:
-    """Write what each kind stores in a step and what the grid then sees. Returns the charges after it."""
+    """Write what each kind stores in a step. Returns the charges after it."""
     true, stored = control.true, control.stored_kwh[:, t]
     hours, fleet = true.step_hours, Storage(*np.transpose(scenario.fleet))
-    kept_kwh = np.array(charge_kwh) * fleet.kept_share(hours)
+    kept_kwh = np.array(charge_kwh) * fleet.kept_share(hours) + (
+        [each.drift_kwh[t] for each in corridors] or 0.0
+    )
 
     def power_kw() -> Floats:
         return np.maximum(stored / fleet.charge_efficiency, stored * fleet.discharge_efficiency) / hours
@@ -130,5 +133,6 @@ def _act(
     for kind, storage in 2 * list(enumerate(scenario.fleet)):
         others_kw = np.delete(power_kw(), kind).sum()
         stored[kind] = follow(true, control.whole, storage, t, kept_kwh[kind], stored[kind], others_kw)
-    grid_kw[t] = grid_after(true, t, float(power_kw().sum()))
+        if corridors:
+            stored[kind] = within(corridors[kind], t, kept_kwh[kind], stored[kind])
     return tuple(np.clip(kept_kwh + stored, fleet.min_kwh, fleet.max_kwh).tolist())

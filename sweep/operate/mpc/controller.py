@@ -1,5 +1,6 @@
 """A scenario under model predictive control, and its outcomes beside those with foresight."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +18,15 @@ from sweep.solve.kernel.dynamic_programme import FEASIBLE
 
 def run_mpc(scenario: Scenario, method: Method) -> Run:
     """The controller's schedule over the whole span, with the errors of its forecasts."""
-    if method.solver == "highs":
+    found = None
+    if method.solver != "highs":
+        with suppress(ArithmeticError):  # a stage's simplex method stalled
+            found = control_by_kernel(scenario, plans_of(scenario))
+    if found is None:
         from sweep.operate.mpc.by_program import control_by_program  # importing cvxpy takes a second
 
-        control, stuck = control_by_program(scenario, plans_of(scenario))
-    else:
-        control, stuck = control_by_kernel(scenario, plans_of(scenario))
+        found = control_by_program(scenario, plans_of(scenario))
+    control, stuck = found
     steps, *sums = control.errors.sums.T
     price, load_kw, load_kvar = np.array(sums) / np.where(steps > 0, steps, np.nan)
     extra = {"price_forecast_error": 1000 * price, "load_forecast_error_kw": load_kw}
@@ -48,7 +52,7 @@ def with_foresight(scenario: Scenario) -> Scenario:
 def compared(scenario: Scenario, run: Run, cells: Cells, foresight: Cells) -> Cells:
     """The outcomes of a whole span under the controller, completed by those of `with_foresight`."""
     values, status, reasons = cells.values.copy(), cells.status.copy(), dict(cells.reasons)
-    own, best = (dict(zip(OUTCOMES, rows, strict=True)) for rows in (values, foresight.values))
+    own, best = (dict(zip(OUTCOMES, rows, strict=False)) for rows in (values, foresight.values))
     own["foresight_gain"][:] = np.where(np.isnan(own["gain"]), np.nan, best["gain"])
     # A gain that is only rounding is nothing to lose a share of.
     gains = best["gain"] > 1e-9 * np.abs(best["baseline_bill"])
@@ -64,6 +68,6 @@ def _ends_short(scenario: Scenario, run: Run) -> bool:
     """Whether the span ends under the initial charge, at a step that is not yet counted as a breach."""
     if scenario.operation.end_charge == "free" or not scenario.fleet:
         return False
-    flows = run_flows(scenario, run.stored_kwh, range(len(run.gap)))
+    flows = run_flows(scenario, run, range(len(run.gap)))
     least_kwh = sum(storage.initial_kwh - AUDIT_SHARE * storage.energy_kwh for storage in scenario.fleet)
     return bool(flows.charge_kwh[:, -1].sum() < least_kwh and not flows.broken[-1])

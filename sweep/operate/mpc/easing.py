@@ -12,7 +12,7 @@ from math import inf
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.solve.kernel.jit import inline, kernel
-from sweep.solve.kernel.meter import REQUIRED, Meter, Policy, grid_and_unserved_kw, least_grid_kw
+from sweep.solve.kernel.meter import REQUIRED, Meter, Policy, least_grid_kw
 from sweep.solve.kernel.step_costs import kept_share, power_kw, power_range_kw, stored_kwh
 
 _SLACK_SHARE = 1e-8  # of the battery's size: an eased limit leaves this much room for rounding
@@ -36,12 +36,6 @@ def follow(
     kwh = min(kwh, stored_kwh(storage, true.step_hours, highest_kw - others_kw))
     kwh = max(kwh, stored_kwh(storage, true.step_hours, lowest_kw - others_kw))
     return _possible_kwh(storage, true.step_hours, kept_kwh, kwh)
-
-
-@kernel
-def grid_after(true: Meter, t: int, ac_kw: float) -> float:
-    """What the grid sees in a step once the batteries have acted."""
-    return grid_and_unserved_kw(true, t, ac_kw)[0]
 
 
 @kernel

@@ -116,15 +116,44 @@ def problem_of(scenario: Scenario, hard_steps: int | None = None) -> Problem:
 
 
 @inline
+def narrowed(meter: Meter, up_kw: float, down_kw: float) -> Meter:
+    """The meter with room left under each of its limits, for so much more export and so much more import."""
+    return Meter(
+        meter.step_hours,
+        meter.net_kw,
+        meter.spillable_kw,
+        meter.sheddable_kw,
+        meter.load_kvar,
+        meter.buy,
+        meter.sell,
+        meter.reactive_rate,
+        meter.reserve,
+        meter.backup_reward,
+        meter.lagging_ratio,
+        meter.leading_ratio,
+        meter.import_limit_kw - down_kw,
+        meter.export_limit_kw - up_kw,
+        meter.unserved_rate,
+        meter.surcharge_above_kw,
+        meter.surcharge_factor,
+        meter.has_rules,
+        meter.inverter_kw - up_kw,
+        meter.intake_kw - down_kw,
+        meter.battery_export,
+        meter.curtail,
+        meter.curtails_to_import,
+    )
+
+
+@inline
 def shed_above_kw(meter: Meter, t: int) -> float:
     """The import beyond which load is dropped: where a kWh costs more than dropping it, or at the limit."""
     if meter.unserved_rate == inf:
         return inf
+    dear_kw = meter.surcharge_above_kw if meter.buy[t] * meter.surcharge_factor > meter.unserved_rate else inf
     if meter.buy[t] > meter.unserved_rate:
-        return -meter.export_limit_kw if meter.sell[t] > meter.unserved_rate else 0.0
-    if meter.buy[t] * meter.surcharge_factor > meter.unserved_rate:
-        return min(meter.surcharge_above_kw, meter.import_limit_kw)
-    return meter.import_limit_kw
+        dear_kw = -inf if meter.sell[t] > meter.unserved_rate else 0.0
+    return min(max(dear_kw, -meter.export_limit_kw), meter.import_limit_kw)
 
 
 @inline
@@ -144,11 +173,9 @@ def spill_level_kw(meter: Meter, t: int, to_import: bool) -> float:
     """The level to which spill lifts the meter."""
     if not meter.has_rules:
         return -meter.export_limit_kw
-    if to_import:
-        wanted_kw = min(meter.import_limit_kw, gross_kw(meter, t) + meter.intake_kw)
-    else:
-        wanted_kw = 0.0 if meter.curtail and meter.sell[t] < 0 else -inf
-    return max(wanted_kw, least_grid_kw(meter, t))
+    wanted_kw = inf if to_import else 0.0 if meter.curtail and meter.sell[t] < 0 else -inf
+    most_kw = min(meter.import_limit_kw, gross_kw(meter, t) + meter.intake_kw)
+    return max(min(wanted_kw, most_kw), least_grid_kw(meter, t))
 
 
 @inline
@@ -156,15 +183,16 @@ def spills_to_import(meter: Meter, t: int, power_kw: float) -> bool:
     """Whether a negative price pays more for importing all that it can than PV would earn."""
     if not meter.curtails_to_import or meter.buy[t] >= 0:
         return False
-    most_kw = _after_spill_kw(meter, t, power_kw, spill_level_kw(meter, t, True))
-    least_kw = _after_spill_kw(meter, t, power_kw, spill_level_kw(meter, t, False))
+    most_kw = after_spill_kw(meter, t, power_kw, spill_level_kw(meter, t, True))
+    least_kw = after_spill_kw(meter, t, power_kw, spill_level_kw(meter, t, False))
     if meter.sell[t] <= 0 or least_kw >= 0:
         return True
     return most_kw > 0 and energy_cost(meter, t, most_kw) < energy_cost(meter, t, least_kw)
 
 
 @inline
-def _after_spill_kw(meter: Meter, t: int, power_kw: float, level_kw: float) -> float:
+def after_spill_kw(meter: Meter, t: int, power_kw: float, level_kw: float) -> float:
+    """What the grid sees once spill has lifted it towards a level."""
     return max(meter.net_kw[t] + power_kw, min(gross_kw(meter, t) + power_kw, level_kw))
 
 
@@ -182,7 +210,7 @@ def energy_cost(meter: Meter, t: int, grid_kw: float) -> float:
 def grid_and_unserved_kw(meter: Meter, t: int, power_kw: float) -> tuple[float, float]:
     """What the grid sees, and the load that is dropped."""
     level_kw = spill_level_kw(meter, t, spills_to_import(meter, t, power_kw))
-    wanted_kw = _after_spill_kw(meter, t, power_kw, level_kw)
+    wanted_kw = after_spill_kw(meter, t, power_kw, level_kw)
     if meter.unserved_rate == inf:
         return wanted_kw, 0.0
     unserved_kw = min(max(wanted_kw - shed_above_kw(meter, t), 0.0), meter.sheddable_kw[t])

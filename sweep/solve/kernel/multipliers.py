@@ -60,8 +60,8 @@ def find_multipliers(
             span = stages.spans[stage]
             span.low_before, span.high_before = low, high
             _note_sides(costs, stages, stage, limits, solution)
-            span.price, span.dearest = _fitting_prices(stages, stage, limits, solution, nan)
-            high = _pass_stage(stages, stage, limits, solution, span.dearest, multipliers, scratch)[1]
+            span.price, dearest = _fitting_prices(stages, stage, limits, solution, nan)
+            high = _pass_stage(stages, stage, limits, solution, dearest, multipliers, scratch)[1]
             low = _pass_stage(stages, stage, limits, solution, span.price, multipliers, scratch)[0]
             t, stage = span.stop - 1, stage + 1
         else:

@@ -36,6 +36,8 @@ class PartCompiler(Compiler):
 
 def once_for_constants(compiled: Any) -> Any:
     """Let all constants of one type share the code of that type."""
+    if not hasattr(compiled, "get_call_template"):  # NUMBA_DISABLE_JIT leaves plain functions
+        return compiled
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template(tuple(map(unliteral, types)), named)
     return compiled

@@ -17,14 +17,18 @@ from sweep.solve.kernel.nonconvex import lower_onto, settled_function
 from sweep.solve.kernel.parametric import (
     AIM,
     COST,
+    CURVE,
     FIRST_ROW,
     Tableau,
     add_column,
+    add_row,
     begin,
     most_moves,
     new_tableau,
     rise,
+    scale_aim,
     settle,
+    variable_of,
 )
 from sweep.solve.kernel.pieces import PIECE, Costs, Pieces, put, run_end
 from sweep.solve.kernel.workspace import Limits, Trail, floor_kwh, new_costs
@@ -34,7 +38,7 @@ MOST_STAGE_STEPS = 60
 # scratch.
 _SPAN = np.dtype(
     [("first", np.int64), ("stop", np.int64)]
-    + [(name, np.float64) for name in ("price", "dearest", "low_before", "high_before")]
+    + [(name, np.float64) for name in ("price", "low_before", "high_before")]
 )
 
 
@@ -75,7 +79,11 @@ def add_stage(
         if _state(costs, stages, stage, limits, before[old:old_end]):
             own = trail.scratch[0]
             count = lower_onto(
-                after, count, own[: _trace(tableau, limits, own)], limits.tolerance, trail.scratch[1]
+                after,
+                count,
+                own[: _trace(tableau, before[old:old_end], limits, own)],
+                limits.tolerance,
+                trail.scratch[1],
             )
         old = old if _next_runs(costs, stages, stage, limits) else old_end
     return settled_function(after, count, limits.tolerance, trail.gap)
@@ -98,13 +106,13 @@ def stage_back(
     while old < len(before):
         old_end = run_end(before, old, len(before), limits.tolerance)
         if _state(costs, stages, stage, limits, before[old:old_end]):
-            for _ in range(most_moves(tableau)):
-                if isnan(rise(tableau, charge_kwh)):
+            for _ in range(most_moves(tableau, before)):
+                if isnan(rise(tableau, before[old:old_end], charge_kwh)):
                     break
             miss = max(abs(tableau.value[AIM] - charge_kwh), 1000 * limits.tolerance.kwh)
             if miss < least_miss or (miss == least_miss and tableau.value[COST] < least):
-                least_miss, least, variable = miss, tableau.value[COST], tableau.shape[0] + old_end - old
-                before_kwh = before[old].left + tableau.value[tableau.shape[0] : variable].sum()
+                least_miss, least, variable = miss, tableau.value[COST], variable_of(tableau, CURVE + 1)
+                before_kwh = tableau.value[variable_of(tableau, CURVE)]
                 for t in range(span.first, span.stop):
                     first, stop = stages.runs[0, t - span.first], stages.runs[1, t - span.first]
                     kwh = costs.pieces[first].left + tableau.value[variable : variable + stop - first].sum()
@@ -120,44 +128,34 @@ def _state(costs: Costs, stages: Stages, stage: int, limits: Limits, before: Pie
 
     Its rows are the charge after each step, and the sum less what the shared cost pays for.
     """
-    tableau, span = stages.tableau, stages.spans[stage]
-    steps, table, lowest = span.stop - span.first, stages.tableau.table, 0.0
-    sum_row = FIRST_ROW + steps
-    begin(tableau, sum_row + 1)
-    tableau.value[COST], charge_kwh = before[0].value, before[0].left
-    for step in range(-1, steps):
-        first, stop = (0, len(before)) if step < 0 else (stages.runs[0, step], stages.runs[1, step])
-        for index in range(first, stop):
-            piece = before[index] if step < 0 else costs.pieces[index]
-            column, share = add_column(tableau, piece.right - piece.left, piece.slope), 1.0
-            for later in range(max(step, 0), steps):
-                share *= limits.keep if later > step else 1.0
-                table[FIRST_ROW + later, column] = share
-            table[AIM, column], lowest = share, min(lowest, piece.slope / share)
-            table[sum_row, column] = 0.0 if step < 0 else stages.amounts[index].slope
-        if step >= 0:
-            charge_kwh = limits.keep * charge_kwh + costs.pieces[first].left
-            row = FIRST_ROW + step
-            tableau.value[row], tableau.value[AIM] = charge_kwh, charge_kwh
-            tableau.low[row], tableau.high[row] = floor_kwh(limits, span.first + step), limits.max_kwh
-            if tableau.low[row] > limits.max_kwh + limits.tolerance.kwh:
-                return False
-            tableau.value[COST] += costs.pieces[first].value
-            tableau.value[sum_row] += stages.amounts[first].value
+    tableau, span, table = stages.tableau, stages.spans[stage], stages.tableau.table
     shared = stages.shared.pieces[stages.shared.first[stage] : stages.shared.first[stage + 1]]
-    tableau.high[sum_row] = shared[0].left
+    begin(tableau, before)
+    sum_row = add_row(tableau, 0.0, -inf, shared[0].left)
+    for t in range(span.first, span.stop):
+        first, stop = stages.runs[0, t - span.first], stages.runs[1, t - span.first]
+        scale_aim(tableau, limits.keep)
+        for index in range(first, stop):
+            piece = costs.pieces[index]
+            column = add_column(tableau, piece.right - piece.left, piece.slope)
+            table[AIM, column], table[sum_row, column] = 1.0, stages.amounts[index].slope
+        tableau.value[AIM] += costs.pieces[first].left
+        tableau.value[COST] += costs.pieces[first].value
+        tableau.value[sum_row] += stages.amounts[first].value
+        if floor_kwh(limits, t) > limits.max_kwh + limits.tolerance.kwh:
+            return False
+        add_row(tableau, 0.0, floor_kwh(limits, t), limits.max_kwh, 1.0)
     for piece in shared:
         table[sum_row, add_column(tableau, piece.right - piece.left, piece.slope)] = -1.0
-    below = 2 * lowest - limits.tolerance.money / limits.tolerance.kwh
-    return settle(tableau, below, 100 * limits.tolerance.kwh)
+    return settle(tableau, before, 100 * limits.tolerance.kwh)
 
 
 @inline
-def _trace(tableau: Tableau, limits: Limits, out: Pieces) -> int:
+def _trace(tableau: Tableau, before: Pieces, limits: Limits, out: Pieces) -> int:
     """Write the least cost by charge as convex pieces, and return their number."""
     count, left, value, slope = 0, tableau.value[AIM], tableau.value[COST], -inf
-    for _ in range(most_moves(tableau)):
-        found = rise(tableau, limits.max_kwh)
+    for _ in range(most_moves(tableau, before)):
+        found = rise(tableau, before, limits.max_kwh)
         if isnan(found):
             return count if count else put(out, 0, left, left, value, 0.0)
         if tableau.value[AIM] > left + limits.tolerance.kwh:

@@ -112,7 +112,9 @@ def build_costs(
 
 
 @inline
-def _slopes(storage: Storage, policy: Policy, tie: float, buy: float, price: float) -> tuple[float, float]:
+def stored_slopes(
+    storage: Storage, policy: Policy, tie: float, buy: float, price: float
+) -> tuple[float, float]:
     """The cost of a stored kWh while discharging and while charging, where the meter's costs this price."""
     price = price if policy.sees_energy else 0.0
     earned = price - abs(buy) * (1 - policy.friction) - policy.wear_per_kwh
@@ -125,7 +127,7 @@ def _one_price_cost(
     meter: Meter, storage: Storage, policy: Policy, tie: float, t: int, pieces: Pieces, count: int
 ) -> int:
     """The commonest step, whose only kink is between discharging and charging."""
-    below, above = _slopes(storage, policy, tie, meter.buy[t], meter.buy[t])
+    below, above = stored_slopes(storage, policy, tie, meter.buy[t], meter.buy[t])
     least = stored_kwh(storage, meter.step_hours, -storage.discharge_kw)
     count = put(pieces, count, least, 0.0, 0.0, below)
     return put(
@@ -138,8 +140,8 @@ def _two_price_cost(
     meter: Meter, storage: Storage, policy: Policy, tie: float, t: int, pieces: Pieces, count: int
 ) -> int:
     """The commonest step behind a meter, with one more kink where export turns to import."""
-    sold = _slopes(storage, policy, tie, meter.buy[t], meter.sell[t])
-    bought = _slopes(storage, policy, tie, meter.buy[t], meter.buy[t])
+    sold = stored_slopes(storage, policy, tie, meter.buy[t], meter.sell[t])
+    bought = stored_slopes(storage, policy, tie, meter.buy[t], meter.buy[t])
     left, value = stored_kwh(storage, meter.step_hours, -storage.discharge_kw), 0.0
     most = stored_kwh(storage, meter.step_hours, storage.charge_kw)
     balanced = min(max(stored_kwh(storage, meter.step_hours, -meter.net_kw[t]), left), most)
@@ -170,7 +172,7 @@ def _step_cost(
         level_kw = spill_level_kw(meter, t, start_kw >= switch_kw)
         price, stop_kw = _marginal_price(meter, t, start_kw, level_kw, curved)
         stop_kw = min(stop_kw, switch_kw) if start_kw < switch_kw else stop_kw
-        below, above = _slopes(storage, policy, tie, meter.buy[t], price)
+        below, above = stored_slopes(storage, policy, tie, meter.buy[t], price)
         slope, stop_kw = (
             below if start_kw < 0 else above,
             min(stop_kw, highest_kw, 0.0 if start_kw < 0 else inf),

@@ -117,11 +117,7 @@ def _runs_one_way(problem: Problem, costs: Costs, limits: Limits, first: int, st
             return False
         left, right = costs.pieces[at(costs.first[t])].left, costs.pieces[at(costs.first[t + 1] - 1)].right
         spills_below_kw = spill_level_kw(meter, first + t, False) - meter.net_kw[first + t]
-        if (
-            left > 0
-            or right < 0
-            or left < stored_kwh(problem.storage, meter.step_hours, max(spills_below_kw, -1e300))
-        ):
+        if left > 0 or right < 0 or left < stored_kwh(problem.storage, meter.step_hours, spills_below_kw):
             return False
         for piece in costs.pieces[costs.first[t] : costs.first[t + 1]]:
             earned = max(earned, piece.slope) if piece.left < 0 else earned

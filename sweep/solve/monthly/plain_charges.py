@@ -76,6 +76,7 @@ def why_not_plain(scenario: Scenario) -> str | None:
     demand = rates.demand if operation.sees("demand") else ()
     whole = operation.horizon == "whole"
     obstacles = {
+        "ancillary awards share the battery": scenario.products is not None,
         "monthly energy tiers or a coincident peak tie the steps together": any(
             operation.sees(each.part) for each in rates.energy_tiers
         ),

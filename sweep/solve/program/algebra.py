@@ -28,6 +28,9 @@ class Ranged(NamedTuple):
     def minus(self, amount: float | Floats) -> "Ranged":
         return Ranged(self.value - amount, self.low - amount, self.high - amount)
 
+    def plus(self, other: "Ranged") -> "Ranged":
+        return Ranged(self.value + other.value, self.low + other.low, self.high + other.high)
+
     def times(self, factor: float) -> "Ranged":
         """For a factor of at least 0."""
         return Ranged(factor * self.value, factor * self.low, factor * self.high)

@@ -8,7 +8,9 @@ import numpy as np
 from sweep.model.arrays import Flags, Floats
 from sweep.model.battery import Storage
 from sweep.model.scenario import Infeasible
+from sweep.model.services import IN_KW, OUT_KW
 from sweep.solve.program.algebra import Limit, Program, Term
+from sweep.solve.program.awards import Awards, add_awards, hold_awards
 from sweep.solve.program.highs import TOLERANCE
 from sweep.solve.program.task import Sides, Task
 
@@ -24,6 +26,15 @@ class Kind(NamedTuple):
     charge_kw: cp.Expression
     discharge_kw: cp.Expression
     level_kwh: cp.Expression
+    awards: Awards | None
+
+    @property
+    def flows_kw(self) -> tuple[cp.Expression, cp.Expression]:
+        """The power that it draws and that it gives, scheduled or deployed."""
+        if not self.awards:
+            return self.charge_kw, self.discharge_kw
+        duties = self.awards.duties
+        return self.charge_kw + duties[IN_KW].value, self.discharge_kw + duties[OUT_KW].value
 
     def limits(self, task: Task, index: int) -> list[Limit]:
         """The bounds that make these variables those of a kind of another task."""
@@ -31,7 +42,7 @@ class Kind(NamedTuple):
         return [Limit(vector, *ends) for vector, ends in zip(vectors, _ranges(task, index), strict=True)]
 
     def solved_kwh(self, program: Program, hours: float) -> Floats:
-        """The solved change in charge."""
+        """What the solved power stores."""
         return _stored_kwh(
             self.storage, hours, program.value(self.charge_kw), program.value(self.discharge_kw)
         )
@@ -47,19 +58,25 @@ def add_kind(
     )
     before_kwh = cp.hstack([start_kwh, level_kwh[:-1]]) if task.size > 1 else start_kwh
     kept_kwh = task.keep(storage) * before_kwh
-    program.equal(level_kwh, kept_kwh + _stored_kwh(storage, hours, charge_kw, discharge_kw))
-    kind = Kind(storage, count, start_kwh, charge_kw, discharge_kw, level_kwh)
+    kind = Kind(
+        storage, count, start_kwh, charge_kw, discharge_kw, level_kwh, add_awards(program, task, index, count)
+    )
+    program.equal(level_kwh, kept_kwh + _stored_kwh(storage, hours, *kind.flows_kw))
+    if kind.awards:
+        hold_awards(
+            program, task, index, count, kind.awards, charge_kw - discharge_kw, (before_kwh, level_kwh)
+        )
     if sides is None:
         _one_way(program, task, index, kind, kept_kwh, strict)
     return kind
 
 
 def running_cost(program: Program, task: Task, kind: Kind) -> Term:
-    """Friction and wear, less the reward for backup. None of it is in the bill."""
-    cost: Term = 0.0
+    """Friction and wear, less the reward for backup and what awards earn. The tariff bills none of it."""
+    cost = -kind.awards.revenue if kind.awards else 0.0
     charge_rate, discharge_rate = task.cycling_rates(kind.storage)
     if discharge_rate.any():
-        cost += task.hours * (charge_rate @ kind.charge_kw + discharge_rate @ kind.discharge_kw)
+        cost += task.hours * (charge_rate @ kind.flows_kw[0] + discharge_rate @ kind.flows_kw[1])
     reward = task.scenario.connection.backup_reward[task.window.steps]
     if reward.any():
         cost -= reward @ kind.level_kwh
@@ -132,6 +149,8 @@ def _one_way(
     most_in_kw, most_out_kw = task.reach_kw[index] * task.most[index]
     program.at_most(charge_kw, most_in_kw * charging)
     program.at_most(discharge_kw, most_out_kw * (1 - charging))
+    if kind.awards:
+        return
     # Either flow must fit by itself. The binaries imply it, but saying so tightens the relaxation.
     start_kwh, keep = task.window.start_kwh[index], task.keep(storage)
     top_kwh = max(storage.max_kwh, keep * start_kwh) * kind.units

@@ -1,6 +1,7 @@
 """The connection: spill, unserved load, the limits, and the price of each step's energy."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -8,6 +9,7 @@ import numpy as np
 
 from sweep.model.arrays import Flags, Floats
 from sweep.model.scenario import Infeasible
+from sweep.model.services import DOWN_KW, IN_KW, OUT_KW, UP_KW
 from sweep.solve.program.algebra import Program, Ranged, Term
 from sweep.solve.program.batteries import Kind
 from sweep.solve.program.highs import TOLERANCE
@@ -23,6 +25,8 @@ class Grid(NamedTuple):
 
 def add_grid(program: Program, task: Task, kinds: Sequence[Kind], strict: Flags, sides: Sides | None) -> Grid:
     """State the meter's power. Spill is forced to be the least at `strict` steps and at negative prices."""
+    if task.scenario.products:
+        return _add_awarded_grid(program, task, kinds)
     level_kw = task.level_kw
     low, high = task.draw_range_kw()
     if sides and not task.rates.curtails_to_import:
@@ -53,6 +57,59 @@ def add_grid(program: Program, task: Task, kinds: Sequence[Kind], strict: Flags,
         low = np.where(sides.importing, np.maximum(low, 0.0), low)
         high = np.where(sides.importing, high, np.minimum(high, 0.0))
     return Grid(_within(program, power_kw, low, high), unserved_kw)
+
+
+def _add_awarded_grid(program: Program, task: Task, kinds: Sequence[Kind]) -> Grid:
+    """The same with deployment, and with room under every limit for the rest of each award."""
+    rates, awards = task.rates, [kind.awards for kind in kinds if kind.awards]
+    duties = [reduce(Ranged.plus, each) for each in zip(*(own.duties for own in awards), strict=True)]
+    deployed = duties[IN_KW].plus(duties[OUT_KW].negated())
+    up, down = duties[UP_KW].plus(deployed), duties[DOWN_KW].plus(deployed.negated())
+    charge_kw, discharge_kw = np.array(task.most) @ task.reach_kw
+    scheduled_kw = sum((kind.charge_kw - kind.discharge_kw for kind in kinds), cp.Constant(task.net_kw))
+    draw = Ranged(scheduled_kw, task.net_kw - discharge_kw, task.net_kw + charge_kw).plus(deployed)
+    supplied_kw = draw.value
+    if task.pv_kw.any():
+        supplied_kw = supplied_kw + _spill_for_awards(program, task, draw, up, down)
+    unserved_kw: cp.Expression = cp.Constant(np.zeros(task.size))
+    if task.sheddable_kw.any():
+        unserved_kw = program.variable(0.0, task.sheddable_kw)
+    low = np.maximum(draw.low - task.sheddable_kw, -rates.export_limit_kw)
+    grid = _within(
+        program, supplied_kw - unserved_kw, low, np.minimum(draw.high + task.pv_kw, rates.import_limit_kw)
+    )
+    for amount_kw, most_kw in (
+        (up.value - draw.value, -task.floor_kw),
+        (up.value - supplied_kw, -task.least_kw),
+        (up.value - grid.value, rates.export_limit_kw),
+        (down.value + supplied_kw, task.ceiling_kw),
+        (down.value + grid.value, rates.import_limit_kw),
+    ):
+        if np.isfinite(most_kw).all():
+            program.at_most(amount_kw, most_kw)
+    return Grid(grid, unserved_kw)
+
+
+def _spill_for_awards(program: Program, task: Task, draw: Ranged, up: Ranged, down: Ranged) -> cp.Expression:
+    """Spill lifts the meter until the awards that go up have room, and with `curtail` until exports stop."""
+    if task.rates.curtails_to_import:
+        return program.variable(0.0, task.pv_kw)
+    level, sunny = up.minus(-np.maximum(task.least_kw, draw.low - up.high - 1)), task.pv_kw > 0
+    unpaid = task.rates.curtail & (task.rates.sell[task.window.steps] < 0) & sunny
+    if unpaid.any():  # but no further than leaves room for the awards that go down
+        short = down.minus(np.minimum(np.minimum(task.ceiling_kw, task.rates.import_limit_kw), down.high))
+        stopped = _positive(program, short, unpaid).negated()
+        level = level.plus(_positive(program, stopped.plus(level.negated()), unpaid))
+    short = level.plus(draw.negated())
+    exact = unpaid | (task.waste_reward > 0) | task.rates.limits_power_factor
+    spilled_kw = cp.multiply(sunny, program.positive_part(short, exact, sunny))
+    return spilled_kw - _positive(program, short.minus(task.pv_kw), unpaid).value
+
+
+def _positive(program: Program, amount: Ranged, steps: Flags) -> Ranged:
+    """Exactly its positive part at these steps, and 0 at the others."""
+    part = cp.multiply(steps, program.positive_part(amount, True, steps))
+    return Ranged(part, amount.low.clip(min=0) * steps, amount.high.clip(min=0) * steps)
 
 
 def add_import(program: Program, task: Task, grid: Grid, sign_matters: Flags) -> Ranged:

@@ -194,6 +194,13 @@ def _check_operation(scenario: Scenario) -> None:
         },
         "the batteries are then not run for the least bill. Leave it out",
     )
+    _refuse(
+        {
+            "day_ahead": connection.day_ahead is not None,
+            "a capacity payment": connection.capacity is not None,
+        },
+        "its revenue is not part of the one program. Leave it out",
+    )
 
 
 def _check_windows(scenario: Scenario, windows: Sequence[slice]) -> None:

@@ -26,6 +26,7 @@ class Found(NamedTuple):
     cost: float
     stored_kwh: Floats
     shortfalls: dict[tuple[int, float], float]  # what the cost lacks of prorated tiers
+    awards_kw: Floats | None
 
 
 def solve_program(
@@ -46,7 +47,7 @@ def solve_program(
     deadline = monotonic() + scenario.operation.solver_seconds
     found, gap = _search(task, break_ties, deadline)
     if not found.shortfalls:
-        return Schedule(found.stored_kwh, gap)
+        return Schedule(found.stored_kwh, gap, found.awards_kw)
     return _with_anchors(task, break_ties, deadline, found, found.cost - gap)
 
 
@@ -60,7 +61,7 @@ def _with_anchors(task: Task, break_ties: bool, deadline: float, found: Found, b
             anchor for anchor, money in found.shortfalls.items() if money > 0 and anchor not in task.anchors
         ]
         if least - bound <= ANCHOR_SHARE * abs(least) + 1e-9 or not short or monotonic() > deadline:
-            return Schedule(best.stored_kwh, max(least - bound, 0.0))
+            return Schedule(best.stored_kwh, max(least - bound, 0.0), best.awards_kw)
         task = replace(task, anchors=(*task.anchors, *short))
         with suppress(OutOfTime):
             found, gap = _search(task, break_ties, deadline)
@@ -102,7 +103,9 @@ def _search(task: Task, break_ties: bool, deadline: float) -> tuple[Found, float
 
 def _finish(statement: Statement, solver: Solver, break_ties: bool) -> Found:
     solver.refine(statement.tie_breakers() if break_ties else ())
-    return Found(float(statement.cost.value), statement.stored_kwh(), statement.shortfalls())
+    return Found(
+        float(statement.cost.value), statement.stored_kwh(), statement.shortfalls(), statement.awards_kw()
+    )
 
 
 def _round(statement: Statement, compiled: Compiled, seconds: float) -> tuple[Found | None, float, bool]:

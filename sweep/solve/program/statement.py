@@ -17,8 +17,8 @@ class Statement:
     """A relaxation: outside the `strict` steps, it may waste energy unless prices would reward that.
 
     Waste is a battery that runs both ways, or more spill than the export limit needs. Without it the meter
-    reads less, which does harm only at the export limit or to the power factor; `faults` finds those steps.
-    With `sides` it is a restriction instead, in which nothing can be wasted.
+    reads less, which does harm only at the export limit, to the power factor or to awards; `faults` finds
+    those steps. With `sides` it is a restriction instead, in which nothing can be wasted.
     """
 
     def __init__(
@@ -52,9 +52,11 @@ class Statement:
         return [limit for index, kind in enumerate(self.kinds) for limit in kind.limits(task, index)]
 
     def tie_breakers(self) -> list[Aim]:
-        """The least throughput, and then the fullest battery."""
+        """The least throughput and awards, and then the fullest battery."""
         charged = [(kind.charge_kw, kind.storage.charge_efficiency) for kind in self.kinds]
         spent = [(kind.discharge_kw, 1 / kind.storage.discharge_efficiency) for kind in self.kinds]
+        offered = [kind.awards.by_block for kind in self.kinds if kind.awards]
+        spent += [(by_block, 1.0) for by_block in offered if by_block is not None]
         return [charged + spent, [(kind.level_kwh, -1.0) for kind in self.kinds]]
 
     def stored_kwh(self) -> Floats:
@@ -62,6 +64,11 @@ class Statement:
         solved_kwh = np.array([kind.solved_kwh(self.program, self.task.hours) for kind in self.kinds])
         noise_kwh = [[TOLERANCE * kind.storage.energy_kwh] for kind in self.kinds]
         return np.where(np.abs(solved_kwh) > noise_kwh, solved_kwh, 0.0)
+
+    def awards_kw(self) -> Floats | None:
+        """The solved awards, kinds by products by steps, where it chose any."""
+        solved_kw = [kind.awards.solved_kw(self.program) if kind.awards else None for kind in self.kinds]
+        return None if solved_kw[0] is None else np.array(solved_kw)
 
     def shortfalls(self) -> dict[tuple[int, float], float]:
         """By month and its import: by how much the solution understates the prorated tiers."""
@@ -76,6 +83,9 @@ class Statement:
         draw_kw, grid_kw = self._true_power_kw()
         noise = 10 * TOLERANCE * self.program.unit
         faults = draw_kw < self.task.floor_kw - noise
+        for kind in self.kinds:
+            if kind.awards and kind.storage.charge_efficiency * kind.storage.discharge_efficiency < 1:
+                faults |= np.minimum(*map(self.program.value, (kind.charge_kw, kind.discharge_kw))) > noise
         if self.reactive:
             faults[self.reactive.exposure.steps] |= self.reactive.unsettled_kvar(grid_kw) > noise
         return faults
@@ -89,6 +99,8 @@ class Statement:
     def _true_power_kw(self) -> tuple[Floats, Floats]:
         """The draw and the meter's power when the solved changes in charge are made without waste."""
         task = self.task
+        if task.scenario.products:  # there all waste is a fault
+            return np.full(task.size, np.inf), np.asarray(self.grid.power_kw.value.value)
         draw_kw = task.net_kw.copy()
         for kind in self.kinds:
             rate_kw, storage = kind.solved_kwh(self.program, task.hours) / task.hours, kind.storage

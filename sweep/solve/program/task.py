@@ -125,6 +125,8 @@ class Task:
     @cached_property
     def reach_kw(self) -> Floats:
         """By kind, the most AC power in and out that both its ratings and its capacity allow in one step."""
+        if self.scenario.products:  # deployment the other way makes room
+            return np.array([(storage.charge_kw, storage.discharge_kw) for storage in self.scenario.fleet])
         reach = []
         for storage, start_kwh in zip(self.scenario.fleet, self.window.start_kwh, strict=True):
             keep = self.keep(storage)
@@ -190,6 +192,8 @@ class Task:
     def waste_reward(self) -> Floats:
         """The most that prices can pay for one more kWh from the grid; above 0 only where one is negative."""
         low_kw, high_kw = self.grid_range_kw(*self.draw_range_kw())
+        if self.scenario.products:
+            low_kw, high_kw = -np.ones(self.size), np.ones(self.size)
         on_net = self.lowest_tier_rate(net=True)
         buy = np.minimum(self.buy, self.rates.surcharge_factor * self.buy) + self.lowest_tier_rate(net=False)
         return np.maximum(-(buy + on_net) * (high_kw > 0), -(self.sell + on_net) * (low_kw < 0))

@@ -88,7 +88,7 @@ def _can_share(task: Task) -> bool:
         or rates.bills_reactive_demand
         or any(each.prorated for each in task.tier_sets)
     )
-    return recurs and not (remembers or wears or curved) and bool(task.reach_kw.any())
+    return recurs and not (remembers or wears or curved or scenario.products) and bool(task.reach_kw.any())
 
 
 def _middle_kw(task: Task) -> float:

@@ -1,0 +1,1 @@
+"""Energy and ancillary awards together, on stages that are small linear programs."""
