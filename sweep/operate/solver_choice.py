@@ -9,6 +9,8 @@ from sweep.model.errors import InputError
 from sweep.model.scenario import Connection, Scenario, per_connection
 from sweep.operate.kernel_limits import beyond_kernels, sees_years
 from sweep.operate.mpc.plans import averaged_edges
+from sweep.solve.ancillary.offers import forces_spill
+from sweep.solve.ancillary.window import EXACT_STEPS
 from sweep.solve.monthly.plain_charges import why_not_plain
 from sweep.solve.monthly.terms import (
     has_options,
@@ -43,6 +45,14 @@ def choose_method(scenario: Scenario) -> Method:
         spans = (scenario.operation.control, scenario.operation.horizon) == ("foresight", "whole")
         if spans and has_options(scenario):
             return Method("kernel", "HiGHS takes over if falling tiers are in reach in many months")
+        if (
+            scenario.products
+            and scenario.products.stage_steps > EXACT_STEPS
+            and forces_spill(scenario.connection)
+        ):
+            return Method(
+                "kernel", "HiGHS takes over where PV spills at negative prices; curtail = true is far quicker"
+            )
         return Method("kernel", "the kernels can state every term")
     return Method(asked, "the study asks for it")
 

@@ -128,9 +128,8 @@ class Summary:
             return "a year, over each market's own dates"
         if self._by_year:
             return "a year" if years == 1 else f"a year, as the mean of {months} months"
-        return (
-            f"over {years * 365:.4g} days" if years * 365 >= 2 else f"over {years * HOURS_PER_YEAR:.4g} hours"
-        )
+        hours = years * HOURS_PER_YEAR
+        return f"over {hours / 24:.3g} days" if hours >= 48 else f"over {hours:.3g} hours"
 
     def _by_scenario(self, dims: tuple[str, ...], values: np.ndarray) -> np.ndarray:
         spread = [len(labels) if axis in dims else 1 for axis, labels in self.study.axes.items()]

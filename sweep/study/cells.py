@@ -11,6 +11,8 @@ from sweep.study.study import Study
 
 def own_months(study: Study, scenario: Scenario, months: range) -> range:
     """Those of some months of the study that a scenario has, counted from its own first."""
+    if not study.spans:
+        return months
     timeline = scenario.connection.timeline
     first = study.first_month(timeline)
     return range(max(months.start - first, 0), min(months.stop - first, len(timeline.months)))
@@ -19,16 +21,19 @@ def own_months(study: Study, scenario: Scenario, months: range) -> range:
 def cells_of(study: Study, scenario: Scenario, months: range, outcomes: tuple[str, ...]) -> Cells:
     """Solve a scenario over consecutive months of the study."""
     own = own_months(study, scenario, months)
+    if len(own) == len(months):
+        cells = evaluate(scenario, own)
+        return Cells(picked(scenario.connection, cells, outcomes), cells.status, cells.reasons)
     values, status = (
         np.full((len(outcomes), len(months)), np.nan),
         np.full(len(months), Status.OUTSIDE, np.int8),
     )
     if not own:
         return Cells(values, status, {})
+    shift = study.first_month(scenario.connection.timeline)
     cells, first = (
-        evaluate(scenario, own),
-        own.start + study.first_month(scenario.connection.timeline) - months.start,
+        cells_of(study, scenario, range(own.start + shift, own.stop + shift), outcomes),
+        own.start + shift - months.start,
     )
-    values[:, first : first + len(own)] = picked(scenario.connection, cells, outcomes)
-    status[first : first + len(own)] = cells.status
+    values[:, first : first + len(own)], status[first : first + len(own)] = cells.values, cells.status
     return Cells(values, status, {first + column: reason for column, reason in cells.reasons.items()})

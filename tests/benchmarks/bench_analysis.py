@@ -16,7 +16,6 @@ from warnings import catch_warnings
 import numpy as np
 
 import sweep
-from sweep.analysis import off_grid
 from sweep.analysis.finance.economics import FIGURES
 from sweep.engine.prepare import prepare
 from sweep.model.outcomes import AGED_GAINS, Status
@@ -24,6 +23,7 @@ from sweep.operate.evaluate import evaluate
 from sweep.store.blocks import Block, write_block
 from sweep.store.files import Files
 from sweep.store.lock import locked
+from sweep.study import cells as study_cells
 from sweep.study.load import load_study
 from sweep.study.ratings import facts
 from tests.benchmarks.measure import cpu_seconds, show
@@ -159,7 +159,7 @@ def against_fine_grid(folder, site):
     for question in ({}, {"budget": 90_000}, {"rank": "irr"}, {"limits": "payback_years<=2.5"}):
         goal = question.get("rank", "npv")
         with (
-            patch.object(off_grid, "evaluate", side_effect=evaluate) as counted,
+            patch.object(study_cells, "evaluate", side_effect=evaluate) as counted,
             catch_warnings(action="ignore"),
         ):
             found, best = (

@@ -40,7 +40,7 @@ def test_a_run_closes_with_a_table_for_each_currency_and_the_store(sweep_command
     status, out, err = sweep_command("run", "two.toml", "--workers", "1", "--dashboard")
     assert (status, reported_cells(out)) == (0, 8)
     assert "Dashboard: http://127.0.0.1:" in err
-    _, euros, dollars, closing = out.split("\n\n")
+    _, euros, dollars, _, closing = out.split("\n\n")
     assert [line.split()[:2] for line in euros.splitlines()[2:]] == [["euros", "1"], ["euros", "0.25"]]
     assert "in EUR" in euros and "in USD" in dollars and "euros" not in dollars
     assert closing == "Results: two.zarr\n" and (tmp_path / "two.zarr/gain").is_dir()
@@ -56,7 +56,7 @@ def test_a_failed_cell_gives_exit_status_1_and_its_reason(sweep_command, monkeyp
     status, out, _ = sweep_command("run", "two.toml", "--workers", "1")
     assert status == 1
     assert "8 failed: it crashed its solver process" in out and "--retry-failed" in out
-    assert "Highest gain" not in out
+    assert "Highest" not in out
 
 
 def crashing(solver, request, seconds=None):

@@ -25,7 +25,8 @@ def test_status_counts_cells_gives_reasons_and_ranks_only_whole_scenarios(tmp_pa
         block.reasons = {4: "too tight", 5: "too tight", 8: "it broke", 10: "the gap is wide"}
         write_block(files, layout, block)
         shown = status(tmp_path)
-    assert shown.splitlines() == [
+    assert "upper bound" in shown
+    assert shown.splitlines()[:12] == [
         "study: 5 scenarios x 3 months (2025-01 to 2025-03)",
         "Cells: 1 pending, 10 solved, 2 infeasible, 1 unproven, 1 failed.",
         "  2 infeasible: too tight (such as friction = 0.7, 2025-02)",
@@ -33,10 +34,10 @@ def test_status_counts_cells_gives_reasons_and_ranks_only_whole_scenarios(tmp_pa
         "  1 failed: it broke (friction = 0.8, 2025-03)",
         "Unless a run is at work on the store, run its study again to compute the pending cells.",
         "",
-        "Highest gain in USD, before the battery's cost:",
-        "  friction    gain  cycles",
-        "       0.9  60.00*    60.0",
-        "         1   30.00    30.0",
+        "Highest revenue in USD over 90 days, before the battery's cost:",
+        "  friction  revenue  cycles",
+        "       0.9   60.00*    60.0",
+        "         1    30.00    30.0",
         "  * not proven optimal in some month",
     ]
     (tmp_path / "bill/0.0").unlink()

@@ -149,7 +149,7 @@ OTHER = '[market.other]\nbase = "spot"\n{}\n[grid]\nmarket = ["spot", "other"]'
         ('market = "spot"', 'site = "synthetic-home"', "takes its prices from a market"),
         ('battery = "home"', "", "grid.battery is missing"),
         ('battery = "home"', "count.home = [0.5]", "a count is a whole number"),
-        ('[market.spot]', 'span = "each"\n[market.spot]', 'it is "shared", or "own"'),
+        ("[market.spot]", 'span = "each"\n[market.spot]', 'it is "shared", or "own"'),
         ("[grid]", "[grid]\nfrction = 1", "grid.frction is not a key of the grid. Did you mean friction?"),
         ("[grid]", "[grid]\nfriction = [1, 0.5, 0]", "grid.friction is 0; it is a fraction, above 0"),
         ("[grid]", "[grid]\nfriction = [1, 1.0]", "more than once"),

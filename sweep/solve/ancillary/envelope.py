@@ -28,8 +28,9 @@ from sweep.solve.kernel.parametric import AIM, COST, CURVE, add_row, most_moves,
 from sweep.solve.kernel.pieces import PIECE, OutOfRoom, Pieces, Tolerance, put, run_end, value_at
 
 MOST_BRANCHES = (
-    100_000  # of one stage; after so many, any true schedule will do, and the gap says what it cost
+    20_000  # of one stage; after so many, any true schedule will do, and the gap says what it cost
 )
+_DOUBLING_BRANCHES = 200
 SEGMENTS, CORNERS = range(2)  # the entries of `Log.counts`
 # A piece, the places of the decisions at its two ends, and the pair that it breaks most, or -1.
 _SEGMENT = np.dtype(
@@ -86,7 +87,8 @@ def new_scratch(steps: int, products: int, pieces: int) -> Scratch:
 def add_stage(given: Given, span: Any, before: Pieces, after: Pieces, log: Log, scratch: Scratch) -> int:
     """Write the least cost by charge after a stage, and return its number of pieces.
 
-    It is true from `span.low` to `span.high`, to within `span.gap`, which is at most `span.allowed`.
+    It is true from `span.low` to `span.high`, to within `span.gap`. That may be `span.allowed`, and up to
+    `span.most_allowed` in a search that drags on.
     """
     tolerance, branches, count, old, tried = given.limits.tolerance, scratch.branches, 0, 0, 0
     span.gap, refines = 0.0, span.low <= span.high
@@ -109,12 +111,13 @@ def add_stage(given: Given, span: Any, before: Pieces, after: Pieces, log: Log, 
             own, kept = scratch.pieces[0] if count else after, 0
             for segment in found:
                 if depth < 0 or (
-                    segment.pair < 0 and _lower_part(segment, after[:count], tolerance, 0.0)[2] > 0
+                    segment.pair < 0 and _lower_part(segment, after[:count], tolerance, 0.0)[0] < inf
                 ):
                     kept = put(own, kept, segment.left, segment.right, segment.value, segment.slope)
             count = lower_onto(after, count, own[:kept], tolerance, scratch.pieces[1]) if count else kept
             if depth >= 0:
-                allowed = span.allowed if tried < MOST_BRANCHES else 1e300
+                allowed = span.allowed * (1 + tried / _DOUBLING_BRANCHES)
+                allowed = min(allowed, span.most_allowed) if tried < MOST_BRANCHES else inf
                 top = _split(given, span, found, after[:count], allowed, top, log, scratch)
                 log.counts[SEGMENTS] = first + (_keep_true(found) if kept else 0)
                 log.counts[CORNERS] = log.counts[CORNERS] if kept else corners
@@ -203,27 +206,29 @@ def _note_breach(segment: Any, rounding: float, scratch: Scratch) -> None:
 def _lower_part(
     segment: Any, least: Pieces, tolerance: Tolerance, allowed: float
 ) -> tuple[float, float, float]:
-    """From where to where a segment is more than `allowed` under a function, and how far under at most."""
-    near, low, high, most = 100 * tolerance.kwh, inf, -inf, 0.0
+    """From where to where a segment is more than `allowed` under a function, and how far under elsewhere."""
+    near, low, high, elsewhere = 100 * tolerance.kwh, inf, -inf, 0.0
     done, is_point, met = segment.left, segment.right - segment.left <= 2 * near, False
     for piece in least:
         left, right = max(piece.left, segment.left), min(piece.right, segment.right)
         if right - left > (-near if is_point else 0.0):
             if left > done + near:
-                low, high, most = min(low, done), left, inf
+                low, high = min(low, done), left
             under = max(
                 value_at(piece, left) - value_at(segment, left),
                 value_at(piece, right) - value_at(segment, right),
             )
             under -= 100 * tolerance.money + near * (abs(piece.slope) + abs(segment.slope))
-            if is_point and under <= allowed:
-                return inf, -inf, max(under, 0.0)
             if under > allowed:
                 low, high = min(low, left, right), max(left, right)
-            done, most, met = right, max(most, under), True
+            elif is_point:
+                return inf, -inf, max(under, 0.0)
+            else:
+                elsewhere = max(elsewhere, under)
+            done, met = right, True
     if not met or done < segment.right - near:
-        return min(low, done), segment.right, inf
-    return low, high, most
+        return min(low, done), segment.right, elsewhere
+    return low, high, elsewhere
 
 
 @inner
@@ -235,7 +240,7 @@ def _split(
     for index in range(len(found)):
         if found[index].pair >= 0:
             left, right, under = _lower_part(found[index], least, given.limits.tolerance, allowed)
-            span.gap = max(span.gap, min(under, span.allowed if under > allowed else inf))
+            span.gap = max(span.gap, under)
             low, high = min(low, left), max(high, right)
             worst = (
                 index if left <= right and (worst < 0 or found[index].breach > found[worst].breach) else worst

@@ -44,17 +44,20 @@ def offers_of(scenario: Scenario) -> Offers:
 
 
 @per_connection
+def forces_spill(connection: Connection) -> bool:
+    """Whether an award can make PV spill at a negative price, which pays but is not otherwise allowed."""
+    rates = connection.rates
+    limited = not rates.curtail and min(rates.export_limit_kw, rates.inverter_kw) < np.inf
+    return limited and bool(((np.minimum(rates.buy, rates.sell) < 0) & (connection.spillable_kw > 0)).any())
+
+
+@per_connection
 def _useful_shares(connection: Connection) -> Floats:
     """The shares, but 0 where a product earns nothing, or another pays as much for no greater duties."""
     products = connection.products
     assert products
-    rates = connection.rates
-    if (
-        not rates.curtail
-        and min(rates.export_limit_kw, rates.inverter_kw) < np.inf
-        and connection.spillable_kw.any()
-    ):
-        return products.share  # an award can force spill, which pays at a negative price
+    if forces_spill(connection):
+        return products.share
     deploys = np.array([each.deployed > 0 for each in products.terms])
     share = np.where((products.price > 0) | deploys[:, None], products.share, 0.0)
     for (one, own), (other, rival) in permutations(enumerate(products.terms), 2):

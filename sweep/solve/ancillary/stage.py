@@ -63,7 +63,7 @@ class Given(NamedTuple):
 def new_stage(steps: int, products: int) -> Stage:
     """Room for so many steps and products."""
     return Stage(
-        new_tableau(FIRST_ROW + 3 + 12 * steps, 1 + (5 + products) * steps),
+        new_tableau(FIRST_ROW + 3 + 15 * steps, 1 + (5 + products) * steps),
         np.empty((PAIRS_PER_STEP * steps, 2), np.int64),
         np.empty((steps, products), np.int64),
         np.empty(2, np.int64),
@@ -216,24 +216,25 @@ def _add_meter(given: Given, stage: Stage, step: int, t: int, tie: float) -> Non
     meter, storage, _ = given.problem
     offers, tableau, table = given.offers, stage.tableau, stage.tableau.table
     net_kw, least_kw, spill = meter.net_kw[t], least_grid_kw(meter, t), -1
-    most_kw, reach_kw = gross_kw(meter, t) + meter.intake_kw, 2 * storage.charge_kw + 2 * storage.discharge_kw
-    if meter.spillable_kw[t] > 0 and (meter.curtail or least_kw > net_kw - reach_kw):
-        spill = add_column(tableau, meter.spillable_kw[t], meter.step_hours * (meter.sell[t] + tie))
+    most_kw = min(meter.import_limit_kw, gross_kw(meter, t) + meter.intake_kw)
+    short_kw = least_kw - net_kw + storage.discharge_kw  # the most that spill ever has to make up
+    spill_kw = meter.spillable_kw[t] if meter.curtail else min(meter.spillable_kw[t], max(short_kw, 0.0))
+    if spill_kw > 0:
+        spill = add_column(tableau, spill_kw, meter.step_hours * (meter.sell[t] + tie))
     for way in range(2):
         sign = -1.0 if way else 1.0
-        room_kw = min(meter.import_limit_kw, most_kw) - net_kw if way else net_kw - least_kw
-        if room_kw < reach_kw + way * meter.spillable_kw[t]:
-            row = add_row(tableau, room_kw, 0.0, inf)
+        if most_kw < net_kw + spill_kw + storage.charge_kw if way else short_kw > 0:
+            row = add_row(tableau, most_kw - net_kw if way else net_kw - least_kw, 0.0, inf)
             _add_power(stage, step, row, sign)
             _add_duty(offers, stage, step, t, row, UP_KW + way, -1.0)
             if spill >= 0:
                 table[row, spill] = sign
             if spill >= 0 and way == 0 and not meter.curtail:
-                _add_pair(stage, variable_of(tableau, spill), row)
+                _add_either(stage, spill, row, net_kw + storage.charge_kw - least_kw)
     for kink in range(2):
         kink_kw = meter.surcharge_above_kw if kink else 0.0
         rise = (meter.surcharge_factor - 1) * meter.buy[t] if kink else meter.buy[t] - meter.sell[t]
-        beyond_kw = gross_kw(meter, t) + reach_kw - kink_kw
+        beyond_kw = net_kw + spill_kw + storage.charge_kw - kink_kw
         if rise != 0 and beyond_kw > 0:
             column = add_column(tableau, beyond_kw, meter.step_hours * rise)
             row = add_row(tableau, kink_kw - net_kw, 0.0, inf)
@@ -242,7 +243,18 @@ def _add_meter(given: Given, stage: Stage, step: int, t: int, tie: float) -> Non
             if spill >= 0:
                 table[row, spill] = -1.0
             if rise < 0:
-                _add_pair(stage, variable_of(tableau, column), row)
+                _add_either(stage, column, row, kink_kw - net_kw + storage.discharge_kw)
+
+
+@inline
+def _add_either(stage: Stage, column: int, row: int, most: float) -> None:
+    """Pair a column with a row that is at most so much while the column is 0, and add their convex hull."""
+    tableau, own = stage.tableau, variable_of(stage.tableau, column)
+    hull = add_row(tableau, max(most, 0.0) - tableau.value[row], 0.0, inf)
+    for other in range(tableau.state[COLUMNS]):
+        tableau.table[at(hull), at(other)] = -tableau.table[at(row), at(other)]
+    tableau.table[hull, column] -= max(most, 0.0) / tableau.high[own]
+    _add_pair(stage, own, row)
 
 
 @inline

@@ -34,13 +34,14 @@ from sweep.solve.kernel.workspace import Ends, limits_of, with_room
 
 R = TypeVar("R")
 
-_EXACT_STEPS = 4  # a stage of at most so many steps is made true at every charge, with no gap
+EXACT_STEPS = 5  # a stage of at most so many steps is made true at every charge, with no gap
+_SLACK = 4  # times the gap that a window aims at: the most that one stubborn stage takes
 _NEAR_SHARE = 0.01  # of the energy: how far around a charge a longer one is made true at first
 # Its steps; its least cost by charge in the history, less `least`; its segments in the log; the charges at
 # which it is true, with the gap that it may leave and the one that it left; and whether it must be solved.
 _SPAN = np.dtype(
     [(name, np.int64) for name in ("first", "stop", "start", "end", "logged", "logged_end", "stale")]
-    + [(name, np.float64) for name in ("least", "low", "high", "allowed", "gap")]
+    + [(name, np.float64) for name in ("least", "low", "high", "allowed", "most_allowed", "gap")]
 )
 
 
@@ -121,7 +122,8 @@ def _allow(spans: Any, gap: float) -> bool:
     for span in spans:
         too_loose = min(span.gap, span.allowed) > 2 * gap / count
         if span.stale or too_loose:
-            span.allowed = gap / count if span.stop - span.first > _EXACT_STEPS else 0.0
+            span.allowed = gap / count if span.stop - span.first > EXACT_STEPS else 0.0
+            span.most_allowed = _SLACK * gap if span.allowed else 0.0
             span.stale, again = True, again or too_loose
     return again
 
@@ -239,7 +241,7 @@ def _cheapest_at(segments: Any, charge_kwh: float, tolerance: Tolerance) -> int:
 def _widen(span: Any, charge_kwh: float, energy_kwh: float) -> None:
     """Make a stage true around this charge too, over a range that at least doubles each time."""
     reach_kwh = max(_NEAR_SHARE * energy_kwh, span.high - span.low)
-    if span.stop - span.first <= _EXACT_STEPS or reach_kwh > energy_kwh:
+    if span.stop - span.first <= EXACT_STEPS or reach_kwh > energy_kwh:
         reach_kwh = inf
     span.low, span.high = min(span.low, charge_kwh - reach_kwh), max(span.high, charge_kwh + reach_kwh)
     span.stale = True

@@ -68,7 +68,15 @@ def hold_awards(
     program.at_most(duties[UP_KW] - power_kw, storage.discharge_kw * count)
     program.at_most(duties[DOWN_KW] + power_kw, storage.charge_kw * count)
     reserve_kwh = task.scenario.connection.reserve[task.window.steps] * storage.energy_kwh
-    floors_kwh = np.full(task.size, storage.min_kwh), np.maximum(storage.min_kwh, reserve_kwh)
-    for charge_kwh, floor_kwh in zip(charges_kwh, floors_kwh, strict=True):
-        program.at_most(floor_kwh * count + duties[UP_KWH] / storage.discharge_efficiency, charge_kwh)
-        program.at_most(charge_kwh + duties[DOWN_KWH] * storage.charge_efficiency, storage.max_kwh * count)
+    assert task.scenario.products
+    # Within a block, a step starts as the one before it ended.
+    opens = np.union1d(0, np.flatnonzero(task.scenario.products.opens[:, task.window.steps].any(axis=0)))
+    up_kwh, down_kwh = (
+        duties[UP_KWH] / storage.discharge_efficiency,
+        duties[DOWN_KWH] * storage.charge_efficiency,
+    )
+    before_kwh, after_kwh = charges_kwh
+    program.at_most(storage.min_kwh * count, (before_kwh - up_kwh)[opens])
+    program.at_most((before_kwh + down_kwh)[opens], storage.max_kwh * count)
+    program.at_most(np.maximum(storage.min_kwh, reserve_kwh) * count, after_kwh - up_kwh)
+    program.at_most(after_kwh + down_kwh, storage.max_kwh * count)

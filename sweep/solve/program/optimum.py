@@ -17,7 +17,7 @@ from sweep.solve.program.warm_start import solve_shared
 
 # Under a power factor limit, HiGHS is slow to find even a first schedule once there are this many.
 MANY_BINARIES = 32
-ANCHOR_SHARE = 2e-5  # of the cost: prorated tiers are searched until their gap is within it
+CLOSE_SHARE = 2e-5  # of the cost: prorated tiers and awards are searched until their gap is within it
 
 
 class Found(NamedTuple):
@@ -60,7 +60,7 @@ def _with_anchors(task: Task, break_ties: bool, deadline: float, found: Found, b
         short = [
             anchor for anchor, money in found.shortfalls.items() if money > 0 and anchor not in task.anchors
         ]
-        if least - bound <= ANCHOR_SHARE * abs(least) + 1e-9 or not short or monotonic() > deadline:
+        if least - bound <= CLOSE_SHARE * abs(least) + 1e-9 or not short or monotonic() > deadline:
             return Schedule(best.stored_kwh, max(least - bound, 0.0), best.awards_kw)
         task = replace(task, anchors=(*task.anchors, *short))
         with suppress(OutOfTime):
@@ -96,7 +96,8 @@ def _search(task: Task, break_ties: bool, deadline: float) -> tuple[Found, float
             best = found
         if best:
             proven = best.cost <= bound + solver.resolution or not (gap or faults.any())
-            if proven or gap:
+            close = task.scenario.products and best.cost - bound <= CLOSE_SHARE * abs(best.cost)
+            if proven or gap or close:
                 return best, 0.0 if proven else best.cost - bound
         strict |= faults
 

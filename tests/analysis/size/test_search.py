@@ -6,9 +6,9 @@ from pytest import approx
 
 import sweep
 from sweep import InputError
-from sweep.analysis import off_grid
 from sweep.model.outcomes import OUTCOMES
 from sweep.operate.evaluate import evaluate
+from sweep.study import cells as study_cells
 from sweep.study.load import load_study
 from tests.analysis.cases import STUDIES
 
@@ -34,7 +34,7 @@ def fine_grid_npv(energies, powers, budget):
 
 def test_continuous_sizes_beat_a_fine_grid_for_a_tenth_of_its_solves(office, monkeypatch):
     solves, budget = [], 90_000
-    monkeypatch.setattr(off_grid, "evaluate", lambda *given: solves.append(1) or evaluate(*given))
+    monkeypatch.setattr(study_cells, "evaluate", lambda *given: solves.append(1) or evaluate(*given))
     results = sweep.open_results(office).sel(cost_per_kwh=300, month="2025-07-01")
     table = sweep.size(results, search={"energy_kwh": (50, 1000), "power_kw": (10, 250)}, budget=budget)
     (best,) = table.to_dict("records")

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 if "sweep.engine.solver_process" in " ".join(sys.orig_argv):
-    import sweep.engine.solver_process as module
+    import sweep.study.cells as module
 
     folder, evaluate = Path(os.environ["SWEEP_TEST_PROBE"]), module.evaluate
 

@@ -61,9 +61,9 @@ def no_hand_over(monkeypatch):
 
 
 def agree(scenario):
-    (cost, gap, _), (expected, *_) = solved(scenario, "kernel"), solved(scenario, "highs")
+    (cost, gap, _), (expected, their_gap, _) = solved(scenario, "kernel"), solved(scenario, "highs")
     assert np.isnan(cost) == np.isnan(expected)
-    assert np.isnan(cost) or -2e-6 <= cost - expected <= 2e-6 + gap
+    assert np.isnan(cost) or -2e-6 - their_gap <= cost - expected <= 2e-6 + gap
     return not np.isnan(cost)
 
 
