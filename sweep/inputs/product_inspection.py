@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.inputs.formats.ancillary import PUBLISHED, product_formats
+from sweep.inputs.formats.ancillary import EARLIER_RULES, PUBLISHED, product_formats
 from sweep.inputs.prices import nodes_of
 from sweep.inputs.products import ProductReader
 from sweep.inputs.request import Request, Unrecognised
@@ -62,6 +62,8 @@ def _account(
         yield "product", f"{column}: {header}, {first} to {end}, {mean}"
         if gaps:
             yield "gaps", describe_gaps(series, gaps)
+    changed, earlier = EARLIER_RULES.get(base, ("", base))
+    base = earlier if first < changed else base
     yield from (("", line) for line in ("", "[market.mine]", f'base = "{base}"'))
     yield "", '# file = "..."  # needed: the energy prices'
     yield "", f"ancillary_file = {json.dumps(file, ensure_ascii=False)}"

@@ -82,14 +82,14 @@ class ProductReader(Reader):
         self._assumed = False  # whether the unit of the rows at hand goes without saying
 
     def _add_files(self, paths: list[Path]) -> None:
-        """The files from before a product began have no column for it. A gap after that is found later."""
+        """A file may hold other products, or be from before this one began. A gap is found later."""
         refusals = []
         for path in paths:
             try:
                 self._add_file(path)
             except Unrecognised as refusal:
                 refusals.append(refusal)
-        if refusals and (len(refusals) == len(paths) or not self._product.since):
+        if len(refusals) == len(paths):
             raise refusals[0]
 
     def _check_found(self) -> None:

@@ -68,7 +68,9 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
 
     series = _load_series(tables, grid, folder)
     series |= plan_series(written, tables, series, folder)
-    services, of_services = load_services(written, tables["market"], series, folder)
+    services, of_services = load_services(
+        written, tables["market"], values_of(grid, "ancillary"), series, folder
+    )
     series |= of_services
     document: dict[str, Any] = {
         "grid": grid,

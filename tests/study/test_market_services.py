@@ -82,6 +82,13 @@ def test_a_catalog_entry_needs_only_the_files_and_takes_changes(tmp_path):
         assert str(tmp_path) not in str(loaded.document)
 
 
+def test_a_product_that_is_not_offered_needs_no_prices():
+    made = study({"ancillary": ["none", "up"]}, prices().drop(columns="down"))
+    assert load_study(made).outcomes[-1] == "revenue_up"
+    with pytest.raises(InputError, match="has no column 'down'"):
+        load_study(made | {"grid": made["grid"] | {"ancillary": "all"}})
+
+
 def test_the_day_ahead_market_brings_its_products_and_an_hourly_position():
     quarters = pd.date_range(HOURS[0], periods=4 * len(HOURS), freq="15min")
     settled = pd.Series(np.random.default_rng(0).normal(50, 40, len(quarters)), quarters)

@@ -24,6 +24,9 @@ PUBLISHED = {
         "NYCA Regulation Capacity": "both",
     },
 }
+EARLIER_RULES = {
+    "ercot-ancillary": ("2025-12-05", "ercot-ancillary-until-2025")
+}  # for prices before that day
 _SIDES = {"up": "POS", "down": "NEG", "both": "NEGPOS"}
 
 

@@ -126,7 +126,7 @@ def test_what_a_file_leaves_open_is_refused(written, text, keys, message):
 @pytest.mark.parametrize(
     ("text", "told"),
     [
-        (ERCOT_DAY, ["regup: 'MCPC'", "mean 2.5 USD", 'base = "ercot-ancillary"']),
+        (ERCOT_DAY, ["regup: 'MCPC'", "mean 2.5 USD", 'base = "ercot-ancillary-until-2025"']),
         (AFRR, ["afrr_down", "mean 2 EUR per MW and hour", 'base = "germany-ancillary"']),
         (NYISO, ["CAPITL, WEST; shown is CAPITL", "mean 9 USD"]),
     ],
