@@ -31,6 +31,7 @@ def without_demand():
         run(operation, lagging_ratio=1)
     run({"solver": "threshold"})
     run({"control": "greedy"})
+    run({"control": "stochastic"}, **DEMAND)
     search()
 
 

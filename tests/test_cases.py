@@ -10,7 +10,7 @@ from tests.builders import outcome
 
 
 @pytest.mark.parametrize(
-    "family", ["arbitrage-", "tariff-", "power-factor-", "portfolio-", "rules/", "stack/"]
+    "family", ["arbitrage-", "tariff-", "power-factor-", "portfolio-", "rules/", "stack/", "control/[fh]"]
 )
 def test_the_expected_values_hold(shared, family):
     paths = sorted((shared / "cases").glob(f"{family}*.toml"))
@@ -22,4 +22,7 @@ def test_the_expected_values_hold(shared, family):
             assert set(cells.status) == {check.get("status", 1)}, (path.stem, check, cells.reasons)
             if "sum" in check:
                 found = sum(weight * outcome(cells, name).sum() for name, weight in check["sum"].items())
-                assert found == pytest.approx(check["value"], abs=check["tolerance"]), (path.stem, check)
+                if "at_least" in check:
+                    assert found >= check["at_least"], (path.stem, check)
+                else:
+                    assert found == pytest.approx(check["value"], abs=check["tolerance"]), (path.stem, check)

@@ -49,6 +49,7 @@ FEATURES = {
     "control": {
         "foresight": {},
         "greedy": {"grid": {"control": "greedy"}},
+        "stochastic": {"grid": {"control": "stochastic"}},
         "mpc": {"grid": {"control": "mpc", "lookahead_hours": 6, "replan_minutes": 240}},
     },
     "power factor": {"none": {}}

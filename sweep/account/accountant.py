@@ -63,7 +63,7 @@ def account(scenario: Scenario, run: Run, months: range) -> Cells:
         hours = [backup_hours(scenario, flows, slice(*pair), edges[0]) for pair in pairwise(edges)]
         found["backup_hours"] = np.array([each.mean() for each in hours])
         found["backup_hours_min"] = np.array([each.min() for each in hours])
-    if scenario.operation.control == "mpc":
+    if scenario.operation.forecasts:
         found["limit_breaches"] = np.add.reduceat((flows.broken != 0).astype(float), edges[:-1] - edges[0])
 
     rows = rows_of(connection)
@@ -194,7 +194,7 @@ def _audit(
     timeline, control = scenario.connection.timeline, scenario.operation.control
     first, verdicts = timeline.month_edges[months.start], {}
     faults = _missed_ends(scenario, flows, months)
-    broken = flows.broken & _PHYSICAL if control == "mpc" else flows.broken
+    broken = flows.broken & _PHYSICAL if scenario.operation.forecasts else flows.broken
     optimised = control != "greedy" and bool(scenario.fleet)
     for step in np.flatnonzero(broken)[::-1] if broken.any() else ():
         column = int(np.searchsorted(timeline.month_edges, first + step, side="right")) - 1 - months.start

@@ -49,7 +49,7 @@ def depends_on_span(scenario: Scenario) -> bool:
         return True
     if not scenario.fleet or operation.control == "greedy":
         return False
-    return operation.control == "mpc" or operation.horizon == "whole" or _limits_cycles(scenario)
+    return operation.forecasts or operation.horizon == "whole" or _limits_cycles(scenario)
 
 
 def window_edges(scenario: Scenario, months: range) -> Ints:

@@ -3,17 +3,22 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from sweep.model.arrays import Floats
+import numpy as np
+
+from sweep.model.arrays import Floats, Ints
 from sweep.model.timeline import Timeline
 
-Model = Literal["arma", "arima", "persistence"]
+Model = Literal["arma", "arima", "persistence", "stochastic"]
 
 DAILY_LAGS = 3  # how many earlier days' residuals the regression takes
+LEARNED_DAYS = 84  # the most days that stochastic control learns from
 FIT_DAYS = 63  # the most days that a model is fitted on
 
 
 def history_days(model: Model, profile_days: int) -> tuple[int, int]:
     """The least history that a model needs, which leaves it one day to fit on, and the most that it uses."""
+    if model == "stochastic":
+        return 14, LEARNED_DAYS
     if model == "persistence":
         return 1, 2  # the second serves a time that the clock skipped a day before
     return profile_days + DAILY_LAGS + 1, profile_days + DAILY_LAGS + FIT_DAYS
@@ -27,6 +32,21 @@ class Feed:
     values: Floats  # by row, without gaps
     scale: float  # turns a value into kW, kvar or money per kWh
     forecast: Model | Floats  # a model, or the user's forecast by step of the scenario, before `scale`
+    published_hour: float | None = None  # of the day before, from which each day's values are known
+
+    def rows_at(self, seconds: Ints) -> Ints:
+        """The row of each instant; negative before the first."""
+        return (seconds - self.rows.start_s) // (60 * self.rows.step_minutes)
+
+    def known_rows(self, timeline: Timeline) -> Ints:
+        """By step, the last row that is observed or published."""
+        rows = self.rows_at(timeline.seconds)
+        if self.published_hour is None:
+            return rows
+        edges = self.rows.day_edges
+        today = np.searchsorted(edges, rows, side="right")
+        late = self.rows.minute_of_day[rows] >= 60 * self.published_hour
+        return np.maximum.accumulate(edges[np.minimum(today + late, len(edges) - 1)] - 1)
 
 
 class Pricing(NamedTuple):
@@ -49,3 +69,4 @@ class Outlook:
     pv: Feed | None = None  # only beside `load`, as is `reactive`
     reactive: Feed | None = None
     solar: Feed | None = None  # that is bought
+    ahead: Feed | None = None  # day-ahead prices, for stochastic control

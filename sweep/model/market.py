@@ -29,6 +29,13 @@ class Market(PriceSource):
         "",
         "The market in which a position and awards are taken first; this one settles the difference.",
     )
+    published_hour: float = setting(
+        13.0,
+        "h",
+        "The local time from which the next day's prices are known, in a day-ahead market.",
+        ge=0,
+        le=24,
+    )
     ancillary: Annotated[dict[str, Product], AfterValidator(check_names)] = setting(
         {}, "", "Ancillary products, by name."
     )

@@ -6,6 +6,8 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from sweep.model.settings import Table, Whole, sweepable
 
+FORECASTING = ("mpc", "stochastic")
+
 
 class Operation(Table):
     """The optimiser's settings."""
@@ -48,11 +50,17 @@ class Operation(Table):
     objective: Literal[
         "all", "energy", "demand", "reactive", "energy+demand", "energy+reactive", "demand+reactive"
     ] = sweepable("all", "", "The parts of the bill that the optimiser sees.")
-    control: Literal["foresight", "mpc", "greedy"] = sweepable(
-        "foresight", "", "Optimal with known inputs, re-planned on forecasts, or the self-consumption rule."
+    control: Literal["foresight", "mpc", "greedy", "stochastic"] = sweepable(
+        "foresight",
+        "",
+        "Optimal with known inputs, re-planned on forecasts, the self-consumption rule, or acting on the "
+        "expected worth of stored energy.",
     )
-    forecast: Literal["arma", "arima", "persistence", "perfect", "given"] = sweepable(
-        "arma", "", 'What MPC plans on. Data before start is its history; "given" takes what plan_on names.'
+    forecast: Literal["arma", "arima", "persistence", "perfect", "given", "published"] = sweepable(
+        "arma",
+        "",
+        'What MPC plans on. Data before start is its history; "given" takes what plan_on names, and '
+        '"published" knows each day of a day-ahead market from the day before.',
     )
     lookahead_hours: float = sweepable(
         24.0, "h", "How far each plan of MPC reaches, the current step included.", gt=0
@@ -82,6 +90,11 @@ class Operation(Table):
         return self.objective == "all" or part in self.objective
 
     @property
+    def forecasts(self) -> bool:
+        """Whether the control plans without foresight."""
+        return self.control in FORECASTING
+
+    @property
     def restrains_cycling(self) -> bool:
         """Whether anything but the bill holds the battery back."""
         limited = self.cycle_budget is not None or self.max_cycles is not None
@@ -91,7 +104,9 @@ class Operation(Table):
     def controls_using(key: str) -> tuple[str, ...]:
         """The kinds of control that a key has an effect on."""
         if key in ("control", "cycle_counting", "pf_mode", "objective"):
-            return "foresight", "mpc", "greedy"
-        if key in ("forecast", "lookahead_hours", "replan_minutes", "profile_days"):
+            return "foresight", "mpc", "greedy", "stochastic"
+        if key == "forecast":
+            return "mpc", "stochastic"
+        if key in ("lookahead_hours", "replan_minutes", "profile_days"):
             return ("mpc",)
-        return "foresight", "mpc"
+        return "foresight", "mpc", "stochastic"

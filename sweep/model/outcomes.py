@@ -72,6 +72,7 @@ OUTCOMES = {
     "foresight_gain": Outcome("money", "Gain of the same design with foresight", "mpc"),
     "loss_of_opportunity": Outcome("1", "One minus gain over foresight gain", "mpc", "loss"),
     "limit_breaches": Outcome("steps", "Steps at which the controller could not keep a limit", "mpc"),
+    "ends_short": Outcome("steps", "Of those, the last step if it is only under the initial charge", "mpc"),
     "price_forecast_error": Outcome(
         "money/MWh", "Mean absolute error of price forecasts", "mpc_market", "mean"
     ),

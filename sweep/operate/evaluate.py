@@ -15,6 +15,7 @@ from sweep.operate.later_years import later_states
 from sweep.operate.mpc.controller import compared, run_mpc, with_foresight
 from sweep.operate.ratchet import Operated, run_wrapped, wraps
 from sweep.operate.solver_choice import choose_method
+from sweep.operate.stochastic.controller import run_stochastic
 
 
 def evaluate(scenario: Scenario, months: range | None = None) -> Cells:
@@ -28,7 +29,7 @@ def evaluate(scenario: Scenario, months: range | None = None) -> Cells:
     try:
         tuned, run = operate(scenario, run_months)
         cells = account(tuned, run, run_months)
-        if scenario.operation.control == "mpc":
+        if scenario.operation.forecasts:
             cells = compared(tuned, run, cells, _first_year(with_foresight(scenario), run_months))
         _add_later_years(scenario, (tuned, run), cells, run_months)
     except Exception as error:
@@ -62,7 +63,9 @@ def operate(scenario: Scenario, months: range, first_year: Operated | None = Non
         return scenario, run._replace(gap=run.gap + sold.gap)
 
     def control(tuned: Scenario) -> Run:
-        if tuned.operation.control == "mpc":
+        if method.solver == "stochastic":
+            return run_stochastic(tuned)
+        if tuned.operation.forecasts:
             return run_mpc(tuned, method)
         return run_foresight(tuned, method, months)
 

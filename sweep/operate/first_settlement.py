@@ -20,7 +20,7 @@ _DAY_S = 86400
 def first_settlement(scenario: Scenario) -> Scenario | None:
     """The scenario that has to be solved before this one; None where there is only one settlement."""
     ahead, operation = scenario.connection.day_ahead, scenario.operation
-    if not (ahead or (scenario.products and operation.control == "mpc")):
+    if not (ahead or (scenario.products and operation.forecasts)):
         return None
     if ahead is None:
         connection = _as_forecast(scenario)
@@ -52,10 +52,10 @@ def committed(scenario: Scenario, first: Scenario, run: Run, months: range) -> S
 def _as_forecast(scenario: Scenario) -> Connection:
     """The connection at the energy prices that are given as the forecast, or else at the day before's."""
     connection, outlook = scenario.connection, scenario.outlook
-    if not (outlook and outlook.price and outlook.pricing):
+    if not (outlook and outlook.price and outlook.pricing) or outlook.price.published_hour is not None:
         return connection
     feed, pricing = outlook.price, outlook.pricing
-    rows = (connection.timeline.seconds - _DAY_S - feed.rows.start_s) // (60 * feed.rows.step_minutes)
+    rows = feed.rows_at(connection.timeline.seconds - _DAY_S)
     price = feed.scale * (feed.values[rows.clip(min=0)] if isinstance(feed.forecast, str) else feed.forecast)
     buy, sell = pricing.buy_base + pricing.buy_share * price, pricing.sell_base + pricing.sell_share * price
     return replace(connection, rates=replace(connection.rates, buy=buy, sell=sell))

@@ -6,11 +6,18 @@ from sweep.operate.mpc.plans import plans_of
 from sweep.operate.ratchet import wraps
 from sweep.operate.solver_choice import choose_method
 
-_STEP_SECONDS = {"none": 4e-8, "greedy": 6e-8, "kernel": 6e-8, "threshold": 1e-6, "highs": 1.5e-4}
+_STEP_SECONDS = {
+    "none": 4e-8,
+    "greedy": 6e-8,
+    "stochastic": 2e-5,
+    "kernel": 6e-8,
+    "threshold": 1e-6,
+    "highs": 1.5e-4,
+}
 _PLANNED_STEP_SECONDS, _HIGHS_PLAN_SECONDS = 1e-7, 0.05
 _POWER_FACTOR_SOLVES, _DEMAND_SOLVES, _DEMAND_SOLVES_IN_A_PLAN, _BUDGET_SOLVES = 3, 13, 2.5, 8
 _LIMIT_SOLVES = 10
-_AWARD_SOLVES, _HELD_AWARD_SOLVES_IN_A_PLAN = {"kernel": 60, "highs": 15}, 10
+_AWARD_SOLVES, _HELD_AWARD_SOLVES_IN_A_PLAN = {"kernel": 60, "highs": 15, "stochastic": 1}, 10
 
 
 def seconds_per_month(scenario: Scenario) -> float:

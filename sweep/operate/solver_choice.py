@@ -22,7 +22,7 @@ from sweep.solve.monthly.terms import (
 class Method(NamedTuple):
     """How a scenario's schedule is made."""
 
-    solver: Literal["kernel", "highs", "threshold", "greedy", "none"]
+    solver: Literal["kernel", "highs", "threshold", "greedy", "stochastic", "none"]
     reason: str
 
 
@@ -34,6 +34,8 @@ def choose_method(scenario: Scenario) -> Method:
         return Method("none", "there is no battery")
     if scenario.operation.control == "greedy":
         return Method("greedy", "the self-consumption rule needs no solver")
+    if scenario.operation.control == "stochastic":
+        return Method("stochastic", "it acts on the expected worth of stored energy, which needs no solver")
     if asked == "highs":
         return Method("highs", "the study asks for it")
     obstacle = beyond_kernels(scenario) or (_beyond_thresholds(scenario) if asked == "threshold" else None)

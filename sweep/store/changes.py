@@ -82,7 +82,7 @@ def _of_value(place: str, old: Any, new: Any) -> Iterator[str]:
 
 def _of_inputs(old: Study, new: Study) -> dict[str, str]:
     """By input, the first difference in what the stored cells have read of it."""
-    reads_history = "mpc" in grid.values_of(old.grid, "control")
+    reads_history = old.forecasts
     # The old study on the new inputs. A market or a site that is gone has been named as a change of the grid.
     own = {
         key: series for key, series in old.series.items() if key.startswith(("market/", "site/", "solar/"))

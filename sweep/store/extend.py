@@ -95,9 +95,7 @@ class Extension:
             for row in np.flatnonzero(block.status.any(axis=1)).tolist():
                 stale[row] = self._needs(block.scenarios[row], added)
         old, new = self.old.study, self.new.study
-        if (old.span, old.spans) == (new.span, new.spans) and "mpc" not in grid.values_of(
-            old.grid, "control"
-        ):
+        if (old.span, old.spans) == (new.span, new.spans) and not old.forecasts:
             return stale
         for row in np.flatnonzero(block.status.any(axis=1)).tolist():
             was, now = (each.span_at(new.point(block.scenarios[row])) for each in (old, new))

@@ -1,5 +1,6 @@
 """Validation of a study's MPC forecasts before it runs."""
 
+import re
 from collections.abc import Sequence
 from itertools import product
 
@@ -10,19 +11,20 @@ from sweep.model.operation import Operation
 from sweep.model.timeline import MINUTES_PER_DAY
 from sweep.study import calendar
 from sweep.study.connect import Input, Parts
-from sweep.study.forecast_feeds import Need, history_start, needs_of, require_history
+from sweep.study.forecast_feeds import Need, history_start, needs_of, short_history
 from sweep.study.grid import corners, values_of
 from sweep.study.study import Study
 
 
 def check_forecasts(study: Study, parts: list[Parts]) -> list[str]:
-    """Every `plan_on` is used, and every fitted forecast has its history. Returns notices."""
+    """Every `plan_on` is used. Returns notices."""
     operations = [
         study.table(Operation, "operation", None, point) for point in corners(study.grid, "operation")
     ]
     pairs = list(product(parts, operations))
     needs = [(each, operation, need) for each, operation in pairs for need in needs_of(each, operation)]
     used = {need.forecast.place for _, _, need in needs if isinstance(need.forecast, Input)}
+    used |= {need.source.place for _, _, need in needs if need.name == "ahead"}
     given = any((operation.control, operation.forecast) == ("mpc", "given") for operation in operations)
     for plan in (plan for each in parts for plan in (each.market_plan, each.load_plan) if plan):
         if plan.place not in used:
@@ -37,10 +39,28 @@ def check_forecasts(study: Study, parts: list[Parts]) -> list[str]:
             'grid.forecast is "given", but no market or site names its forecast. Add plan_on = "OTHER" to '
             "its table, where OTHER is the table of the forecast."
         )
-    require_history(pairs)
-    notices = []
+    if any(each.forecasts and each.forecast == "published" for each in operations) and not any(
+        need.published_hour is not None for _, _, need in needs
+    ):
+        raise InputError(
+            'grid.forecast is "published", but no tariff takes its prices from a market. Use "arma".'
+        )
+    notices: list[str] = []
     for each, operation, need in needs:
-        if operation.forecast == "given" and isinstance(need.forecast, str):
+        notices += filter(None, [short_history(need, each, operation.profile_days)])
+        fitted = need.name == "price" and isinstance(need.forecast, str) and need.published_hour is None
+        if (
+            fitted
+            and not each.day_ahead
+            and "published" not in values_of(study.grid, "forecast")
+            and _looks_day_ahead(need.source)
+        ):
+            notices.append(
+                f"{need.source.place} looks like a day-ahead market, whose prices are known on the day "
+                "before. "
+                'If it is one, forecast = "published" is nearer to practice than a fitted forecast.'
+            )
+        if (operation.control, operation.forecast) == ("mpc", "given") and isinstance(need.forecast, str):
             notices.append(
                 f'{need.source.place} has no given forecast of {need.column}, so "arma" forecasts it.'
             )
@@ -69,6 +89,14 @@ def why_forecast_idle(study: Study, axis: str, parts: Sequence[Parts]) -> str | 
         if max(minutes) <= step_minutes:
             return f"no value is longer than a step of {step_minutes} minutes"
     return None
+
+
+def _looks_day_ahead(market: Input) -> bool:
+    """By its name or its file's. Europe's usual prices are those of the day-ahead auction."""
+    named = re.sub("[^a-z]+", " ", f"{market.place} {market.series.origin}".lower())
+    if re.search(r"real ?time|intraday|imbalance|\brtm?\b|synthetic", named):
+        return False
+    return market.series.timezone.startswith("Europe/") or bool(re.search(r"day ?ahead|\bdam|\bda\b", named))
 
 
 def _repeats_history(span: calendar.Span, need: Need, profile_days: int) -> bool:

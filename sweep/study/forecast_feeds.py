@@ -1,6 +1,5 @@
-"""What a scenario under MPC forecasts: each input with its history, or with the user's own forecast."""
+"""What a scenario without foresight forecasts: each input with its history, or the user's own forecast."""
 
-from collections.abc import Iterable
 from datetime import datetime, time, timedelta
 from functools import lru_cache
 from math import gcd
@@ -11,7 +10,6 @@ import numpy as np
 from sweep.billing.lay_tariff import lay_tariff
 from sweep.inputs.time.gaps import missing
 from sweep.model.arrays import Floats
-from sweep.model.errors import InputError
 from sweep.model.forecast_inputs import Feed, Model, Outlook, Pricing, history_days
 from sweep.model.operation import Operation
 from sweep.model.series import Series
@@ -30,15 +28,19 @@ class Need(NamedTuple):
     scale: float
     by_clock: bool
     forecast: Model | Input
+    published_hour: float | None = None
 
 
 def needs_of(parts: Parts, operation: Operation) -> list[Need]:
     """What the controller has to forecast. Under "given", a column that has no plan takes "arma"."""
     kind, site, tariff = operation.forecast, parts.site, parts.tariff
-    if operation.control != "mpc" or kind == "perfect":
+    learns = operation.control == "stochastic"
+    if not operation.forecasts or (kind == "perfect" and not learns):
         return []
 
     def forecast(plan: Input | None, column: str) -> Model | Input:
+        if learns:
+            return "stochastic"
         if kind == "given":
             return plan if plan and column in plan.series.columns else "arma"
         return (
@@ -51,7 +53,11 @@ def needs_of(parts: Parts, operation: Operation) -> list[Need]:
 
     needs = []
     if parts.market and tariff.uses_market:
-        needs.append(Need("price", parts.market, "price", 1e-3, False, forecast(parts.market_plan, "price")))
+        hour, published = parts.services.published_hour, kind in ("published", "perfect")
+        model = forecast(parts.market_plan, "price")
+        needs.append(Need("price", parts.market, "price", 1e-3, False, model, hour if published else None))
+        if learns and (ahead := parts.market if published else parts.market_plan or parts.day_ahead):
+            needs.append(Need("ahead", ahead, "price", 1e-3, False, model, hour))
     columns = [("load", "load_kw", site.site_scale), ("pv", "pv_kw", site.site_scale * site.pv_scale)]
     by_kvar = any(charge.unit != "kW" for charge in tariff.demand_charges().values())
     if tariff.lagging_limit or tariff.leading_limit or by_kvar:
@@ -68,7 +74,6 @@ def needs_of(parts: Parts, operation: Operation) -> list[Need]:
 
 def outlook_of(parts: Parts, operation: Operation) -> Outlook:
     """The feeds of a scenario under MPC. Nothing is fitted yet."""
-    require_history([(parts, operation)])
     timeline, span = parts.timeline, parts.span
     feeds = {
         need.name: _feed(need, operation.profile_days, span, timeline) for need in needs_of(parts, operation)
@@ -76,35 +81,22 @@ def outlook_of(parts: Parts, operation: Operation) -> Outlook:
     return Outlook(pricing=_pricing(parts, timeline) if "price" in feeds else None, **feeds)
 
 
-def require_history(scenarios: Iterable[tuple[Parts, Operation]]) -> None:
-    """Refuse a start that leaves any forecast too little history, and name one that serves them all."""
-    short = []
-    for parts, operation in scenarios:
-        start_s = calendar.instant_s(parts.span[0], parts.timezone)
-        for need in needs_of(parts, operation):
-            if isinstance(need.forecast, str) and not need.by_clock:
-                days, series = history_days(need.forecast, operation.profile_days)[0], need.source.series
-                since_s = _unbroken_since_s(series, start_s)
-                ready_s = _days_later_s(since_s, days, series.timezone)
-                if ready_s > start_s:
-                    ready = calendar.local_time(ready_s, parts.timezone)
-                    short.append(
-                        (ready, days, (start_s - since_s) / 86400, since_s > series.start_s, need, parts.span)
-                    )
-    if not short:
-        return
-    ready, days, held_days, after_gap, need, (start, end) = max(short, key=lambda found: found[0])
-    midnight = datetime.combine((ready - timedelta(minutes=1)).date() + timedelta(days=1), time())
-    works = midnight if midnight < end else ready
-    written = works.isoformat().removesuffix("T00:00:00")
-    remedies = [
-        f"Set start = {written} or later" + ("" if works < end else ", with data and an end beyond it")
-    ]
-    remedies.append("fill the gap with fill and fill_limit_hours" if after_gap else "add earlier data")
-    held = f"{np.floor(10 * max(held_days, 0)) / 10:g}" + " since its last gap" * after_gap
-    raise InputError(
-        f'the forecast "{need.forecast}" needs {days} day{"s" * (days > 1)} of history before start, and '
-        f"{need.source.place} has {held} before {calendar.show(start)}. {', or '.join(remedies)}."
+def short_history(need: Need, parts: Parts, profile_days: int) -> str | None:
+    """How the first days are run, where an input has less history than its forecast needs."""
+    if not isinstance(need.forecast, str) or need.by_clock or need.name == "ahead":
+        return None
+    days, series = history_days(need.forecast, profile_days)[0], need.source.series
+    start_s = calendar.instant_s(parts.span[0], parts.timezone)
+    since_s = _unbroken_since_s(series, start_s)
+    if (ready_s := _days_later_s(since_s, days, series.timezone)) <= start_s:
+        return None
+    held = f"{np.floor(10 * max(start_s - since_s, 0) / 86400) / 10:g} days of history"
+    later = {"persistence": "", "stochastic": " It earns less until it has learned."}
+    return (
+        f"{need.source.place} has {held}{' since its last gap' * (since_s > series.start_s)}, so until "
+        f"{calendar.show(calendar.local_time(ready_s, parts.timezone))} the controller expects what the days "
+        "so far were like, and on the first day no change."
+        + later.get(need.forecast, f' "{need.forecast}" is fitted then, and again as the history grows.')
     )
 
 
@@ -132,6 +124,7 @@ def _feed(need: Need, profile_days: int, span: Span, timeline: Timeline) -> Feed
         np.array(series.columns[need.column][first : last + 1], dtype=np.float64),
         need.scale,
         forecast if isinstance(forecast, str) else _given(forecast, need, span, timeline),
+        need.published_hour,
     )
 
 

@@ -45,7 +45,7 @@ def _why_operation_idle(study: Study, key: str, parts: Sequence[Parts], features
         return "no scenario is solved by HiGHS"
     if key == "objective" and len(objectives := study.axes.get(key, ())) > 1:
         # The greedy rule looks at no cost, but corrects the power factor only where the objective has it.
-        optimised = not features.isdisjoint(("foresight", "mpc"))
+        optimised = not features.isdisjoint(("foresight", "mpc", "stochastic"))
         due = (features & {"demand", "reactive"} | {"energy"}) if optimised else features & {"reactive"}
         if len({tuple(map(Operation(objective=each).sees, sorted(due))) for each in objectives}) == 1:
             return "its values differ only in parts of the bill that do not steer the battery here"

@@ -12,7 +12,7 @@ from sweep.inputs.solar import Profile
 from sweep.model.ageing import NO_CHEMISTRY
 from sweep.model.errors import InputError, suggest
 from sweep.model.finance import checked_assumptions
-from sweep.model.forecast_inputs import history_days
+from sweep.model.forecast_inputs import LEARNED_DAYS, history_days
 from sweep.model.operation import Operation
 from sweep.model.outcomes import OUTCOMES
 from sweep.model.reading_keys import SiteSource
@@ -231,13 +231,10 @@ def _solar_profiles(
 def _instants_read(
     grid: Mapping[str, Any], series: Mapping[str, Series], start: datetime, end: datetime
 ) -> tuple[int, int]:
-    """The span on any of the study's clocks, with the history that MPC can use."""
-    if "mpc" in values_of(grid, "control"):
-        start -= timedelta(
-            days=history_days(
-                "arma", int(max(values_of(grid, "profile_days") or [Operation().profile_days]))
-            )[1]
-        )
+    """The span on any of the study's clocks, with the history that a controller can use."""
+    profile_days = int(max(values_of(grid, "profile_days") or [Operation().profile_days]))
+    days = {"mpc": history_days("arma", profile_days)[1], "stochastic": LEARNED_DAYS}
+    start -= timedelta(days=max((days.get(each, 0) for each in values_of(grid, "control")), default=0))
     clocks = {one.timezone for key, one in series.items() if not key.startswith("solar/")}
     return min(calendar.instant_s(start, each) for each in clocks), max(
         calendar.instant_s(end, each) for each in clocks

@@ -6,6 +6,7 @@ from typing import Any
 
 from sweep.model.ancillary import ALL, NONE, Offering
 from sweep.model.errors import InputError, suggest
+from sweep.model.operation import FORECASTING
 from sweep.study.connect import Parts
 from sweep.study.grid import of_product, place_of, values_of
 from sweep.study.market_services import names_in
@@ -72,7 +73,8 @@ def service_notices(parts: Parts, features: set[str]) -> Iterator[str]:
         yield f"Greedy control trades nothing ahead, so it runs without {sold}."
     if "unseen products" in features and parts.offered:
         yield "Products count as energy, so an objective without energy offers none."
-    if "mpc" in features and (parts.offered or parts.day_ahead):
+    if features & {*FORECASTING} and (parts.offered or parts.day_ahead):
         known = "the day-ahead prices" if parts.day_ahead else "the products' prices"
         energy = "" if parts.day_ahead else ", and on the energy prices of the day before or of plan_on"
-        yield f"MPC takes {sold} knowing {known}{' and the load' * bool(parts.load)}{energy}."
+        load = " and the load" * bool(parts.load)
+        yield f"Control without foresight takes {sold} knowing {known}{load}{energy}."

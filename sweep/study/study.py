@@ -15,7 +15,7 @@ from sweep.model.battery import Battery, Storage
 from sweep.model.errors import InputError
 from sweep.model.forecast_inputs import Outlook
 from sweep.model.market import Market
-from sweep.model.operation import Operation
+from sweep.model.operation import FORECASTING, Operation
 from sweep.model.outcomes import OUTCOMES, REVENUE
 from sweep.model.scenario import Connection, Scenario
 from sweep.model.series import Series
@@ -137,9 +137,15 @@ class Study:
             features.update(feature for feature, present in found.items() if present)
         features |= {"cycle_budget", "max_cycles"} & self.grid.keys()
         if "mpc" in grid.values_of(self.grid, "control"):
-            features |= {"mpc", *(f"mpc_{feature}" for feature in features)}
+            features |= {f"mpc_{feature}" for feature in features}
+        features |= {"mpc"} if self.forecasts else set()
         declared = (name for name, outcome in OUTCOMES.items() if outcome.needs in features)
         return (*declared, *(REVENUE + name for name in products))
+
+    @property
+    def forecasts(self) -> bool:
+        """Whether any control plans without foresight, and so reads the inputs' history."""
+        return any(control in FORECASTING for control in grid.values_of(self.grid, "control"))
 
     @property
     def takes_prices(self) -> bool:
@@ -196,9 +202,12 @@ class Study:
             for each in (operation.cycle_budget, operation.max_cycles)
         )
         connection, outlook = self.connection(point), None
-        if operation.control == "mpc":
+        if operation.forecasts:
             outlook = self._outlook(
-                self._part(point, *CONNECTION_KINDS), operation.forecast, operation.profile_days
+                self._part(point, *CONNECTION_KINDS),
+                operation.control,
+                operation.forecast,
+                operation.profile_days,
             )
         return Scenario(connection, fleet, operation, budget, outlook, limit, self.ages, self.degrades)
 
@@ -291,8 +300,8 @@ class Study:
     def _build_unsized(self, key: _Key) -> Connection:
         return connect(self.parts(dict(key)))
 
-    def _build_outlook(self, key: _Key, forecast: Any, profile_days: int) -> Outlook:
-        operation = Operation(control="mpc", forecast=forecast, profile_days=profile_days)
+    def _build_outlook(self, key: _Key, control: Any, forecast: Any, profile_days: int) -> Outlook:
+        operation = Operation(control=control, forecast=forecast, profile_days=profile_days)
         return outlook_of(self.parts(dict(key)), operation)
 
     def _build_fleet(self, key: _Key) -> tuple[tuple[Storage, ...], float | None]:

@@ -120,8 +120,12 @@ def _answer(results: xr.Dataset, question: Question) -> Answer:
 
 
 def _leading(found: Answer) -> Row | None:
-    """The case to show in full: the first, among those with MPC if any, since they are realistic."""
-    return min(wording.winners(found.ranking.table), key=lambda row: row["control"] != "mpc", default=None)
+    """The case to show in full: the first, among those without foresight if any, since they are realistic."""
+    return min(
+        wording.winners(found.ranking.table),
+        key=lambda row: {"stochastic": 0, "mpc": 1}.get(row["control"], 2),
+        default=None,
+    )
 
 
 def _words(found: Answer, best: Row) -> dict[str, Any]:

@@ -150,6 +150,12 @@ def _from_grid(
 ) -> pd.DataFrame:
     terms, roles, question = stored.terms, stored.roles, stored.question
     cautions += exclusions.left_out(terms) + exclusions.infeasible_when_old(terms, stored.scores)
+    if count := int(stored.shunned.sum()):
+        cautions.append(
+            f"{count:,} {'design is' if count == 1 else 'designs are'} left out, since the controller breaks "
+            "a limit that other designs keep. To allow some breaches, give a limit such as "
+            '"limit_breaches<=10".'
+        )
     few = len(stored.by_design) <= MOST_SEARCHES
     if setting and few and not question.stored and is_as_stored(setting.solver.study, results):
         setting.solver.progress.doing = "Solving the leading designs again"
@@ -235,6 +241,7 @@ def _ranked(designs: list[Judged]) -> list[Judged]:
         for each in reversed(designs)
     }
     kept = [each for each in reversed(distinct.values()) if not each.broken]
+    kept = [each for each in kept if not each.breaches] or kept
     if not kept:
         return []
     scores, capital = np.array([[each.score for each in kept], [each.row["capital_cost"] for each in kept]])

@@ -15,7 +15,7 @@ from sweep.analysis.off_grid import OffGrid
 from sweep.analysis.price_years import YEAR, years_of
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.ranking import columns_of
-from sweep.analysis.size.scores import baselines, excess, needed, score
+from sweep.analysis.size.scores import baselines, breaches_of, excess, needed, score
 from sweep.analysis.stored_results import as_written
 from sweep.analysis.totals import SUPPORTING, combine
 from sweep.model.arguments import ASSUMPTIONS
@@ -34,11 +34,12 @@ class Judged(NamedTuple):
     broken: float  # how far it breaks the limits
     score: float
     row: Values  # of the table
+    breaches: float = 0.0  # of its controller, unless the question has a limit of its own on them
 
     @property
-    def merit(self) -> tuple[float, float]:
+    def merit(self) -> tuple[float, bool, float]:
         """Lower is better."""
-        return self.broken, self.score
+        return self.broken, self.breaches > 0, self.score
 
 
 class Setting(NamedTuple):
@@ -166,6 +167,8 @@ class Case:
         outside &= ~outside.all(axis=1, keepdims=True)
         scores, broken = np.where(outside, -np.inf, scores), np.where(outside, 0.0, broken)
         columns, found = columns_of(appraised, scores.size, self.roles, self.question), []
+        breaches = breaches_of({"limit_breaches": np.zeros(scores.size)} | columns).reshape(shape)
+        breaches = breaches * self.question.shuns_breaches
         for index, (design, worst) in enumerate(zip(designs, scores.argmax(axis=1), strict=True)):
             row = {name: column[index * shape[1] + worst] for name, column in columns.items()} | design
             merit = (
@@ -173,7 +176,8 @@ class Case:
                 if np.isnan(scores[index, worst])
                 else (broken[index].max(), scores[index, worst])
             )
-            found.append(Judged(design, float(merit[0]), float(merit[1]), row | {"solved_again": True}))
+            row["solved_again"] = True
+            found.append(Judged(design, float(merit[0]), float(merit[1]), row, float(breaches[index].max())))
         return found
 
     def _assumed(self, yearly: xr.Dataset, designs: Iterable[Values]) -> xr.Dataset:

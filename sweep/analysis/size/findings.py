@@ -51,7 +51,7 @@ def steps_beyond(case: Case, best: Judged, edges: str, swallowed: bool) -> Value
             )
             continue
         there, change = f"{tried}. A step beyond, at {label(value)},", step.row["npv"] - best.row["npv"]
-        if step.broken:
+        if step.broken or (step.breaches and not best.breaches):
             said.append(f"{there} breaks a limit.")
             continue
         better = step.score < best.score - 1e-6 * abs(best.score)

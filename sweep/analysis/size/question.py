@@ -66,6 +66,11 @@ class Question:
     def has_limits_besides_budget(self) -> bool:
         return any(not (each.name == "capital_cost" and each.is_upper) for each in self.limits)
 
+    @property
+    def shuns_breaches(self) -> bool:
+        """Whether a design whose controller breaks a limit yields to any whose controller does not."""
+        return all(limit.name != "limit_breaches" for limit in self.limits)
+
     def roles(self, results: xr.Dataset) -> Roles:
         """The role of each axis, with the assumptions that are lists among them."""
         return roles_of(results.assign_coords(self.assumptions), *self.axes)

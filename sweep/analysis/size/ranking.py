@@ -10,7 +10,7 @@ from sweep.analysis.axes import Roles, as_matrix
 from sweep.analysis.finance.economics import appraise
 from sweep.analysis.size.exclusions import unanswered
 from sweep.analysis.size.question import Question
-from sweep.analysis.size.scores import TELLING, excess, score
+from sweep.analysis.size.scores import TELLING, breaches_of, excess, score
 from sweep.model.arrays import Floats, Ints
 from sweep.model.outcomes import Status
 from sweep.study.grid import COUNT, SETTINGS, owner
@@ -35,7 +35,7 @@ _MORE_COLUMNS = (
     *("counted_years", "life_cycle_cost", "levelised_cost", "debt_cover"),
     *("gain", "solar_gain", "solar_cost", "solar_npv", "battery_npv"),
     *("later_gain", "later_solar_gain", "cycle_price"),
-    *("revenue_per_kw", "ancillary_revenue", "capacity_revenue"),
+    *("revenue_per_kw", "ancillary_revenue", "capacity_revenue", "ends_short"),
 )
 
 
@@ -61,6 +61,12 @@ class Stored:
             outside & ~outside.all(axis=2, keepdims=True), -np.inf, self._by_scenario
         )
         self.by_design = self._by_scenario.max(axis=2)
+        self.breaches = np.zeros_like(self.by_design)
+        if question.shuns_breaches and "limit_breaches" in terms:
+            self.breaches = self.highest(breaches_of(terms.variables))
+        keeps = ~np.isnan(self.by_design) & (self.breaches == 0)
+        self.shunned = ~np.isnan(self.by_design) & ~keeps & keeps.any(axis=1, keepdims=True)
+        self.by_design = np.where(self.shunned, np.nan, self.by_design)
         self.capital = self.highest(terms.variables["capital_cost"])
 
     def highest(self, variable: xr.Variable) -> Floats:

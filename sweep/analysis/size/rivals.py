@@ -61,9 +61,8 @@ class Rivals:
         for design, row in zip(designs, rows, strict=True):
             score = self.stored.by_design[number, design]
             broken, score = (np.inf, np.inf) if np.isnan(score) else (0.0, score)
-            found[design] = Judged(
-                {axis: row[axis] for axis in self.stored.roles.choices}, broken, score, row
-            )
+            values = {axis: row[axis] for axis in self.stored.roles.choices}
+            found[design] = Judged(values, broken, score, row, float(self.stored.breaches[number, design]))
         return found
 
     def _tuned(self, number: int, case: Case, found: dict[int, Judged]) -> dict[int, Judged]:

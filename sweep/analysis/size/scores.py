@@ -1,6 +1,7 @@
 """Each scenario's score under the sizing goal, and whether it keeps the limits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,7 @@ _ALSO_USED = (
     "later_baseline_bill",
     "throughput_kwh",
     "cycle_price",
+    "ends_short",
     "ancillary_revenue",
     "capacity_revenue",
 )
@@ -86,6 +88,11 @@ def excess(appraised: xr.Dataset, limits: Iterable[Limit]) -> xr.Variable:
         over = over.fillna(0.0 if is_upper and outcome_named(name) else np.inf)
         total = total + over.where(over > 1e-9, 0.0)
     return total
+
+
+def breaches_of(known: Mapping[Any, Any]) -> Any:
+    """The steps that rule a design out. A span that only ends under its initial charge is none."""
+    return np.fmax(known["limit_breaches"] - np.fmax(known.get("ends_short", 0.0), 0.0), 0.0)
 
 
 def check_limits(results: xr.Dataset, question: Question) -> None:

@@ -34,17 +34,20 @@ def simplex_sizes(case: Case, base: Values, ranges: Ranges) -> Judged:
     tried: dict[tuple[float, ...], Judged] = {}
     polish = 2 * len(ranges) + 2
 
-    def judge(sizes: Values, most: int) -> tuple[float, float]:
+    def judge(sizes: Values, most: int) -> Judged:
         key = tuple(sizes.values())
         if key not in tried:
             if len(tried) >= most:
                 raise _Spent
             (tried[key],) = case.judge([base | sizes])
-        return tried[key].merit
+        return tried[key]
 
     def cost(shares: Floats) -> float:
         inside = _affordable(case, base, ranges, shares.clip(0, 1))
-        broken, score = judge(_sizes(ranges, inside), _SOLVES[len(ranges)] - polish)
+        found = judge(_sizes(ranges, inside), _SOLVES[len(ranges)] - polish)
+        broken, score = found.broken, found.score
+        if found.breaches and any(each.merit[:2] == (0, False) for each in tried.values()):
+            broken += found.breaches / (1 + found.breaches)
         value = _BROKEN * (1 + min(broken, 1e6)) if broken else min(max(score, -_BROKEN), _BROKEN)
         # The slope leads a simplex back from where all its points would stand for the same design.
         return value + 1e-3 * abs(value) * float(np.abs(shares - inside).sum())

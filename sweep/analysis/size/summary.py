@@ -23,6 +23,7 @@ from sweep.model.services import PRICE_TAKER
 CONTROLS = {
     "foresight": "perfect foresight of prices and load, so a real controller will earn less",
     "mpc": "a controller that plans on forecasts (MPC)",
+    "stochastic": "a controller that acts on the expected worth of stored energy, learned from the past",
     "greedy": "the greedy self-consumption rule, which does not plan",
 }
 # What the study says of its purchases, by the coordinates that hold it.
@@ -117,7 +118,7 @@ def controls(ranking: Ranking) -> list[str]:
         subject = "The gains" if len(kinds) == 1 else f"Gains with control = {kind}"
         said.append(f"{subject} assume {CONTROLS.get(kind, 'a control that the dataset does not name')}.")
     if kinds == ["foresight"]:
-        said.append('To see how much less, put control = ["foresight", "mpc"] in the grid.')
+        said.append('To see how much less, put control = ["foresight", "stochastic"] in the grid.')
     return said + [PRICE_TAKER] * ranking.takes_prices
 
 

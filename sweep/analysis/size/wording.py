@@ -9,6 +9,7 @@ import pandas as pd
 from sweep.analysis.axes import Roles, label, named
 from sweep.analysis.size.question import GOALS, Question
 from sweep.analysis.size.ranking import is_of_battery
+from sweep.analysis.size.scores import breaches_of
 
 MOST_TOLD = 10  # cases that each get a paragraph
 LARGE_KW = 1000  # from this power on, sizes are shown in MW and MWh
@@ -91,6 +92,8 @@ def design_axes(roles: Roles, question: Question) -> list[str]:
 
 def headline(row: Row, question: Question) -> str:
     """What to do, in a few words."""
+    if question.shuns_breaches and "limit_breaches" in row and breaches_of(row) > 0:
+        return "Every design that was tried breaks a limit under this control, so none can be run as it is"
     if question.rank == "bill":
         return f"The lowest bill comes with {hardware(row)}"
     if pd.isna(row["pays"]):
@@ -141,8 +144,23 @@ def caveats(row: Row) -> list[str]:
     if row.get("unserved_kwh", 0) > 1e-6:
         said.append(f"It leaves {amount(row['unserved_kwh'])} kWh of load unserved a year.")
     if row["rated_kwh"] and not math.isnan(loss := row.get("loss_of_opportunity", math.nan)):
-        said.append(f"Its controller loses {percent(loss)} of the gain that foresight would bring.")
+        said.append(_against_foresight(loss, row.get("limit_breaches", 0) > 0))
     return said
+
+
+def _against_foresight(loss: float, breaks: bool) -> str:
+    if abs(loss) < 5e-4:
+        return "Its controller gains as much as foresight would."
+    if loss > 1:
+        return "Its controller raises the bill, where foresight would lower it."
+    if loss > 0:
+        return f"Its controller loses {percent(loss)} of the gain that foresight would bring."
+    cause = (
+        "it breaks limits that foresight keeps"
+        if breaks
+        else "the schedule with foresight is bound to its windows and their end charges, and may spare wear"
+    )
+    return f"Its controller gains {percent(-loss)} more than foresight would, since {cause}."
 
 
 def winners(table: pd.DataFrame) -> list[Row]:

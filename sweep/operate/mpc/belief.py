@@ -100,17 +100,30 @@ def leftover_worth(
     `tier_rate` is the mean that tiers add.
     """
     net_kw, buy, sell = meter.net_kw[start:stop], meter.buy[start:stop], meter.sell[start:stop]
-    total, size = 0.0, 0.0
+    total, size, guards = 0.0, 0.0, has_peaks or meter.import_limit_kw < inf
     for t in range(len(net_kw)):
         bought = buy[t] * (meter.surcharge_factor if net_kw[t] > meter.surcharge_above_kw else 1.0)
         sold = sell[t] if net_kw[t] > spill_level_kw(meter, start + t, False) else 0.0
+        if sell[t] < buy[t] and not guards:  # all that a kWh can do is to replace an import
+            bought *= storage.discharge_efficiency
         total += bought if net_kw[t] > 0 else sold if net_kw[t] < 0 else (bought + sold) / 2
         size += abs(buy[t])
     worth, size = max(total / len(buy) + tier_rate, 0.0) * policy.sees_energy, size / len(buy)
-    if not has_peaks and meter.import_limit_kw == inf:
+    if not guards:
         return max(worth - policy.wear_per_kwh * storage.discharge_efficiency - storage.throughput_price, 0.0)
     margin = _REFILL_SHARE * (size if size > 0 else 1.0)
     return (worth + size * (1 / policy.friction - 1)) / storage.charge_efficiency + margin
+
+
+@kernel
+def prefer_present(meter: Meter, has_peaks: bool, start: int) -> None:
+    """Make the observed import a little dearer than an equal one that is only forecast.
+
+    On a flat tariff they would tie, and the battery would keep its charge for a load that may not come. One
+    that guards a peak or an import limit does well to keep it.
+    """
+    if meter.sell[start] < meter.buy[start] and not has_peaks and meter.import_limit_kw == inf:
+        meter.buy[start] += _REFILL_SHARE * abs(meter.buy[start])
 
 
 @inline

@@ -8,18 +8,20 @@ import numpy as np
 from sweep.account.accountant import GAP_SHARE
 from sweep.model.arrays import Floats, Ints
 from sweep.model.scenario import Scenario
-from sweep.operate.mpc.belief import believe, leftover_worth, score
+from sweep.operate.mpc.belief import believe, leftover_worth, prefer_present, score
 from sweep.operate.mpc.corridor import Corridor, corridors_of, within
 from sweep.operate.mpc.easing import ease_meter, ease_reserve, follow, undo_easing
+from sweep.operate.mpc.following import following_kw
 from sweep.operate.mpc.loop_state import Control, new_control
 from sweep.operate.mpc.plans import Plans
+from sweep.operate.peak_log import note_step
 from sweep.solve.ancillary.offers import Offers, offers_of
 from sweep.solve.ancillary.window import AwardSpace, Decisions, solve_with_awards, with_award_space
 from sweep.solve.kernel.dynamic_programme import FEASIBLE, solve_windows
 from sweep.solve.kernel.jit import inline, kernel
 from sweep.solve.kernel.meter import PRICED, REQUIRED, Meter, Policy, Problem
 from sweep.solve.kernel.pieces import piece_at
-from sweep.solve.kernel.step_costs import kept_share
+from sweep.solve.kernel.step_costs import kept_share, power_kw, stored_kwh
 from sweep.solve.kernel.workspace import Ends, Workspace, new_workspace, with_room
 from sweep.solve.monthly.options import billed_kw, option_cost, part_at
 from sweep.solve.monthly.quantities import grid_kw, meets, record
@@ -38,6 +40,7 @@ class _Loop(NamedTuple):
     edges: Ints  # of the current plan
     gaps: Floats  # its gap, as one number
     plan_kwh: Floats
+    plan_kw: Floats
     drawn_kw: Floats
 
 
@@ -63,7 +66,7 @@ def control_by_kernel(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
         control = new_control(scenario, plans)
         policy = control.policy
         eased = policy._replace(power_factor=PRICED) if policy.power_factor == REQUIRED else policy
-        loop = _Loop(end_kwh, eased, np.empty(2, np.int64), np.zeros(1), np.empty(longest), np.empty(longest))
+        loop = _Loop(end_kwh, eased, np.empty(2, np.int64), np.zeros(1), *np.empty((3, longest)))
         if isinstance(space, Workspace):
             return control, _run(control, loop, space, None, None)
         if isinstance(space, AwardSpace):
@@ -100,6 +103,7 @@ def _run(
                 added = _tier_rate(meter, monthly, start, stop)
             worth = leftover_worth(meter, storage, control.policy, control.peak_rate > 0, added, start, stop)
             meter.backup_reward[stop - 1] += worth
+        prefer_present(meter, control.peak_rate > 0, start)
         ends = Ends(charge_kwh, nan if stop < steps else loop.end_kwh, False)
         policy, plan_kwh, failed, eased = control.policy, loop.plan_kwh[: stop - start], FEASIBLE, False
         while True:
@@ -126,17 +130,26 @@ def _run(
         else:
             control.gap[month] = max(control.gap[month], loop.gaps[0])
         meter.backup_reward[stop - 1] = true.backup_reward[stop - 1]
+        plan_kw = loop.plan_kw[: stop - start if plans.starts[index + 1] > start + 1 else 0]
+        for step in range(len(plan_kw)):
+            plan_kw[step] = power_kw(storage, true.step_hours, plan_kwh[step])
         for t in range(start, plans.starts[index + 1]):
             kept_kwh = keep * charge_kwh
             if awarded is not None:
                 kept_kwh += awarded.corridor.drift_kwh[t]
-            kwh = follow(true, storage, storage, t, kept_kwh, plan_kwh[t - start], 0.0)
+            kwh = plan_kwh[t - start]
+            if t > start and not eased:
+                kwh = stored_kwh(
+                    storage, true.step_hours, following_kw(true, meter, control.peaks, start, plan_kw, t)
+                )
+            kwh = follow(true, storage, storage, t, kept_kwh, kwh, 0.0)
             if awarded is not None:
                 kwh = within(awarded.corridor, t, kept_kwh, kwh)
             control.stored_kwh[0, t] = kwh
             charge_kwh = min(max(kept_kwh + kwh, storage.min_kwh), storage.max_kwh)
             if monthly is not None:
                 loop.drawn_kw[t - start] = grid_kw(Problem(true, storage, policy), t, kwh)
+                note_step(control.peaks, t, loop.drawn_kw[t - start])
         if monthly is not None:
             seen_kw = loop.drawn_kw[: plans.starts[index + 1] - start]
             record(monthly.terms, true.step_hours, start, seen_kw, monthly.so_far)

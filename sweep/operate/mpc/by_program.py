@@ -9,11 +9,13 @@ from sweep.account.flows import flows_of, meter_kvar
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
-from sweep.operate.mpc.belief import PV, SOLAR, believe, leftover_worth, score
+from sweep.operate.mpc.belief import PV, SOLAR, believe, leftover_worth, prefer_present, score
 from sweep.operate.mpc.corridor import Corridor, corridors_of, within
 from sweep.operate.mpc.easing import ease_meter, ease_reserve, follow, undo_easing
+from sweep.operate.mpc.following import following_kw
 from sweep.operate.mpc.loop_state import Control, new_control
 from sweep.operate.mpc.plans import Plans
+from sweep.operate.peak_log import note_step
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.meter import REQUIRED
 from sweep.solve.program import solve_program
@@ -35,19 +37,25 @@ def control_by_program(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
         if stop < steps:
             terms = control.policy, control.peak_rate > 0, _tier_rate(scenario, control, window, month)
             meter.backup_reward[stop - 1] += leftover_worth(meter, control.whole, *terms, start, stop)
+        prefer_present(meter, control.peak_rate > 0, start)
         try:
             plan = _plan(scenario, control, window)
         except Infeasible:
             return control, start
         meter.backup_reward[stop - 1] = true.backup_reward[stop - 1]
         control.gap[month] = max(control.gap[month], plan.gap)
+        plan_kw = _power_kw(scenario, plan.stored_kwh.T).sum(axis=1)
         for t in range(start, until):
-            charge_kwh = _act(scenario, control, corridors, t, charge_kwh, plan.stored_kwh[:, t - start])
+            wanted_kw = following_kw(true, meter, control.peaks, start, plan_kw, t)
+            moved_kwh = _moved(scenario, plan.stored_kwh[:, t - start], wanted_kw - plan_kw[t - start])
+            charge_kwh = _act(scenario, control, corridors, t, charge_kwh, moved_kwh)
         done = slice(start, until)
         flows = flows_of(
             scenario, control.stored_kwh[:, done].copy(), np.array([start, until]), window.start_kwh
         )
         grid_kw[done], kvar[done] = flows.grid_kw, meter_kvar(scenario, flows, done)
+        for t in range(start, until):
+            note_step(control.peaks, t, grid_kw[t])
     return control, FEASIBLE
 
 
@@ -110,6 +118,23 @@ def _tier_rate(scenario: Scenario, control: Control, window: Window, month: int)
     return rate
 
 
+def _power_kw(scenario: Scenario, stored_kwh: Floats) -> Floats:
+    """For what each kind stores, along the last axis."""
+    fleet, hours = Storage(*np.transpose(scenario.fleet)), scenario.connection.timeline.step_hours
+    return np.maximum(stored_kwh / fleet.charge_efficiency, stored_kwh * fleet.discharge_efficiency) / hours
+
+
+def _moved(scenario: Scenario, stored_kwh: Floats, more_kw: float) -> Floats:
+    """What each kind stores once they share a change of power by their ratings."""
+    if not more_kw:
+        return stored_kwh
+    fleet, hours = Storage(*np.transpose(scenario.fleet)), scenario.connection.timeline.step_hours
+    kw = _power_kw(scenario, stored_kwh) + more_kw * fleet.converter_kva / (
+        np.sum(fleet.converter_kva) or 1.0
+    )
+    return hours * np.minimum(kw * fleet.charge_efficiency, kw / fleet.discharge_efficiency)
+
+
 def _act(
     scenario: Scenario,
     control: Control,
@@ -124,14 +149,10 @@ def _act(
     kept_kwh = np.array(charge_kwh) * fleet.kept_share(hours) + (
         [each.drift_kwh[t] for each in corridors] or 0.0
     )
-
-    def power_kw() -> Floats:
-        return np.maximum(stored / fleet.charge_efficiency, stored * fleet.discharge_efficiency) / hours
-
     stored[:] = planned_kwh
     # After one round each kind is within its own bounds, so in the second it can rely on the others.
     for kind, storage in 2 * list(enumerate(scenario.fleet)):
-        others_kw = np.delete(power_kw(), kind).sum()
+        others_kw = np.delete(_power_kw(scenario, stored), kind).sum()
         stored[kind] = follow(true, control.whole, storage, t, kept_kwh[kind], stored[kind], others_kw)
         if corridors:
             stored[kind] = within(corridors[kind], t, kept_kwh[kind], stored[kind])

@@ -57,7 +57,9 @@ def compared(scenario: Scenario, run: Run, cells: Cells, foresight: Cells) -> Ce
     # A gain that is only rounding is nothing to lose a share of.
     gains = best["gain"] > 1e-9 * np.abs(best["baseline_bill"])
     own["loss_of_opportunity"][:] = 1 - own["gain"] / np.where(gains, best["gain"], np.nan)
-    own["limit_breaches"][-1] += _ends_short(scenario, run)
+    own["ends_short"][:] = 0 * own["limit_breaches"]
+    own["ends_short"][-1] += _ends_short(scenario, run)
+    own["limit_breaches"] += own["ends_short"]
     for column, reason in foresight.reasons.items():
         if status[column] == Status.SOLVED and foresight.status[column] != Status.INFEASIBLE:
             status[column], reasons[column] = Status.UNPROVEN, f"In the solve for foresight_gain: {reason}"

@@ -8,7 +8,7 @@ import numpy as np
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
-from sweep.model.services import DOWN_KW, DOWN_KWH, UP_KW, UP_KWH, deployed_kwh
+from sweep.model.services import DOWN_KW, DOWN_KWH, IN_KW, UP_KW, UP_KWH, deployed_kwh
 from sweep.solve.kernel.jit import kernel
 from sweep.solve.kernel.meter import Meter, meter_of
 from sweep.solve.kernel.step_costs import kept_share, power_range_kw, stored_kwh
@@ -17,6 +17,7 @@ from sweep.solve.kernel.step_costs import kept_share, power_range_kw, stored_kwh
 class Corridor(NamedTuple):
     """By step, for one kind of battery."""
 
+    holds_awards: bool  # without any, it is only for the backup reserve and the charge at the end
     drift_kwh: Floats  # what deployment stores
     lowest_kwh: Floats  # the bounds on what the scheduled power stores
     highest_kwh: Floats
@@ -24,15 +25,18 @@ class Corridor(NamedTuple):
     ceiling_kwh: Floats
 
 
-def corridors_of(scenario: Scenario) -> list[Corridor]:
-    """One for each kind of battery, or none where no awards are held."""
-    found, meter = [], meter_of(scenario.connection)
-    if scenario.products and scenario.held_kw is not None:
-        for storage, duties in zip(scenario.fleet, scenario.products.duties @ scenario.held_kw, strict=True):
-            drift_kwh = np.subtract(*deployed_kwh(storage, meter.step_hours, duties))
-            found.append(Corridor(drift_kwh, *np.empty((4, len(drift_kwh)))))
-            end_kwh = storage.initial_kwh if scenario.operation.end_charge == "initial" else nan
-            _narrow(meter, storage, len(scenario.fleet) == 1, duties, end_kwh, found[-1])
+def corridors_of(scenario: Scenario, always: bool = False) -> list[Corridor]:
+    """One for each kind of battery. With no awards, none, unless `always` asks for the other limits."""
+    meter, fleet, found = meter_of(scenario.connection), scenario.fleet, []
+    holds = scenario.products is not None and scenario.held_kw is not None
+    for kind, storage in enumerate(fleet if holds or always else ()):
+        duties = np.zeros((IN_KW + 1, len(meter.net_kw)))
+        if scenario.products and scenario.held_kw is not None:
+            duties = scenario.products.duties @ scenario.held_kw[kind]
+        drift_kwh = np.subtract(*deployed_kwh(storage, meter.step_hours, duties))
+        found.append(Corridor(holds, drift_kwh, *np.empty((4, len(drift_kwh)))))
+        end_kwh = storage.initial_kwh if scenario.operation.end_charge == "initial" else nan
+        _narrow(meter, storage, holds and len(fleet) == 1, duties, end_kwh, found[-1])
     return found
 
 
@@ -47,7 +51,7 @@ def within(corridor: Corridor, t: int, kept_kwh: float, kwh: float) -> float:
 def _narrow(
     meter: Meter, storage: Storage, alone: bool, duties: Floats, end_kwh: float, out: Corridor
 ) -> None:
-    """From the last step back. Only a battery that is alone knows its share of the connection."""
+    """From the last step back. With `alone`, the awards were chosen within the connection's true limits."""
     keep, hours = kept_share(storage, meter.step_hours), meter.step_hours
     low_kwh, high_kwh = (-inf, inf) if isnan(end_kwh) else (end_kwh, end_kwh)
     for t in range(len(out.drift_kwh) - 1, -1, -1):

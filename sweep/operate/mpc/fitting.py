@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats
-from sweep.model.forecast_inputs import DAILY_LAGS, Model
+from sweep.model.forecast_inputs import DAILY_LAGS, Model, history_days
 from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 
 RECENT_LAGS = 3
@@ -44,6 +44,27 @@ def earlier_rows(rows: Timeline, days: int) -> tuple[Rows, int]:
     wanted = wall_minutes[:, None] - MINUTES_PER_DAY * np.arange(1, max(days, DAILY_LAGS) + 1)
     places = np.searchsorted(shown, wanted, side="right") - 1
     return first_row[np.maximum(places, 0)].astype(np.uint32), int((places[:, days - 1] >= 0).argmax())
+
+
+def with_days_so_far(earlier: Rows, rows: Timeline) -> Rows:
+    """With a short history: the oldest day stands in for earlier ones; on the first day, the row before."""
+    earlier, minutes = earlier.copy(), rows.wall_clock.astype("datetime64[m]").astype(np.int64)
+    for day in range(earlier.shape[1]):
+        lacking = np.flatnonzero(minutes - MINUTES_PER_DAY * (day + 1) < minutes[0])
+        earlier[lacking, day] = earlier[lacking, day - 1] if day else np.maximum(lacking - 1, 0)
+    return earlier
+
+
+def fit_rows(model: Model, rows: Timeline, days: int, history: int) -> list[int]:
+    """How many rows each fit rests on. With a short history, none at first, and more as days double."""
+    least, most = history_days(model, days)
+    elapsed = (rows.wall_clock - rows.wall_clock[0]) / np.timedelta64(1, "D")
+    if elapsed[history] >= least:
+        return [history]
+    ends = np.searchsorted(
+        np.maximum.accumulate(elapsed), sorted({min(least * 2**n, most) for n in range(5)})
+    )
+    return [0, *ends[ends < rows.steps].tolist()]
 
 
 def fit(model: Model, history: Floats, rows: Timeline, days: int) -> Weights:

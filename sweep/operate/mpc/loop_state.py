@@ -9,6 +9,7 @@ from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
 from sweep.operate.mpc.belief import Belief, Errors, new_belief
 from sweep.operate.mpc.plans import Plans
+from sweep.operate.peak_log import PeakLog, new_peak_log
 from sweep.solve.kernel.meter import Meter, Policy, meter_of, policy_of
 
 
@@ -19,6 +20,7 @@ class Control(NamedTuple):
     whole: Storage  # the fleet's power limits added up, with its lowest charge efficiency
     policy: Policy
     peak_rate: float  # the most that a kW of one step can cost in demand charges that the optimiser sees
+    peaks: PeakLog
     plans: Plans
     belief: Belief
     errors: Errors
@@ -43,6 +45,7 @@ def new_control(scenario: Scenario, plans: Plans) -> Control:
         whole,
         policy_of(connection, scenario.operation, followed),
         float(peak_rate),
+        new_peak_log(scenario),
         plans,
         *new_belief(scenario),
         np.zeros((len(fleet), timeline.steps)),

@@ -86,7 +86,7 @@ def sees_minimum(scenario: Scenario) -> bool:
 def trades_against_minimum(scenario: Scenario) -> bool:
     """The least bill is also the least after a top-up, unless something else is traded against it."""
     operation, connection = scenario.operation, scenario.connection
-    if operation.control == "mpc" or not sees_minimum(scenario):  # plans are shorter than a month
+    if operation.forecasts or not sees_minimum(scenario):  # plans are shorter than a month
         return False
     wears = operation.restrains_cycling or any(each.converter_wear for each in scenario.fleet)
     spans_months = operation.horizon == "whole" or connection.rates.has_yearly_peak

@@ -81,14 +81,33 @@ def test_each_control_has_its_own_ranking_and_is_named():
         loss_of_opportunity=0.0,
         limit_breaches=(("control", "energy_kwh"), [[np.nan] * 4, [1, 1, 0, 0]]),
     )
-    table = size(results, top=1)
+    table = size(results, top=1, limits="limit_breaches<=20")
     assert table[["control", "energy_kwh"]].values.tolist() == [["foresight", 3], ["mpc", 2]]
     assert "loses 40 % of the gain" in notes(table) and "breaks a limit in 12 steps" in notes(table)
     assert size(results, top=1, limits="limit_breaches<=0")["energy_kwh"].tolist() == [3, 3]
-    alone = size(results.sel(control="mpc"))
+    with pytest.warns(UserWarning, match="2 designs are left out, since the controller breaks a limit"):
+        alone = size(results.sel(control="mpc"))
+    assert alone["energy_kwh"].tolist() == [3, 4]
     assert set(alone["control"]) == {
         "mpc"
     } and "The gains assume a controller that plans on forecasts" in notes(alone)
+
+
+@pytest.mark.parametrize(
+    ("ends_short", "share", "first", "told"),
+    [(0.0, 0.997, "Every design that was tried breaks", "gains 0.301 % more"), (1.0, 1, "Buy", "as much as")],
+)
+def test_where_all_designs_break_a_limit_that_is_said_first(ends_short, share, first, told):
+    results = sized(
+        {"control": ["mpc"]},
+        gain=(("energy_kwh",), GAINS),
+        foresight_gain=(("energy_kwh",), GAINS * share),
+        loss_of_opportunity=0.0,
+        limit_breaches=1.0,
+        ends_short=ends_short,
+    )
+    said = notes(size(results.sel(control="mpc"), top=1))
+    assert said.startswith(first) and told in said
 
 
 def test_the_worst_case_takes_each_design_at_its_worst_and_needs_all_cases():

@@ -1,5 +1,4 @@
 import json
-import re
 
 import pytest
 
@@ -21,32 +20,30 @@ def refusal(document):
 @pytest.mark.parametrize(
     ("price", "site", "grid", "said", "works"),
     [
-        (PRICE, None, {}, '"arma" needs 7 days of history before start, and market.spot has 0', "2025-01-29"),
-        (PRICE, None, {"forecast": "persistence"}, "needs 1 day of", "2025-01-23"),
+        (PRICE, None, {}, "market.spot has 0 days", "2025-01-29"),
+        (PRICE, None, {"forecast": "persistence"}, "has 0 days", "2025-01-23"),
         (
             PRICE,
             None,
             {"forecast": ["persistence", "arima"], "profile_days": [1, 5]},
-            "needs 9 days",
+            '"arima" is fitted then',
             "2025-01-31",
         ),
-        (PRICE, SITE[30:], {}, "site.home has 0", "2025-01-31"),
+        (PRICE, SITE[30:], {}, "site.home has 0", "2025-01-30"),
     ],
 )
-def test_too_little_history_names_the_first_start_that_works(price, site, grid, said, works):
+def test_too_little_history_says_how_long_the_first_days_last(price, site, grid, said, works):
     document = study(price, site, **grid)
     del document["start"]
-    message = refusal(document)
-    assert said in message
-    assert re.search(r"Set start = (\S+)", message)[1] == works
-    assert outcomes(document | {"start": works})["gain"].sum() > 0
-    assert "history" in refusal(document | {"start": f"2025-01-{int(works[-2:]) - 1}"})
+    told = " ".join(load_study(document).notices)
+    assert said in told and f"until {works}" in told
+    assert outcomes(document)["gain"].sum() > 0
+    assert "history" not in " ".join(load_study(document | {"start": "2025-01-31"}).notices)
 
 
 def test_history_begins_after_the_last_gap():
-    message = refusal(study(PRICE.drop(PRICE.index[60:62])))
-    assert "has 6.4 since its last gap" in message
-    assert "start = 2025-02-01" in message
+    told = " ".join(load_study(study(PRICE.drop(PRICE.index[60:62]))).notices)
+    assert "has 6.4 days of history since its last gap, so until 2025-01-31 14:00" in told
     early = outcomes(study(PRICE.drop(PRICE.index[10:12])))
     assert early["gain"].tolist() == outcomes(study(PRICE[12:]))["gain"].tolist()
 

@@ -107,7 +107,6 @@ def test_the_kernels_and_highs_control_alike(name):
     [
         ({}, {"lookahead_hours": 1}),
         ({}, {"lookahead_hours": 5, "friction": 0.9}),
-        ({"sell": 0}, {"lookahead_hours": 5}),
         ({}, {"solver": "highs", "lookahead_hours": 12, "replan_minutes": 720}),
         (
             {"energy_tiers": [{"tiers": [{"up_to_kwh": 1e6, "adder": 0.1}, {"adder": 0.2}]}]},
@@ -122,6 +121,12 @@ def test_on_a_flat_price_only_the_free_end_of_the_span_empties_the_battery(tarif
     )
     assert stored[:"2025-02-01 11:00"].abs().max().item() < 1e-9
     assert stored.sum().item() == pytest.approx(-4)
+
+
+def test_where_export_is_worth_less_a_flat_price_is_no_reason_to_hold_charge():
+    price, site = inputs()
+    stored = actions(study(0 * price + 50, 0 * site + [2, 0, 0], {"tariff": {"sell": 0}}, end_charge="free"))
+    assert stored[:2].sum().item() == pytest.approx(-4)
 
 
 def test_a_battery_that_guards_a_limit_refills_for_what_was_not_forecast():

@@ -6,7 +6,7 @@ from sweep.model.timeline import Timeline
 from sweep.operate.evaluate import evaluate
 from sweep.operate.mpc import fitting
 from sweep.operate.mpc.belief import PRICE, believe, new_belief
-from sweep.operate.mpc.fitting import fit
+from sweep.operate.mpc.fitting import Weights, fit
 from sweep.study.load import load_study
 from tests.operate.mpc.studies import SERVICES, ZONE, inputs, outcomes, study
 
@@ -65,7 +65,8 @@ def test_arima_recovers_known_coefficients():
 def test_forecasts_follow_the_equations_beyond_a_day(model):
     price, _ = inputs(days=14)
     belief, _ = new_belief(load_study(study(price, forecast=model, end="2025-02-05")).scenario(0))
-    weights = belief.tracks[PRICE].weights
+    (row,) = belief.tracks[PRICE].weights
+    weights = Weights(tuple(row[:3]), tuple(row[3:6]), row[6])
     assert any(weights.recent)
     for start in (0, 1, 30):
         believe(belief, start, start + 60)
