@@ -15,11 +15,10 @@ from sweep.analysis.off_grid import OffGrid
 from sweep.analysis.price_years import YEAR, years_of
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.ranking import columns_of
-from sweep.analysis.size.scores import baselines, breaches_of, excess, needed, score
+from sweep.analysis.size.scores import baselines, breaches_of, excess, needed, passed_over, score
 from sweep.analysis.stored_results import as_written
 from sweep.analysis.totals import SUPPORTING, combine
 from sweep.model.arguments import ASSUMPTIONS
-from sweep.model.outcomes import Status
 from sweep.model.scenario import Scenario
 from sweep.study.grid import COUNT
 from sweep.study.ratings import ratings_at
@@ -163,8 +162,7 @@ class Case:
             np.broadcast_to(each.values, shape[0] * shape[1]).reshape(shape)
             for each in (score(appraised, self.question.rank), excess(appraised, self.question.limits))
         )
-        outside = appraised.variables["status"].values.reshape(shape) == Status.OUTSIDE
-        outside &= ~outside.all(axis=1, keepdims=True)
+        outside = passed_over(appraised.variables["status"].values.reshape(shape))
         scores, broken = np.where(outside, -np.inf, scores), np.where(outside, 0.0, broken)
         columns, found = columns_of(appraised, scores.size, self.roles, self.question), []
         breaches = breaches_of({"limit_breaches": np.zeros(scores.size)} | columns).reshape(shape)

@@ -59,12 +59,11 @@ def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFr
     axes = [*roles.cases, *design_axes(roles, question), *roles.worst]
     shown = {axis: table[axis].map(label) for axis in axes}
     repeats = {"rated_kwh": "energy_kwh", "rated_kw": "power_kw"}
+    columns = _columns(table, question)
     limited = {
-        each.name: (each.name, amount)
-        for each in question.limits
-        if each.name not in (*_columns(table, question), *axes)
+        each.name: (each.name, amount) for each in question.limits if each.name not in (*columns, *axes)
     }
-    for name, (heading, style) in (_columns(table, question) | limited).items():
+    for name, (heading, style) in (columns | limited).items():
         twin = repeats.get(name)
         if name not in table or name in shown or (name == "solar_kw" and "solar_npv" not in table):
             continue

@@ -10,7 +10,7 @@ from sweep.analysis.axes import Roles, as_matrix
 from sweep.analysis.finance.economics import appraise
 from sweep.analysis.size.exclusions import unanswered
 from sweep.analysis.size.question import Question
-from sweep.analysis.size.scores import TELLING, breaches_of, excess, score
+from sweep.analysis.size.scores import TELLING, breaches_of, excess, passed_over, score
 from sweep.model.arrays import Floats, Ints
 from sweep.model.outcomes import Status
 from sweep.study.grid import COUNT, SETTINGS, owner
@@ -56,10 +56,8 @@ class Stored:
         self.terms, self.roles, self.question = terms, roles, question
         self.scores = scores_of(terms, question)  # by scenario; NaN where it may not be chosen
         self._by_scenario = as_matrix(self.scores.where(~_repeats(terms, roles)), terms.sizes, *roles)
-        outside = as_matrix(terms.variables["status"] == Status.OUTSIDE, terms.sizes, *roles)
-        self._by_scenario = np.where(
-            outside & ~outside.all(axis=2, keepdims=True), -np.inf, self._by_scenario
-        )
+        outside = passed_over(as_matrix(terms.variables["status"], terms.sizes, *roles))
+        self._by_scenario = np.where(outside, -np.inf, self._by_scenario)
         self.by_design = self._by_scenario.max(axis=2)
         self.breaches = np.zeros_like(self.by_design)
         if question.shuns_breaches and "limit_breaches" in terms:

@@ -13,8 +13,9 @@ from sweep.analysis.pareto import is_money
 from sweep.analysis.size.question import Limit, Question
 from sweep.analysis.totals import required
 from sweep.model.arguments import LONGEST_YEARS
+from sweep.model.arrays import Flags
 from sweep.model.errors import InputError, suggest
-from sweep.model.outcomes import OTHER_GAINS, outcome_named
+from sweep.model.outcomes import OTHER_GAINS, Status, outcome_named
 
 # Shown with the best designs wherever the study has them, since a low bill can hide them.
 TELLING = ("tuned_friction", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
@@ -88,6 +89,12 @@ def excess(appraised: xr.Dataset, limits: Iterable[Limit]) -> xr.Variable:
         over = over.fillna(0.0 if is_upper and outcome_named(name) else np.inf)
         total = total + over.where(over > 1e-9, 0.0)
     return total
+
+
+def passed_over(status: np.ndarray) -> Flags:
+    """Of a design's cases along the last axis, those that have no dates while another has."""
+    outside: Flags = status == Status.OUTSIDE
+    return outside & ~outside.all(axis=-1, keepdims=True)
 
 
 def breaches_of(known: Mapping[Any, Any]) -> Any:
