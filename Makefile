@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
+# Pip compiles nothing, so each module is compiled at its first import. That must be kept for the next process.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint kernels bench
 
 demo: .venv/installed

@@ -25,10 +25,10 @@ def _divides_a_day(hours: float) -> float:
 def check_names(products: dict[str, Any]) -> dict[str, Any]:
     """A product's name becomes part of an outcome's, and of a file's in the store."""
     for name in products:
-        if name in (ALL, NONE) or not re.fullmatch("[a-z][a-z0-9_]*", name):
+        if name in (ALL, NONE, "per_kw") or not re.fullmatch("[a-z][a-z0-9_]*", name):
             raise ValueError(
-                f"{name!r} cannot name a product. Use small letters, digits and _, but not {ALL} or {NONE}; "
-                "column gives its header in the file."
+                f"{name!r} cannot name a product. Use small letters, digits and _, but not {ALL}, {NONE} "
+                "or per_kw; column gives its header in the file."
             )
     return products
 

@@ -31,6 +31,10 @@ class Storage(NamedTuple):
         """The share of the stored energy that outlasts this time."""
         return (1 - self.self_discharge_per_hour) ** hours
 
+    def power_kw(self, stored_kwh: Any, hours: float) -> Any:
+        """The power at the AC terminals that stores this energy in this time. Either may be negative."""
+        return np.maximum(stored_kwh / self.charge_efficiency, stored_kwh * self.discharge_efficiency) / hours
+
     def aged(self, capacity: float) -> "Storage":
         """The same battery with this share of its energy left, and all its power."""
         energies = ("energy_kwh", "min_kwh", "max_kwh", "initial_kwh")

@@ -58,6 +58,10 @@ class Pricing(NamedTuple):
     sell_share: float
     reactive_share: float  # of the buy price; 0 where the reactive rate is a number of its own
 
+    def at(self, price: Floats, steps: slice = slice(None)) -> tuple[Floats, Floats]:
+        """The prices of import and of export in these steps, at this market price."""
+        return self.buy_base[steps] + self.buy_share * price, self.sell_base[steps] + self.sell_share * price
+
 
 @dataclass(frozen=True, eq=False)
 class Outlook:

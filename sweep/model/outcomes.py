@@ -105,7 +105,7 @@ REVENUE = "revenue_"  # and a product's name: an outcome of the studies that off
 
 def outcome_named(name: str) -> Outcome | None:
     """The declaration of a variable, if it is an outcome."""
-    if name.startswith(REVENUE) and name not in OUTCOMES:
+    if name.startswith(REVENUE) and name not in OUTCOMES and name != "revenue_per_kw":  # one of economics
         return Outcome("money", f"Payments for awards of {name.removeprefix(REVENUE)}", "ancillary")
     return OUTCOMES.get(name)
 

@@ -54,8 +54,8 @@ def _as_forecast(scenario: Scenario) -> Connection:
     connection, outlook = scenario.connection, scenario.outlook
     if not (outlook and outlook.price and outlook.pricing) or outlook.price.published_hour is not None:
         return connection
-    feed, pricing = outlook.price, outlook.pricing
+    feed = outlook.price
     rows = feed.rows_at(connection.timeline.seconds - _DAY_S)
     price = feed.scale * (feed.values[rows.clip(min=0)] if isinstance(feed.forecast, str) else feed.forecast)
-    buy, sell = pricing.buy_base + pricing.buy_share * price, pricing.sell_base + pricing.sell_share * price
+    buy, sell = outlook.pricing.at(price)
     return replace(connection, rates=replace(connection.rates, buy=buy, sell=sell))

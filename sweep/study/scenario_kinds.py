@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.model.errors import InputError
+from sweep.model.rates import Rates
 from sweep.model.scenario import Connection, Scenario, per_connection
 from sweep.model.tariff import Tariff
 from sweep.operate.solver_choice import Method, choose_method
@@ -71,6 +72,9 @@ def _features(scenario: Scenario) -> list[str]:
             or (operation.sees("demand") and has_demand)
             or (operation.sees("reactive") and limited)
         ),
+        "unsteered": operation.control == "stochastic" and _has_unsteered_charge(rates),
+        "published": operation.forecasts and operation.forecast == "published",
+        "long horizon": operation.forecasts and operation.horizon != "day",
         "unkept limit": greedy and scenario.max_cycles is not None,
         "erased credit": rates.minimum_bill is not None
         and rates.true_ups is None
@@ -87,6 +91,13 @@ def _features(scenario: Scenario) -> list[str]:
         "spent charge": greedy and any(each.initial_kwh > each.min_kwh for each in scenario.fleet),
     }
     return [feature for feature, holds in present.items() if holds]
+
+
+def _has_unsteered_charge(rates: Rates) -> bool:
+    """Whether the bill has a part that stochastic control does not weigh as it is billed."""
+    by_month = [each.tiers for each in rates.energy_tiers] + [each.tiers for each in rates.demand]
+    tiered = any(len(tiers) > 1 for months in by_month for tiers in months)
+    return tiered or rates.bills_reactive_demand or rates.minimum_bill is not None or rates.settles_yearly
 
 
 def can_resell(scenario: Scenario, tariff: Tariff) -> bool:

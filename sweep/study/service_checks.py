@@ -75,6 +75,11 @@ def service_notices(parts: Parts, features: set[str]) -> Iterator[str]:
         yield "Products count as energy, so an objective without energy offers none."
     if features & {*FORECASTING} and (parts.offered or parts.day_ahead):
         known = "the day-ahead prices" if parts.day_ahead else "the products' prices"
-        energy = "" if parts.day_ahead else ", and on the energy prices of the day before or of plan_on"
+        energy = ", and on the energy prices of the day before or of plan_on"
+        energy += ', or under "published" on the true ones' * ("published" in features)
         load = " and the load" * bool(parts.load)
-        yield f"Control without foresight takes {sold} knowing {known}{load}{energy}."
+        days = ' They are chosen for many days at once; horizon = "day" hides the later ones.'
+        yield (
+            f"Control without foresight takes {sold} knowing {known}{load}{energy * (not parts.day_ahead)}."
+            + days * ("long horizon" in features)
+        )

@@ -69,10 +69,14 @@ def test_stochastic_control_earns_nearly_all_of_a_day_that_repeats():
     assert found["gain"].sum() > 0.97 * found["foresight_gain"].sum()
 
 
-def test_stochastic_control_keeps_charge_for_spikes_that_no_forecast_foresees():
+@pytest.mark.parametrize("wear", [0, 0.15])
+def test_stochastic_control_keeps_charge_for_spikes_that_no_forecast_foresees(wear):
     rng, price = np.random.default_rng(0), inputs(first="2024-12-01", days=120)[0]
     price[:] = 30 + rng.normal(0, 3, len(price)) + 500 * (rng.random(len(price)) < 0.03)
-    mpc, own = (outcomes(study(price, end="2025-03-30", control=each)) for each in ("mpc", "stochastic"))
+    documents = (
+        study(price, end="2025-03-30", control=each, wear_per_kwh=wear) for each in ("mpc", "stochastic")
+    )
+    mpc, own = map(outcomes, documents)
     assert own["gain"].sum() > max(0.85 * own["foresight_gain"].sum(), 1.1 * mpc["gain"].sum())
 
 
@@ -120,3 +124,25 @@ def test_a_fitted_forecast_of_a_day_ahead_market_points_to_the_published_one():
         return 'forecast = "published"' in " ".join(load_study(study(inputs()[0], forecast=forecast)).notices)
 
     assert told("arma") and not told("published")
+
+
+@pytest.mark.parametrize("grid", [{}, STOCHASTIC, {"forecast": "published"}])
+def test_with_a_horizon_of_a_day_awards_know_no_later_day(grid):
+    price, other = inputs(days=14)[0], inputs(1, days=14)[0]
+    tomorrow, documents = pd.Timestamp("2025-02-02", tz=ZONE), []
+    for each in (price, changed(price, other, tomorrow)):
+        documents.append(study(each, end="2025-02-04", horizon="day", **grid))
+        documents[-1]["market"]["spot"]["ancillary"] = {
+            "up": {"data": each.abs() / 4, "direction": "up", "hours": 1}
+        }
+    # The controller gets ready for the awards of tomorrow, which are sold today.
+    assert first_difference(*map(actions, documents)) >= pd.Timestamp("2025-02-01 12:00", tz=ZONE)
+    documents[0]["grid"]["horizon"] = "month"
+    assert 'horizon = "day" hides' in " ".join(load_study(documents[0]).notices)
+    assert 'horizon = "day" hides' not in " ".join(load_study(documents[1]).notices)
+
+
+@pytest.mark.parametrize(("name", "told"), [("tiers", True), ("demand", False)])
+def test_stochastic_control_names_the_charges_that_do_not_steer_it(name, told):
+    notices = load_study(study(*inputs(), SERVICES[name], **STOCHASTIC)).notices
+    assert any("at the first tier" in each for each in notices) == told

@@ -169,3 +169,8 @@ def test_the_grid_can_give_the_capacity_payment():
 def test_bad_input_gets_one_message(keys, message):
     with pytest.raises(InputError, match=message):
         load_study(study(**keys))
+
+
+def test_no_product_takes_the_name_of_the_revenue_per_kw():
+    with pytest.raises(InputError, match="'per_kw' cannot name a product"):
+        load_study(study(ancillary={"per_kw": UP}))

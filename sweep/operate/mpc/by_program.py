@@ -53,7 +53,9 @@ def control_by_program(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
         flows = flows_of(
             scenario, control.stored_kwh[:, done].copy(), np.array([start, until]), window.start_kwh
         )
-        grid_kw[done], kvar[done] = flows.grid_kw, meter_kvar(scenario, flows, done)
+        grid_kw[done] = flows.grid_kw
+        if scenario.connection.rates.bills_reactive_demand:
+            kvar[done] = meter_kvar(scenario, flows, done)
         for t in range(start, until):
             note_step(control.peaks, t, grid_kw[t])
     return control, FEASIBLE
@@ -113,15 +115,19 @@ def _tier_rate(scenario: Scenario, control: Control, window: Window, month: int)
     for group in (each for each in scenario.connection.rates.energy_tiers if each.part == "energy"):
         past_kw = window.past_grid_kw[past].clip(min=-np.inf if group.net else 0)
         past_kwh = timeline.step_hours * (past_kw @ (group.covers[past] | group.prorated))
-        reached = next((tier.rate for tier in group.tiers[month] if past_kwh < tier.up_to), 0.0)
+        ends_kwh = {
+            tier: max(tier.up_to, tier.hours * past_kw.max(initial=0.0)) for tier in group.tiers[month]
+        }
+        reached = next((tier.rate for tier, end_kwh in ends_kwh.items() if past_kwh < end_kwh), 0.0)
         rate += reached * float(np.mean(group.covers[window.steps] & (importing[window.steps] | group.net)))
     return rate
 
 
 def _power_kw(scenario: Scenario, stored_kwh: Floats) -> Floats:
     """For what each kind stores, along the last axis."""
-    fleet, hours = Storage(*np.transpose(scenario.fleet)), scenario.connection.timeline.step_hours
-    return np.maximum(stored_kwh / fleet.charge_efficiency, stored_kwh * fleet.discharge_efficiency) / hours
+    return Storage(*np.transpose(scenario.fleet)).power_kw(
+        stored_kwh, scenario.connection.timeline.step_hours
+    )
 
 
 def _moved(scenario: Scenario, stored_kwh: Floats, more_kw: float) -> Floats:

@@ -52,7 +52,9 @@ def with_foresight(scenario: Scenario) -> Scenario:
 def compared(scenario: Scenario, run: Run, cells: Cells, foresight: Cells) -> Cells:
     """The outcomes of a whole span under the controller, completed by those of `with_foresight`."""
     values, status, reasons = cells.values.copy(), cells.status.copy(), dict(cells.reasons)
-    own, best = (dict(zip(OUTCOMES, rows, strict=False)) for rows in (values, foresight.values))
+    own, best = (
+        dict(zip(OUTCOMES, rows[: len(OUTCOMES)], strict=True)) for rows in (values, foresight.values)
+    )
     own["foresight_gain"][:] = np.where(np.isnan(own["gain"]), np.nan, best["gain"])
     # A gain that is only rounding is nothing to lose a share of.
     gains = best["gain"] > 1e-9 * np.abs(best["baseline_bill"])

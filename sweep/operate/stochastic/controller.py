@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.account.windows import Run
 from sweep.model.arrays import Floats
-from sweep.model.forecast_inputs import Outlook
+from sweep.model.forecast_inputs import Outlook, Pricing
 from sweep.model.scenario import Scenario
 from sweep.operate.mpc.corridor import corridors_of
 from sweep.operate.peak_log import new_peak_log
@@ -14,8 +14,9 @@ from sweep.operate.stochastic.acting import Battery, Stretch, act
 from sweep.operate.stochastic.history import Days
 from sweep.operate.stochastic.learning import STATES, Learner
 from sweep.operate.stochastic.peak_risk import no_risk, risk_of
+from sweep.operate.stochastic.tempering import tempered
 from sweep.operate.stochastic.worth import LEVELS, Expected, find_worth
-from sweep.solve.kernel.meter import Problem, meter_of, policy_of
+from sweep.solve.kernel.meter import IGNORED, Problem, meter_of, policy_of
 from sweep.solve.kernel.step_costs import CHORDS
 from sweep.solve.kernel.workspace import new_costs
 
@@ -38,10 +39,7 @@ def run_stochastic(scenario: Scenario) -> Run:
         _Controller(
             scenario, Battery(Problem(meter, storage, policy), true, whole, others_kw, corridor, *scratch)
         ).run()
-        own_kwh = stored_kwh[kind] / timeline.step_hours
-        others_kw = others_kw + np.maximum(
-            own_kwh / storage.charge_efficiency, own_kwh * storage.discharge_efficiency
-        )
+        others_kw = others_kw + storage.power_kw(stored_kwh[kind], timeline.step_hours)
     return Run(stored_kwh, np.zeros(len(timeline.months)), {}, {})
 
 
@@ -64,6 +62,7 @@ class _Controller:
     def __init__(self, scenario: Scenario, battery: Battery) -> None:
         outlook, self.scenario, self.battery = scenario.outlook or Outlook(), scenario, battery
         self.outlook, self.meter = outlook, battery.problem.meter
+        self.guards = bool(len(battery.log.covers)) or self.meter.import_limit_kw < np.inf
         feeds = [each for each in (outlook.price, outlook.load, outlook.pv, outlook.solar) if each]
         self.days = days = Days.of(scenario.connection.timeline, feeds)
         net_kw = days.by_step(outlook.load) - days.by_step(outlook.pv) - days.by_step(outlook.solar)
@@ -72,8 +71,25 @@ class _Controller:
             Learner(days, net_kw, True) if outlook.load or outlook.solar or not outlook.price else None
         )
         self.ahead = days.by_step(outlook.ahead) if outlook.ahead else None
-        self.market = Learner(days, days.by_step(outlook.price), False, self.ahead) if outlook.price else None
-        self.guards = bool(len(battery.log.covers)) or self.meter.import_limit_kw < np.inf
+        self.market, self.pricing = None, outlook.pricing
+        if self.pricing:
+            self.pricing = self.pricing._replace(buy_base=self.pricing.buy_base + _tier_rates(scenario))
+            self.market = self._learn_market(self.pricing)
+
+    def _learn_market(self, pricing: Pricing) -> Learner:
+        """A battery that only trades energy learns and acts on the tempered price."""
+        (meter, storage, policy), days = self.battery.problem, self.days
+        true = Learner(days, days.by_step(self.outlook.price), False, self.ahead)
+        if self.guards or self.scenario.connection.has_backup or policy.power_factor != IGNORED:
+            return true
+        spread = float(np.abs(pricing.buy_base - pricing.sell_base).mean())
+        share = abs(pricing.buy_share - pricing.sell_share) + policy.friction**-2 - 1
+        price = tempered(true, policy.wear_per_kwh + storage.throughput_price + spread, share)
+        buy, sell = pricing.at(price[days.before :])
+        self.battery = self.battery._replace(
+            problem=Problem(meter._replace(buy=buy, sell=sell), storage, policy)
+        )
+        return Learner(days, price, False, self.ahead)
 
     def run(self) -> None:
         timeline, ahead, storage = self.days.timeline, self.outlook.ahead, self.battery.problem.storage
@@ -114,14 +130,11 @@ class _Controller:
 
         net_kw = usual(self.load) if self.load else np.zeros(len(slot))
         buy, sell, effects = self.meter.buy[steps], self.meter.sell[steps], (0.0, 0.0, 1.0)
-        if self.market and (pricing := self.outlook.pricing):
+        if self.market and (pricing := self.pricing):
             price = usual(self.market)
             if self.ahead is not None:
                 price[: known - steps.start] = self.ahead[whole][: known - steps.start]
-            buy, sell = (
-                pricing.buy_base[steps] + pricing.buy_share * price,
-                pricing.sell_base[steps] + pricing.sell_share * price,
-            )
+            buy, sell = pricing.at(price, steps)
             effects = pricing.buy_share, pricing.sell_share, 0.0
         hours = slot * self.days.timeline.step_minutes // 60
         return Expected(

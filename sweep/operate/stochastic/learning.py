@@ -11,9 +11,10 @@ import pandas as pd
 
 from sweep.model.arrays import Floats, Ints
 from sweep.operate.stochastic.history import Days
+from sweep.solve.kernel.jit import kernel
 
 PROFILE_DAYS = 28
-TRIMMED = 0.1  # the share of those days that the usual day leaves out at each end
+TRIMMED = 0.25  # the share of those days that the usual day leaves out at each end
 CHAIN_DAYS = 56
 HALF_LIFE_DAYS = 21.0  # a day this old counts half
 SMOOTHING_HOURS = 1.5  # neighbouring hours lend each other their counts
@@ -36,12 +37,14 @@ class Learner:
     """`ahead` is a forecast of the input that is known a day before, and takes the place of its usual day."""
 
     def __init__(self, days: Days, values: Floats, by_kind: bool, ahead: Floats | None = None) -> None:
-        self.days, self.table, self._by_kind = days, days.table(values), by_kind
-        self._first = float(values[0])
-        usual = np.array([self.usual(day, day) for day in range(len(self.table))])[days.day, days.slot]
-        residual = values - (usual if ahead is None else np.where(np.isnan(ahead), usual, ahead))
-        share = 1 - np.exp(-days.timeline.step_hours / MEMORY_HOURS)
-        self._signal = pd.Series(residual).ewm(alpha=share, adjust=False).mean().to_numpy()
+        self.days, self.values, self.table, self._by_kind = days, values, days.table(values), by_kind
+        self._usual: dict[tuple[bool, int], Floats] = {}
+        usual_days = np.array([self.usual(day, day) for day in range(len(self.table))])
+        usual = usual_days[days.day, days.slot]
+        self.usual_size = np.abs(usual_days).mean(axis=1)[days.day]  # by step, as is `expected`
+        self.expected = usual if ahead is None else np.where(np.isnan(ahead), usual, ahead)
+        residual = values - self.expected
+        self._signal = recent_mean(residual, MEMORY_HOURS, days)
         self._residuals, self._signals = days.table(residual), days.table(self._signal)
         slots = self.table.shape[1]
         self._hour = np.arange(slots) * 24 // slots
@@ -53,11 +56,14 @@ class Learner:
 
     def usual(self, day: int, today: int) -> Floats:
         """By slot, a trimmed mean of the latest days. With none, the first value stands for all."""
-        earlier = self.days.like(day, today, PROFILE_DAYS, self._by_kind)
-        if not earlier.size:
-            return np.full(self.table.shape[1], self._first)
-        cut = int(TRIMMED * earlier.size)
-        return np.sort(self.table[earlier], axis=0)[cut : earlier.size - cut].mean(axis=0)
+        if not today:
+            return np.full(self.table.shape[1], self.values[0])
+        key = self._by_kind and bool(self.days.is_weekend[day]), today
+        if key not in self._usual:
+            earlier = self.days.like(day, today, PROFILE_DAYS, self._by_kind)
+            cut = int(TRIMMED * earlier.size)
+            self._usual[key] = np.sort(self.table[earlier], axis=0)[cut : earlier.size - cut].mean(axis=0)
+        return self._usual[key]
 
     def chain(self, today: int) -> Chain:
         """A state that was never seen stays as it is."""
@@ -70,20 +76,12 @@ class Learner:
         scale = np.maximum(_lending() @ sizes / _lending().sum(axis=1), 1e-12)
         signal = signal / scale[self._hour]
         edges = np.sort(signal, axis=None)[(QUANTILES * signal.size).astype(int)]
-        state = np.searchsorted(edges, signal)
-        weight = np.broadcast_to(
-            0.5 ** ((today - earlier)[:, None] / HALF_LIFE_DAYS) if earlier.size else 1.0, state.shape
-        )
-        place = self._hour * STATES + state
-
-        def summed(places: np.ndarray, weights: Floats, size: int) -> Floats:
-            return _lending() @ np.bincount(places.ravel(), weights.ravel(), 24 * size).reshape(24, size)
-
-        count = summed(place, weight, STATES)
-        level = summed(place, weight * residual / scale[self._hour], STATES) / np.maximum(count, 1e-300)
-        moves = summed(place[:, :-1] * STATES + state[:, 1:], weight[:, 1:], STATES**2).reshape(
-            24, STATES, STATES
-        )
+        age = today - earlier if earlier.size else np.zeros(1)
+        counts = np.zeros((24, STATES, STATES + 2))
+        _count(signal, residual / scale[self._hour], 0.5 ** (age / HALF_LIFE_DAYS), self._hour, edges, counts)
+        counts = (_lending() @ counts.reshape(24, -1)).reshape(counts.shape)
+        moves, count = counts[:, :, :STATES], counts[:, :, STATES]
+        level = counts[:, :, STATES + 1] / np.maximum(count, 1e-300)
         moves += 1e-9 * np.eye(STATES)
         return Chain(
             scale,
@@ -91,6 +89,30 @@ class Learner:
             np.where(count > 0, level, np.append(edges, edges[-1])) * scale[:, None],
             moves / moves.sum(axis=2, keepdims=True),
         )
+
+
+@kernel
+def _count(
+    signal: Floats, residual: Floats, weight: Floats, hour: Ints, edges: Floats, counts: Floats
+) -> None:
+    """Add up, by hour and state, the moves to each state, the visits, and their residuals."""
+    for day in range(len(signal)):
+        before = 0
+        for slot in range(len(hour)):
+            state = 0
+            for edge in range(STATES - 1):
+                state += signal[day, slot] > edges[edge]
+            counts[hour[slot], state, STATES] += weight[day]
+            counts[hour[slot], state, STATES + 1] += weight[day] * residual[day, slot]
+            if slot:
+                counts[hour[slot - 1], before, state] += weight[day]
+            before = state
+
+
+def recent_mean(values: Floats, hours: float, days: Days) -> Floats:
+    """By step, the mean of the values so far, with weights that fade over about this long."""
+    share = 1 - np.exp(-days.timeline.step_hours / hours)
+    return pd.Series(values).ewm(alpha=share, adjust=False).mean().to_numpy()
 
 
 @cache

@@ -22,7 +22,9 @@ from sweep.solve.kernel.step_costs import stored_kwh
 Singles = NDArray[np.float32]
 ANALOG_DAYS = 28
 CAPS, TABLE = 32, 96  # points of the grids of caps, and of peaks
-HIGH_DAYS = (0.8, 0.9, 1.0)  # further days are made of these quantiles of the recent load at each time
+HIGH_DAYS = np.array(
+    [0.8, 0.9, 1.0]
+)  # further days are made of these quantiles of the recent load at each time
 # Today can lie a spread beside a day that it is like: the standard deviation of the daily peaks, of
 # weekdays or of weekends if that is larger, and
 LEAST_SPREAD = 0.05  # this share of their mean
@@ -71,7 +73,9 @@ def risk_of(
     peaks_kw, weekend = recent.max(axis=1), days.is_weekend[max(today - ANALOG_DAYS, 0) : max(today, 1)]
     scatter_kw = max(peaks_kw[weekend == kind].std() for kind in set(weekend))
     spread_kw = max(scatter_kw + LEAST_SPREAD * np.abs(recent).max(axis=1).mean(), 1e-9)
-    analogs = np.vstack([analogs, np.quantile(recent, HIGH_DAYS, axis=0)])
+    analogs = np.vstack(
+        [analogs, np.sort(recent, axis=0)[np.rint(HIGH_DAYS * (len(recent) - 1)).astype(int)]]
+    )
     covers = _covers(days, log, steps)
     rate = log.rate[:, month]
     if limit[0] < inf:

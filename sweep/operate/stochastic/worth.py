@@ -44,8 +44,9 @@ def find_worth(problem: Problem, expected: Expected, chain: Chain, worth: Floats
                 own[at(level)] = reward * spacing_kwh * level
             for following in range(states):
                 chance, then = chain.moves[hour, state, following], value[following]
-                for level in range(LEVELS):
-                    own[at(level)] += chance * then[at(level)]
+                if chance > 0:
+                    for level in range(LEVELS):
+                        own[at(level)] += chance * then[at(level)]
         for state in range(states):
             _before_step(problem, expected, step, chain.level[hour, state], worth[step, state], value[state])
 
