@@ -22,6 +22,7 @@ def _lines(study: "Study") -> Iterator[str]:
     from rich.filesize import decimal
 
     from sweep.engine.estimate import estimate
+    from sweep.inputs.plausibility import outline
     from sweep.store.summary import size_line
     from sweep.study.calendar import local_span, show
     from sweep.study.load import place_of_series
@@ -32,11 +33,14 @@ def _lines(study: "Study") -> Iterator[str]:
         f"  market.{name}: {show(start)} to {show(end)}" for name, (start, end) in study.spans.items()
     )
     yield from _section("Axes", [f"{axis}: {_some(values)}" for axis, values in study.axes.items()])
-    inputs = [
-        f"{place_of_series(key)}: {' to '.join(map(show, local_span(series, series.timezone)))}, "
-        f"{series.step_minutes} min, {', '.join(filter(None, (series.timezone, series.currency)))}"
-        for key, series in study.series.items()
-    ]
+    inputs = []
+    for key, series in study.series.items():
+        inputs.append(
+            f"{place_of_series(key)}: {' to '.join(map(show, local_span(series, series.timezone)))}, "
+            f"{series.step_minutes} min, {', '.join(filter(None, (series.timezone, series.currency)))}"
+        )
+        if key.startswith(("market/", "site/", "solar/")):
+            inputs += (f"  {line}" for line in outline(series))
     yield from _section("Inputs", inputs)
     yield from _section("Solvers", list(_solvers(study)))
     yield from _section("Notes", list(study.notices))

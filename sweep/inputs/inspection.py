@@ -4,26 +4,30 @@ import json
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-import numpy as np
-
-from sweep.inputs.prices import nodes_of, price_reader
+from sweep.inputs.plausibility import outline
+from sweep.inputs.prices import price_reader, prices_of
 from sweep.inputs.product_inspection import describe_products
 from sweep.inputs.reader import Reader, Understood
-from sweep.inputs.request import Unrecognised, Unsettled
+from sweep.inputs.request import Unrecognised, Unsettled, setting_text
 from sweep.inputs.sites import site_of, site_reader
 from sweep.inputs.table.rows import listed
 from sweep.inputs.time.clock import local_time
 from sweep.inputs.time.gaps import describe_gaps, filled, gaps_in, missing
-from sweep.model.arrays import Floats
 from sweep.model.errors import InputError
-from sweep.model.reading_keys import PriceSource, SiteSource, Source
+from sweep.model.reading_keys import PowerUnit, PriceSource, PriceUnit, SiteSource
 from sweep.model.series import Series
 from sweep.model.settings import validate
 
-_TYPED = ("step_minutes", "fill_limit_hours", "year", "pv_metered")  # every other value is text or a list
+_TYPED = ("step_minutes", "fill_limit_hours", "year", "pv_metered", "running_totals")  # others are text
+# A clock for each common rule of daylight saving. Under the one that fits, no hour is lost or comes twice.
+_STAND_INS = (
+    *("UTC", "America/Chicago", "Europe/Berlin", "Europe/London", "Europe/Helsinki"),
+    *("Australia/Sydney", "Pacific/Auckland", "America/Santiago"),
+)
 
 
 def parse_settings(settings: list[str], texts: tuple[str, ...] | None = None) -> dict[str, Any]:
@@ -43,28 +47,55 @@ def parse_settings(settings: list[str], texts: tuple[str, ...] | None = None) ->
 
 def describe(keys: dict[str, Any]) -> Iterator[str]:
     """The lines of the account. What is known comes before the error about what the file leaves open."""
-    refusals = []
+    failures: list[tuple[InputError, Reader]] = []
     for table in _kinds(keys):
-        source = validate(table, keys, "")
-        reader = price_reader(source, True) if isinstance(source, PriceSource) else site_reader(source, True)
-        try:
-            series = _read(reader, source)
-        except Unrecognised as refusal:
-            refusals.append(refusal)
-        except Unsettled as error:
-            if error.key == "price_column" and (products := describe_products(keys)):
-                yield from _labelled(products)
-                return
-            yield from _facts(_identity(reader.understood))
-            raise InputError(f"{error} Here, add --set {error.key}=...") from None
-        else:
-            yield from _account(series, reader, keys)
+        found, reader, as_written = _attempt(validate(table, keys, ""))
+        if isinstance(found, Series):
+            yield from _account(found, reader, keys, as_written)
             return
-    if products := describe_products(keys):
+        failures.append((found, reader))
+        if set(reader.understood.formats) - {"table", "plain"}:  # a publisher's layout says which kind it is
+            failures = failures[-1:]
+            break
+    open_ = [pair for pair in failures if not isinstance(pair[0], Unrecognised)]
+    if all(getattr(error, "key", "") == "price_column" for error, _ in open_[:1]) and (
+        products := describe_products(keys)
+    ):
         yield from _labelled(products)
         return
-    both = len(refusals) > 1 and "load_column" in str(refusals[-1])
-    raise InputError(f"{refusals[-1]}{' For prices, they are price and price_column.' if both else ''}")
+    # A table that both readers took for theirs is a site's if its names say so.
+    names_flows = any(failures[-1][1].understood.flows.values()) or "_column" in getattr(
+        failures[-1][0], "key", ""
+    )
+    error, reader = (open_ or failures)[-1 if names_flows or not open_ else 0]
+    yield from _facts(_identity(reader.understood))
+    other = ""
+    if len(failures) > 1 and not open_ and "load_column" in str(error):
+        other = " For prices, the key is price_column."
+    elif len(open_) > 1 and all(getattr(each, "key", "") == "unit" for each, _ in open_):
+        units = {True: get_args(PowerUnit), False: get_args(PriceUnit)}[reader.request.role == "price"]
+        kind = "a site" if "kW" in units else "prices"
+        other = f" For {kind}, it is one of {', '.join(map(json.dumps, units))}."
+    raise InputError(
+        f"{error}{other}" + (f" Here, add --set {error.key}=..." if isinstance(error, Unsettled) else "")
+    )
+
+
+def _attempt(source: PriceSource | SiteSource) -> tuple[Series | InputError, Reader, bool]:
+    """The series or the error, its reader, and whether a stand-in took the place of an unknown clock."""
+    found, reader = _read(source)
+    if not (isinstance(found, Unsettled) and found.key == "timezone"):
+        return found, reader, False
+    tried = []
+    for zone in _STAND_INS:
+        tried.append(_read(source.model_copy(update={"timezone": zone})))
+        if isinstance(series := tried[-1][0], Series) and not missing(series).any():
+            break
+    read = [(series, own) for series, own in tried if isinstance(series, Series)]
+    if read:
+        return *min(read, key=lambda pair: (missing(pair[0]).sum(), len(pair[0].filled))), True
+    agree = len({str(error) for error, _ in tried}) == 1
+    return *(tried[0] if agree else (found, reader)), False
 
 
 def _kinds(keys: dict[str, Any]) -> list[type[PriceSource | SiteSource]]:
@@ -75,10 +106,14 @@ def _kinds(keys: dict[str, Any]) -> list[type[PriceSource | SiteSource]]:
     return [table for table in tables if set(keys) <= set(table.model_fields)] or tables[:1]
 
 
-def _read(reader: Reader, source: Source) -> Series:
-    if isinstance(source, SiteSource):
-        return site_of(reader, source, Path(), for_study=False)
-    return next(iter(nodes_of(reader, Path()).values()))
+def _read(source: PriceSource | SiteSource) -> tuple[Series | InputError, Reader]:
+    reader = price_reader(source, True) if isinstance(source, PriceSource) else site_reader(source, True)
+    try:
+        if isinstance(source, SiteSource):
+            return site_of(reader, source, Path(), for_study=False), reader
+        return next(iter(prices_of(reader, Path()).values())), reader
+    except InputError as error:
+        return error, reader
 
 
 def _facts(facts: dict[str, str]) -> Iterator[str]:
@@ -98,10 +133,13 @@ def _identity(understood: Understood) -> dict[str, str]:
     }
 
 
-def _account(series: Series, reader: Reader, keys: dict[str, Any]) -> Iterator[str]:
-    understood, absent = reader.understood, missing(series)
+def _account(series: Series, reader: Reader, keys: dict[str, Any], as_written: bool) -> Iterator[str]:
+    understood, absent = (
+        replace(reader.understood, zone=None) if as_written else reader.understood,
+        missing(series),
+    )
     first, end = (local_time(each, series.timezone) for each in (series.start_s, series.end_s))
-    unknown = "as written, so a clock change can look like a gap" if understood.as_written else "in UTC"
+    unknown = "as written" if as_written else "in UTC"
     marks = "ends" if understood.ends else "starts"
     gaps = gaps_in(absent)
     facts = _identity(understood) | {
@@ -113,22 +151,12 @@ def _account(series: Series, reader: Reader, keys: dict[str, Any]) -> Iterator[s
         "gaps": f"{absent.sum():,} missing: {describe_gaps(series, gaps)}" if gaps else "none",
     }
     yield from _facts(facts)
-    for name, values in series.columns.items():
-        yield from _facts({"range": _range(name, values, series.step_minutes)})
+    yield from _labelled((" " if line.startswith(" ") else "range", line.strip()) for line in outline(series))
     whole = filled(series, reader.request.source)
     for note in whole.filled:
         yield from _facts({"note": note})
     yield ""
     yield from _study_table(whole, understood, keys)
-
-
-def _range(name: str, values: Floats, step_minutes: int) -> str:
-    text = f"{name} from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}, mean {np.nanmean(values):.6g}"
-    if name == "price":
-        return f"{text} per MWh"
-    return (
-        f"{text}; {np.nansum(values) * step_minutes / 60:,.3f} {'kvarh' if 'kvar' in name else 'kWh'} in all"
-    )
 
 
 def _study_table(series: Series, understood: Understood, keys: dict[str, Any]) -> Iterator[str]:
@@ -138,7 +166,7 @@ def _study_table(series: Series, understood: Understood, keys: dict[str, Any]) -
     keys = keys | {key: value for key, value in known.items() if value and key not in keys}
     name = re.sub(r"[^a-z0-9]+", "_", (node or understood.origin.partition(".")[0]).lower())[:30].strip("_")
     yield f"[{'market' if is_market else 'site'}.{name or 'mine'}]"
-    yield from (f"{key} = {_toml(value)}" for key, value in keys.items())
+    yield from (setting_text(key, value) for key, value in keys.items())
     if not understood.zone:
         yield '# timezone = "America/Chicago"  # needed: put the local clock here'
     if understood.array_kw:
@@ -149,12 +177,6 @@ def _study_table(series: Series, understood: Understood, keys: dict[str, Any]) -
         )
     if is_market and not series.currency:
         yield '# currency = "USD"'
-    if (gaps := gaps_in(missing(series))) and "fill" not in keys and not understood.as_written:
+    if (gaps := gaps_in(missing(series))) and "fill" not in keys:
         yield '# fill = "linear"  # needed if the study spans a gap'
         yield f"# fill_limit_hours = {-(-max(map(len, gaps)) * series.step_minutes // 60)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)

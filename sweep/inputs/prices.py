@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from sweep.inputs.formats.operators import PRICE_FORMATS
+from sweep.inputs.plausibility import with_warnings
 from sweep.inputs.python_api import source_from, to_pandas
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, within
 from sweep.inputs.time.gaps import filled, trimmed
+from sweep.inputs.typical_year import dated
 from sweep.model.errors import InputError
 from sweep.model.reading_keys import PriceSource
 from sweep.model.series import Series
@@ -27,7 +29,7 @@ def read_prices(path: Any, node: str | list[str] | None = None, **keys: Any) -> 
     clock is known. `attrs` has the `currency`, and `notes` on whatever was assumed.
     """
     source = source_from(PriceSource, path, {"node": node, **keys})
-    found = nodes_of(price_reader(source), Path())
+    found = prices_of(price_reader(source), Path())
     if source.fill:
         found = {name: filled(series, source) for name, series in found.items()}
     by_node = {name: to_pandas(series)["price"] for name, series in found.items()}
@@ -45,7 +47,7 @@ def load_prices(source: PriceSource, folder: Path, place: str) -> dict[str, Seri
     """One series for each node asked for, for a study. The key is "" where no node is named."""
     with within(place):
         reader = price_reader(source)
-        found = nodes_of(reader, folder)
+        found = prices_of(reader, folder)
         reader.require_zone()
         return {node: filled(series, source) for node, series in found.items()}
 
@@ -59,11 +61,19 @@ def price_reader(source: PriceSource, survey: bool = False) -> Reader:
     )
 
 
+def prices_of(reader: Reader, folder: Path) -> dict[str, Series]:
+    """The energy prices of each node, with warnings of what is implausible."""
+    return {
+        node: with_warnings(reader.naming_unread(series), False)
+        for node, series in nodes_of(reader, folder).items()
+    }
+
+
 def nodes_of(reader: Reader, folder: Path) -> dict[str, Series]:
     """What the source holds for each node asked for, or under "" for its only one."""
     found, asked = reader.read(folder), reader.request.nodes
     return {
-        name if asked else "": replace(trimmed(found[name]), currency=_currency(reader, name))
+        name if asked else "": replace(dated(trimmed(found[name]), reader), currency=_currency(reader, name))
         for name in asked or found
     }
 

@@ -17,7 +17,7 @@ from sweep.inputs.formats.ancillary import product_formats
 from sweep.inputs.prices import nodes_of
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, Unrecognised, Unsettled, within
-from sweep.inputs.table.columns import Meaning
+from sweep.inputs.table.layout import Meaning
 from sweep.inputs.table.rows import Rows
 from sweep.inputs.table.stamps import Stamps
 from sweep.inputs.time.clock import HOUR_S
@@ -124,7 +124,7 @@ class ProductReader(Reader):
                 )
             days_s, zone = stamps.wall_s.astype(np.int64), str(meaning.clock)
             start_s, end_s = (_instants_s(days_s + HOUR_S * each, zone) for each in (first, stop))
-            return Timing(start_s, end_s - start_s, False, False, [])
+            return Timing(start_s, end_s - start_s, False, [])
         timing = super()._timing(rows, stamps, empty, meaning)
         if timing.length_s.min() <= HOUR_S:
             return timing

@@ -1,28 +1,29 @@
 """The one table reader: files -> sheets -> rows of text -> readings -> even series."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import pyarrow.compute as pc
 
-from sweep.inputs.formats.declaration import VALUE_ROLES
+from sweep.inputs.formats.declaration import StampRule, kind_of
 from sweep.inputs.formats.green_button import read_green_button
-from sweep.inputs.request import Request, Unrecognised, Unsettled
+from sweep.inputs.opening import sheets_of
+from sweep.inputs.parts import Column, Part, Splitter
+from sweep.inputs.request import Request, Unrecognised
 from sweep.inputs.table.archives import Member, find_files, members, shown_name
-from sweep.inputs.table.columns import Meaning, recognise
-from sweep.inputs.table.delimited import TextSheet, decoded
-from sweep.inputs.table.headers import key_of
-from sweep.inputs.table.numbers import parse_numbers
-from sweep.inputs.table.rows import Gatherer, Rows, matches
-from sweep.inputs.table.sheets import Sheet, html_sheet, pandas_sheet, parquet_sheet, workbook_sheets
+from sweep.inputs.table.columns import recognise
+from sweep.inputs.table.flows import flow_of
+from sweep.inputs.table.headers import quoted
+from sweep.inputs.table.layout import Meaning
+from sweep.inputs.table.rows import Gatherer, Rows
+from sweep.inputs.table.sheets import Sheet, pandas_sheet
 from sweep.inputs.table.stamps import Stamps
 from sweep.inputs.table.units import converted, currency_of, units_of
 from sweep.inputs.time.intervals import Readings, to_series
-from sweep.inputs.time.row_intervals import Timing, stamped, time_rows
-from sweep.model.arrays import Flags, Floats
+from sweep.inputs.time.row_intervals import Timing, time_rows
+from sweep.inputs.time.row_stamps import TIME_ROLES
+from sweep.inputs.time.running_totals import between_readings, hardly_falls, shows_totals
+from sweep.model.arrays import Flags
 from sweep.model.errors import InputError, suggest
 from sweep.model.series import Series
 
@@ -37,8 +38,10 @@ class Understood:
     columns: dict[str, str] = field(default_factory=dict)  # for each node or role, its header and unit
     ends: bool = False
     zone: str | None = None
-    as_written: bool = False
     yearless: bool = False
+    bare: bool = False  # without any stamps
+    flows: dict[str, str | None] = field(default_factory=dict)  # for each role, what its name says that it is
+    unread: list[str] = field(default_factory=list)  # the headers of columns of numbers
     array_kw: set[str] = field(default_factory=set)  # the sizes that PV files state, as written
     currencies: dict[str, set[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -59,7 +62,7 @@ class Reader:
         understood.zone = source.timezone
         if source.data is not None:
             understood.origin = "data"
-            column = self.request.named.get(self._role) or self.request.plain_column
+            column = self.request.names.get(self._role, [self.request.plain_column])[0]
             self._add_sheet(pandas_sheet(source.data, column))
         elif source.file is not None:
             paths = find_files(source.file, folder)
@@ -68,10 +71,18 @@ class Reader:
         else:
             raise InputError("file is missing; give the path of a file.")
         understood.nodes = list(self._gatherer.nodes)
+        splitter = Splitter(self._gatherer, understood.origin, understood.notes)
         for meaning, rows in self._gatherer.tables().items():
-            self._parse(meaning, rows)
+            self._add_parts(list(splitter.parts(meaning, rows)))
+        understood.unread = list(self._gatherer.unread)
         self._check_found()
         return {name: self._series(name, parts) for name, parts in self._readings.items() if parts}
+
+    def naming_unread(self, series: Series) -> Series:
+        """The series with a note of the columns of numbers that are left out."""
+        origin, unread = self.understood.origin, self.understood.unread
+        notes = [f"{origin} has columns of numbers that are not read: {quoted(unread, 40)}."] * bool(unread)
+        return replace(series, filled=(*series.filled, *notes))
 
     def require_zone(self) -> None:
         """Offsets fix the instants, but a study also needs to know where days and months begin."""
@@ -89,7 +100,7 @@ class Reader:
         """Sheets and archive members that hold something else are passed over, if any holds the table."""
         refusals, count = [], 0
         for member in members(path):
-            for sheet in [member] if member.kind == "xml" else self._sheets(member):
+            for sheet in sheets_of(member, self.request.source):
                 count += 1
                 try:
                     self._add_xml(sheet) if isinstance(sheet, Member) else self._add_sheet(sheet)
@@ -103,27 +114,17 @@ class Reader:
             )
         self.understood.notes += [f"{name} holds no such table and is not read." for name, _ in refusals]
 
-    def _sheets(self, member: Member) -> Iterator[Sheet]:
-        source = self.request.source
-        if member.kind == "workbook":
-            yield from workbook_sheets(member, source.sheet)
-        elif member.kind == "parquet":
-            yield parquet_sheet(member)
-        else:
-            with decoded(member, source.encoding) as text:
-                yield html_sheet(member.name, text) if member.kind == "html" else TextSheet(member.name, text)
-
     def _add_sheet(self, sheet: Sheet) -> None:
         layout = recognise(sheet, self.request)
         self.understood.formats[layout.meaning.format.name] = None
         self._gatherer.add(sheet, layout)
-        if key := layout.meaning.format.array_kw_above:
-            cells = (pair for row in layout.header.above for pair in pairwise(row))
-            self.understood.array_kw |= {size.strip() for name, size in cells if key_of(name) == key}
+        self.understood.array_kw |= {layout.array_kw.strip()} - {""}
 
     def _add_xml(self, member: Member) -> None:
         if self._role not in ("load", "pv"):
-            raise Unrecognised(f"{member.name} is XML, which is read only for meters. Download it as CSV.")
+            raise Unrecognised(
+                f"{member.name} is XML, but no document of prices from ENTSO-E. Download it as CSV."
+            )
         channels, zone = read_green_button(member, self._gatherer.names)
         self.understood.formats["Green Button XML"] = None
         self.understood.zone = self.understood.zone or zone
@@ -134,80 +135,87 @@ class Reader:
             self.understood.columns[name] = "energy per interval"
             self._readings.setdefault(name, []).append(readings)
 
-    def _parse(self, meaning: Meaning, rows: Rows) -> None:
-        roles = [role for role in rows.cells if role.split(" ")[0] in VALUE_ROLES]
-        if not roles:  # a sheet without the wanted node's column
-            return
-        self.understood.zone = self.understood.zone or meaning.zone
-        self.understood.yearless |= "month" in rows.cells
-        for part, names in self._parts(meaning, rows, roles):
-            self._parse_part(meaning, part, names)
+    def _add_parts(self, parts: list[Part]) -> None:
+        """The parts of one table. They agree on which end a stamp marks, which the largest shows best."""
+        units = [self._units_of(part) for part in parts]
+        totals = self._running_totals(parts, units)
+        rule: StampRule | None = None
+        for part, own in sorted(
+            zip(parts, units, strict=True), key=lambda pair: -len(pair[0].data.stamps.wall_s)
+        ):
+            rows, stamps, meaning = part.data
+            self._understand(part, own)
+            for counted in (False, True):
+                if columns := [each for each in part.columns if (each.name in totals) == counted]:
+                    empty = np.all([np.isnan(each.values) for each in columns], axis=0)
+                    stated = meaning.stamps or ("start" if counted else rule)
+                    timing = self._timing(rows, stamps, empty, replace(meaning, stamps=stated))
+                    rule = rule if counted else "end" if timing.ends else "start"
+                    self.understood.ends |= timing.ends
+                    self.understood.notes += timing.notes
+                    for column in columns:
+                        readings = self._readings_of(part, column, timing, counted)
+                        self._keep(column.name, self._converted(readings, own.get(column.name)))
 
-    def _parts(self, meaning: Meaning, rows: Rows, roles: list[str]) -> Iterator[tuple[Rows, dict[str, str]]]:
-        """Rows in which no time comes twice, with the name of the series that each of their columns feeds."""
-        wanted = self._gatherer.wanted
-        if "node" in rows.cells and wanted:
-            for node in wanted:
-                mine = pc.equal(rows.cells["node"], node).to_numpy(zero_copy_only=False)
-                yield rows.where(mine), {"price": node}
-        elif roles == ["price"]:
-            yield rows, {"price": self._unnamed_node(meaning)}
-        elif (exports := _export_rows(rows, meaning)) is not None:
-            yield rows.where(~exports), {"load": "load"}
-            yield rows.where(exports), {"load": "export"}
-        else:
-            yield rows, {role: role.removeprefix("price ") for role in roles}
+    def _units_of(self, part: Part) -> dict[str, str]:
+        """By the name of the series."""
+        roles = {each.name: each.role if self._role == "price" else each.name for each in part.columns}
+        units = self._units(
+            {roles[each.name]: each.label for each in part.columns}, part.data.rows, part.data.meaning
+        )
+        return {name: units[role] for name, role in roles.items() if role in units}
 
-    def _unnamed_node(self, meaning: Meaning) -> str:
-        """The name for prices whose file names no node."""
-        nodes, origin = self._gatherer.wanted, self.understood.origin
-        if self.request.nodes and (len(nodes) > 1 or meaning.format.own):
-            raise Unsettled(
-                f"{origin} has no column of nodes and no column named {nodes[0]!r}. "
-                "Remove node, or set node_column.",
-                "node_column",
+    def _running_totals(self, parts: list[Part], units: list[dict[str, str]]) -> set[str]:
+        """The series that are running totals."""
+        stated, origin = getattr(self.request.source, "running_totals", False), self.understood.origin
+        energies = [
+            (each, part.data.stamps.wall_s)
+            for part, own in zip(parts, units, strict=True)
+            for each in part.columns
+            if own.get(each.name, "").endswith(("Wh", "varh")) and self._role != "price"
+        ]
+        if stated and parts and not energies:
+            raise InputError(
+                f'running_totals is true, but {origin} holds power. Remove it, or set unit = "kWh".'
             )
-        if nodes:
-            self.understood.notes.append(
-                f"The file names no node; its prices are taken as those of {nodes[0]}."
-            )
-        return nodes[0] if nodes else ""
+        if stated is None and any(
+            shows_totals(each.values, wall_s, each.label, origin) for each, wall_s in energies
+        ):
+            return {each.name for each, wall_s in energies if hardly_falls(each.values, wall_s)}
+        return {each.name for each, _ in energies if stated}
 
-    def _parse_part(self, meaning: Meaning, rows: Rows, names: dict[str, str]) -> None:
-        if len(rows.origins.lines) == 0:
-            return
-        rows, stamps = stamped(rows, list(names), meaning, self.request)
-        if len(stamps.wall_s) == 0:
-            return
-        source, understood, format_ = self.request.source, self.understood, meaning.format
-        labels = {role: _label(meaning, role) for role in names}
-        strict = format_.own and source.fill is None
-        values = {
-            role: parse_numbers(rows, role, label, source.decimal, meaning.delimiter, strict)
-            for role, label in labels.items()
-        }
-        units = self._units(labels, rows, meaning)
-        for role, name in names.items():
-            self._note_column(name, labels[role], units.get(role, "no unit"), values[role])
+    def _understand(self, part: Part, units: dict[str, str]) -> None:
+        understood, (rows, _, meaning) = self.understood, part.data
+        understood.zone = understood.zone or meaning.zone
+        understood.yearless |= meaning.yearless
+        understood.bare |= not rows.cells.keys() & {"date", "month"}
+        if meaning.format.note and not self.request.source.file_timezone:
+            understood.notes.append(meaning.format.note)
+        for column in part.columns:
+            understood.columns[column.name] = f"{column.label!r} ({units.get(column.name, 'no unit')})"
+            understood.flows[column.name] = flow_of(column.label)
             if self._role == "price" and (
-                code := currency_of(labels[role], rows, meaning, understood.origin)
+                code := currency_of(column.label, rows, meaning, understood.origin)
             ):
-                understood.currencies.setdefault(name, set()).add(code)
-        empty = np.all([np.isnan(column) for column in values.values()], axis=0)
-        timing = self._timing(rows, stamps, empty, meaning)
-        understood.ends |= timing.ends
-        understood.as_written |= timing.as_written
-        understood.notes += timing.notes
-        for role, name in names.items():
-            written = Readings(
-                timing.start_s,
-                timing.length_s,
-                values[role],
-                rows.origins,
-                format_.off_grid_minutes,
-                format_.own,
-            )
-            self._keep(name, self._converted(written, units.get(role)))
+                understood.currencies.setdefault(column.name, set()).add(code)
+
+    def _readings_of(self, part: Part, column: Column, timing: Timing, counted: bool) -> Readings:
+        rows, stamps, meaning = part.data
+
+        def quote(start_s: int, sheet: int, line: int) -> tuple[str, str] | None:
+            same = (timing.start_s == start_s) & (rows.origins.sheets == sheet) & (rows.origins.lines == line)
+            row = int(same.argmax())
+            stamp = " ".join(rows.text(role, row) for role in TIME_ROLES if role in rows.cells)
+            return (stamp, rows.text(column.role, row)) if same.any() else None
+
+        start_s, length_s, off_grid = timing.start_s, timing.length_s, meaning.format.off_grid_minutes
+        if not counted:
+            return Readings(start_s, length_s, column.values, rows.origins, off_grid, quote)
+        at_ends = timing.ends or not np.isnan(stamps.end_s).all()
+        totals = Readings(start_s + length_s * at_ends, length_s, column.values, rows.origins)
+        readings, notes = between_readings(totals, column.label, self.request.source.step_minutes)
+        self.understood.notes += notes
+        return readings
 
     def _units(self, labels: dict[str, str], rows: Rows, meaning: Meaning) -> dict[str, str]:
         return units_of(labels, rows, meaning, self.request, self.understood.origin)
@@ -217,13 +225,6 @@ class Reader:
 
     def _converted(self, readings: Readings, unit: str | None) -> Readings:
         return replace(readings, values=converted(readings.values, unit, readings.length_s))
-
-    def _note_column(self, name: str, label: str, unit: str, values: Floats) -> None:
-        self.understood.columns[name] = f"{label!r} ({unit})"
-        if unit in ("Wh", "kWh", "MWh") and _only_rises(values):
-            self.understood.notes.append(
-                f"{label} only rises, like a meter's running total, but is read as energy per interval."
-            )
 
     def _keep(self, name: str, readings: Readings) -> None:
         held, parts = ~np.isnan(readings.values), self._readings.setdefault(name, [])
@@ -236,51 +237,23 @@ class Reader:
             if node not in self._readings and nodes and node not in nodes:
                 raise InputError(f"{origin} has no node {node!r}. {suggest(node, nodes)}")
         needed = self._gatherer.wanted or [next(iter(self._readings), "")]
-        if self._role in self._readings:
-            needed = [self._role]
+        if own := [name for name in self._readings if kind_of(name) == self._role]:
+            needed = [max(own, key=lambda name: len(self._readings[name]))]
         for name in needed:
             if not self._readings.get(name):
                 subject = f" for {name}" if name else ""
                 raise InputError(
-                    f"{origin} has no rows with a time and a value{subject}. Check the download."
+                    f"{origin} has no rows with a time and a value{subject}. Check "
+                    f"{'where' if self.request.source.where else 'the download'}."
                 )
         for name, parts in self._readings.items():
             if not parts:
-                self.understood.notes.append(f"The {name} column is empty and is not used.")
+                self.understood.notes.append(f"{self.understood.columns[name]} is empty and is not used.")
 
     def _series(self, name: str, parts: list[Readings]) -> Series:
         understood = self.understood
         zone = "UTC" if understood.yearless else understood.zone or "UTC"
         column = "price" if self._role == "price" else name
-        series = to_series(parts, column, zone, self.request.source.step_minutes, understood.as_written)
+        series = to_series(parts, column, zone, self.request.source.step_minutes)
         notes = tuple(dict.fromkeys((*understood.notes, *series.filled)))
         return replace(series, origin=understood.origin, filled=notes)
-
-
-def _only_rises(values: Floats) -> bool:
-    changes = np.diff(values)
-    return len(changes) >= 48 and not (changes < 0).any() and bool((changes > 0).mean() > 0.5)
-
-
-def _label(meaning: Meaning, role: str) -> str:
-    """A column's header. The role of a node's column has the node as the user spelt it."""
-    labels = dict(meaning.labels)
-    if role in labels:
-        return labels[role]
-    node = key_of(role.removeprefix("price ").removeprefix("BZN|"))
-    alike = (
-        text for other, text in labels.items() if node in (key_of(other.removeprefix("price ")), key_of(text))
-    )
-    return next(alike, role)
-
-
-def _export_rows(rows: Rows, meaning: Meaning) -> Flags | None:
-    """Which rows are exports, where they share the column of imports."""
-    if "flow" in rows.cells:
-        return matches(rows.cells["flow"], "prod")
-    if not meaning.format.export_under:
-        return None
-    # A row belongs to the last repeated header above it in its sheet.
-    dates = rows.cells["date"]
-    heads = matches(dates, "time.period") | (np.diff(rows.origins.sheets, prepend=-1) != 0)
-    return matches(dates, meaning.format.export_under)[np.flatnonzero(heads)][np.cumsum(heads) - 1]

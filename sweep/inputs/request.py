@@ -1,8 +1,11 @@
 """The columns that a caller wants from a file, and the errors that a key can settle."""
 
+import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from sweep.inputs.formats.declaration import VALUE_ROLES, Format
 from sweep.model.errors import InputError
@@ -17,19 +20,32 @@ class Request:
 
     source: Source
     formats: tuple[Format, ...]
-    named: Mapping[str, str | None] = field(default_factory=dict)  # role -> the header that the user gave
+    named: Mapping[str, str | list[str] | None] = field(default_factory=dict)  # role -> the user's names
     nodes: tuple[str, ...] = ()
     unit: str | None = None
     reactive_unit: str | None = None
     currency: str | None = None
-    # For a first look: read the first of several nodes, and take stamps on an unknown clock as written.
-    survey: bool = False
+    survey: bool = False  # for a first look: the first of several nodes is read
     product: str = ""  # the column of an ancillary product, for messages
 
     @property
     def role(self) -> str:
         """The role of the values that are wanted."""
         return next(role for role in self.formats[-1].columns if role in VALUE_ROLES)
+
+    @property
+    def names(self) -> dict[str, list[str]]:
+        """By role, the columns or labels that the user named."""
+        return {
+            role: [given] if isinstance(given, str) else given
+            for role, given in self.named.items()
+            if given is not None
+        }
+
+    @property
+    def year(self) -> int | None:
+        """The one that the user gave for a profile."""
+        return getattr(self.source, "year", None)
 
     @property
     def plain_column(self) -> str:
@@ -56,3 +72,15 @@ def within(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def setting_text(key: str, value: Any) -> str:
+    """A key and its value, as a study file has them."""
+    return f"{key} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    keys = (key if re.fullmatch(r"[\w-]+", key, re.A) else _toml(key) for key in value)
+    return "{ " + ", ".join(map(setting_text, keys, value.values())) + " }"

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep.inputs.plausibility import with_warnings
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import within
-from sweep.inputs.sites import pv_reader, read_whole, typical_year_over
+from sweep.inputs.sites import pv_reader, read_whole
+from sweep.inputs.typical_year import typical_year_over
 from sweep.model.errors import InputError
 from sweep.model.series import Series
 from sweep.model.solar import Solar
@@ -44,7 +46,9 @@ def load_solar(solar: Solar, folder: Path, place: str) -> Profile:
         np.nanmax(per_kw) < _LEAST_PEAK_PER_KW
     )
     series = replace(series, columns={"pv_kw": per_kw}, filled=(*series.filled, *notes))
-    return Profile(series, reader if reader.understood.yearless else None)
+    return Profile(
+        with_warnings(reader.naming_unread(series), True), reader if reader.understood.yearless else None
+    )
 
 
 def _array_kw(given: float | None, written: set[str], origin: str) -> float:

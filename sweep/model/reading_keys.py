@@ -13,6 +13,22 @@ ReactiveUnit = Literal["var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"]
 FillRule = Literal["previous", "linear", "previous_day", "zero"]
 
 
+def _year() -> Any:
+    return setting(
+        None, "", "The year for a profile that has none, such as PVWatts. Default: 2023.", ge=1971, le=2099
+    )
+
+
+def _columns(holding: str) -> Any:
+    return setting(None, "", f"The column of {holding}, or the label of its rows. A list is added up.")
+
+
+def _running_totals() -> Any:
+    return setting(
+        None, "", "Whether energy is written as a meter's running total. Default: as the values show."
+    )
+
+
 class Source(Table):
     """What every series shares. A key is needed only where the file leaves the matter open."""
 
@@ -38,6 +54,9 @@ class Source(Table):
     sheet: str | None = setting(
         None, "", "The sheet of a workbook. Default: every sheet that holds the table."
     )
+    where: dict[str, str | int | list[str | int]] | None = setting(
+        None, "", 'Read only the rows that have these values, as in { Meter = "A" }.'
+    )
     step_minutes: int | None = setting(
         None, "min", "Average the series to this step. Default: the file's finest.", ge=1, le=60
     )
@@ -52,6 +71,9 @@ class Source(Table):
             raise ValueError("file is empty; give a path.")
         if isinstance(self.time_column, list) and len(self.time_column) not in (1, 2):
             raise ValueError("time_column is one column, or a date column and a time column.")
+        for key, value in (*self, *(self.where or {}).items()):
+            if isinstance(value, list) and not value:
+                raise ValueError(f"{key} is an empty list; give at least one name.")
         if (self.fill is None) != (self.fill_limit_hours is None):
             raise ValueError(
                 'fill and fill_limit_hours go together, as in fill = "linear" and fill_limit_hours = 2.'
@@ -69,6 +91,7 @@ class PriceSource(Source):
     price_column: str | None = setting(None, "", "The column of prices.")
     node_column: str | None = setting(None, "", "The column that names each row's node.")
     unit: PriceUnit | None = setting(None, "", "The unit of the prices, where the header does not tell.")
+    year: int | None = _year()
 
     @field_validator("node")
     @classmethod
@@ -95,28 +118,28 @@ class ProductSource(Source):
 class PvSource(Source):
     """PV output from a file of its own."""
 
-    pv_column: str | None = setting(None, "", "The column of PV output.")
+    pv_column: str | list[str] | None = _columns("PV output")
     unit: PowerUnit | None = setting(None, "", "Mean power, or energy per interval.")
+    running_totals: bool | None = _running_totals()
 
 
 class SiteSource(Source):
     """Where a site's load and PV come from."""
 
-    load_column: str | None = setting(None, "", "The column of load, or of import from the grid.")
-    export_column: str | None = setting(None, "", "The column of export to the grid.")
-    pv_column: str | None = setting(None, "", "The column of PV output.")
-    reactive_column: str | None = setting(None, "", "The column of reactive load; lagging is positive.")
-    leading_column: str | None = setting(None, "", "A separate column of leading reactive load.")
+    load_column: str | list[str] | None = _columns("load or of import from the grid")
+    export_column: str | list[str] | None = _columns("export to the grid")
+    pv_column: str | list[str] | None = _columns("PV output")
+    reactive_column: str | list[str] | None = _columns("reactive load, with lagging positive")
+    leading_column: str | list[str] | None = _columns("leading reactive load, where that is apart")
     unit: PowerUnit | None = setting(
         None, "", "Mean power, or energy per interval, for columns whose headers do not tell."
     )
     reactive_unit: ReactiveUnit | None = setting(None, "", "The same for the reactive columns.")
+    running_totals: bool | None = _running_totals()
     pv: str | PvSource | None = setting(
         None, "", "PV output from another file: its path, or a table of the keys that read it."
     )
     pv_metered: bool | None = setting(
         None, "", "Whether the load was metered net of this PV, which is then added back to it."
     )
-    year: int | None = setting(
-        None, "", "The year for a profile that has none, such as PVWatts. Default: 2023.", ge=1971, le=2099
-    )
+    year: int | None = _year()

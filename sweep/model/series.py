@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sweep.model.arrays import Floats
+from sweep.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +20,15 @@ class Series:
     columns: Mapping[str, Floats]
     origin: str = ""  # the file's name without its folder, for messages
     currency: str | None = None  # where the source itself names one
-    filled: tuple[str, ...] = ()  # a sentence for each gap that was filled, with its times and the rule
+    filled: tuple[str, ...] = ()  # a sentence for each gap that was filled, and for all else that was assumed
 
     @property
     def steps(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.start_s, self.step_minutes, self.steps, self.timezone)
 
     @property
     def end_s(self) -> int:

@@ -57,5 +57,5 @@ def test_what_is_open_is_settled_with_set(write):
     account, _, keys = inspect(
         path, "--set", "load_column=x", "--set", "unit=kWh", "--set", "step_minutes=30"
     )
-    assert "2.000 kWh in all" in account
+    assert "2.000 kWh in all, or 35,040 a year" in account
     assert keys["step_minutes"] == 30

@@ -1,16 +1,15 @@
 """Green Button XML (NAESB ESPI): an Atom feed whose entries refer to each other by links."""
 
 from dataclasses import dataclass, field
-from typing import IO, Any
 
 import numpy as np
 
 from sweep.inputs.formats.declaration import CENTRAL, EASTERN, MOUNTAIN, PACIFIC
 from sweep.inputs.request import Unrecognised
-from sweep.inputs.table.archives import Member, check_document, readable
-from sweep.inputs.table.delimited import decoded
+from sweep.inputs.table.archives import Member, readable
 from sweep.inputs.table.rows import Origins
 from sweep.inputs.table.units import converted
+from sweep.inputs.table.xml_elements import elements, fields_of, tag_of
 from sweep.inputs.time.clock import HOUR_S, LAST_S, fixed_zone
 from sweep.inputs.time.intervals import Readings
 from sweep.model.errors import InputError
@@ -77,57 +76,23 @@ def read_green_button(member: Member, names: list[str]) -> tuple[list[tuple[str,
 
 
 def _parse(member: Member) -> tuple[list[_Entry], dict[str, str]]:
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import iterparse
-
     entries, clock, count = [_Entry()], {}, 0
-    with readable(member.name), decoded(member, None) as text:
-        try:
-            for _, element in iterparse(_Bounded(member.name, text)):
-                tag = _tag(element)
-                if tag == "IntervalReading":
-                    count += 1
-                    entries[-1].readings += _reading(_fields(element), count, member.name)
-                    element.clear()
-                elif tag == "ReadingType":
-                    entries[-1].kind = _fields(element)
-                elif tag == "LocalTimeParameters":
-                    clock = _fields(element)
-                elif tag == "entry":
-                    for link in (child for child in element if _tag(child) == "link"):
-                        entries[-1].links.setdefault(link.get("rel", ""), []).append(
-                            link.get("href", "").rstrip("/")
-                        )
-                    entries.append(_Entry())
-                    element.clear()
-        except DefusedXmlException:
-            raise InputError(
-                f"{member.name} declares XML entities, which are not expanded. Remove them."
-            ) from None
+    for element in elements(member):
+        tag = tag_of(element)
+        if tag == "IntervalReading":
+            count += 1
+            entries[-1].readings += _reading(fields_of(element), count, member.name)
+            element.clear()
+        elif tag == "ReadingType":
+            entries[-1].kind = fields_of(element)
+        elif tag == "LocalTimeParameters":
+            clock = fields_of(element)
+        elif tag == "entry":
+            for link in (child for child in element if tag_of(child) == "link"):
+                entries[-1].links.setdefault(link.get("rel", ""), []).append(link.get("href", "").rstrip("/"))
+            entries.append(_Entry())
+            element.clear()
     return entries, clock
-
-
-@dataclass
-class _Bounded:
-    """A text from its first tag, up to the limit for XML."""
-
-    name: str
-    text: IO[str]
-    size: int = 0
-
-    def read(self, size: int) -> str:
-        block = self.text.read(size)
-        first, self.size = self.size == 0, self.size + len(block)
-        check_document(self.name, self.size)
-        return block.lstrip() if first else block
-
-
-def _tag(element: Any) -> str:
-    return element.tag.rpartition("}")[2]
-
-
-def _fields(element: Any) -> dict[str, str]:
-    return {_tag(child): (child.text or "").strip() for child in element.iter()}
 
 
 def _reading(fields: dict[str, str], number: int, name: str) -> list[_Reading]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sweep.inputs.formats.declaration import PLAIN_TIME, Format
+from sweep.inputs.formats.declaration import CENTRAL, PLAIN_TIME, Format
 
 _GREEN_BUTTON = Format(
     "Green Button CSV",
@@ -31,7 +31,7 @@ _ENEDIS = Format(
 _PVWATTS = Format(
     "PVWatts",
     {"month": "month", "day": "day", "hour": "hour", "pv": "acsystemoutputk?wh?"},
-    array_kw_above="dcsystemsizekw",
+    array_kw=r"DC System Size \(kW\):?\t([^\t]*)",
     step_minutes=60,
     unit=None,
 )
@@ -48,7 +48,35 @@ _ENEDIS_PRODUCTION = tuple(
     for each in (_ENEDIS, _ENEDIS_RANGES)
 )
 _PLAIN_PV = Format("plain", {"date": PLAIN_TIME, "pv": "pvkw"}, unit=None, own=True)
-_ACTIVE = "(?!.*(var|reactive|factor|cost|type))"
+_NINJA = Format(
+    "Renewables.ninja",
+    {"date": "time", "pv": "electricity"},
+    marker=r"renewables\.ninja|\tlocal_time\t",
+    array_kw=r"capacity\W+([\d.]+)",
+    clock="UTC",
+    unit="kW",
+)
+_SOLAREDGE = Format(
+    "SolarEdge", {"date": "date", "pv": "value", "unit": "unit", "step": "timeunit"}, unit=None
+)
+_PV_MODELS = (
+    _PVWATTS,
+    _NINJA,
+    Format(
+        "PVGIS",
+        {"date": "time", "pv": "p", "sun": "hsun"},
+        stamps="within the hour",
+        step_minutes=60,
+        array_kw=r"\(kWp\):\s*([\d.]+)",
+        clock="UTC",
+        unit="W",
+    ),
+)
+_SOLAREDGE_METERS = Format(
+    "SolarEdge",
+    {"date": "date", "load": "value", "unit": "unit", "step": "timeunit", "label": "type"},
+    unit=None,
+)
 
 SITE_FORMATS = (
     replace(
@@ -99,33 +127,62 @@ SITE_FORMATS = (
     *_ENEDIS_PRODUCTION,
     _ENEDIS,
     _ENEDIS_RANGES,
-    _PVWATTS,
     Format(
-        "table",
-        {"load": f"{_ACTIVE}.*(load|usage|consum|import|verbrauch).* {_ACTIVE}.*(demand|power).* [km]?wh?"},
+        "Fluvius",
         {
-            "export": f"{_ACTIVE}.*export.*",
-            "pv": f"{_ACTIVE}(pv|solar).*wh?",
-            "reactive": "(?!.*leading).*varh?",
-            "leading": ".*leading.*varh?",
+            "date": "van(af)?datum fromdate",
+            "hour": "van(af)?tijdstip fromtime",
+            "end": "tottijdstip untiltime",
+            "label": "register",
+            "load": "volume",
+            "unit": "eenheid unit",
         },
-        stamps=None,
+        {"status": "validatiestatus validationstatus"},
+        drop={"eenheid unit": "m.?"},  # of gas
+        zero_status="geen verbruik|no consumption",
+        date_order="dmy",
+        zone="Europe/Brussels",
         unit=None,
-        own=True,
     ),
+    Format(
+        "Smart Meter Texas",
+        {"date": "usagedate", "hour": "usagestarttime", "end": "usageendtime", "load": "usagekwh"},
+        {"label": "consumptionsurplusgeneration"},
+        date_order="mdy",
+        zone=CENTRAL,
+        unit=None,
+    ),
+    Format(
+        "Spanish distributor",
+        {"meter": "cups", "date": "fecha", "hour": "hora", "load": "(consumo|ae)(k?wh)?"},
+        {"export": "(as|energiavertida)(k?wh)?"},
+        stamps="numbered",
+        step_minutes=60,
+        date_order="dmy",
+        unit=None,
+    ),
+    Format(
+        "NEM12",
+        {"label": "nem12channel", "date": "date", "unit": "unit"},
+        across=True,
+        stamps="numbered",
+        clock="Etc/GMT-10",
+        note="NEM12 is read on UTC+10 all year, the market's clock; file_timezone overrides it.",
+        unit=None,
+    ),
+    _SOLAREDGE_METERS,
+    _SOLAREDGE,
+    *_PV_MODELS,
+    Format("table", {"load": ""}, stamps=None, unit=None, own=True),  # table/flows.py finds its columns
 )
 
 PV_FORMATS = (
     _PLAIN_PV,
-    _PVWATTS,
+    *_PV_MODELS,
     *_ENEDIS_PRODUCTION,
-    Format(
-        "table",
-        {"pv": f"{_ACTIVE}.*(pv|solar|produc|generat|yield).* {_ACTIVE}.*(power|energy|output).* [km]?wh?"},
-        stamps=None,
-        unit=None,
-        own=True,
-    ),
+    replace(_SOLAREDGE, columns={**_SOLAREDGE.columns, "label": "type"}),
+    _SOLAREDGE,
+    Format("table", {"pv": ""}, stamps=None, unit=None, own=True),
 )
 
 COLUMN_FORMATS = (Format("plain", {"date": PLAIN_TIME, "value": "value"}, unit=None, own=True),)

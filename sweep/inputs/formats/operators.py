@@ -54,9 +54,9 @@ _MISO = Format(
     "MISO",
     {"node": "node", "component": "value"},
     {"date": "marketday"},
-    hour_columns=r"he(\d\d?)",
+    across=True,
     keep={"value": "LMP"},
-    stamps="hour ending",
+    stamps="numbered",
     step_minutes=60,
     date_order="mdy",
     zone=EASTERN_STANDARD,
@@ -69,6 +69,19 @@ _NORD_POOL = Format(
     date_order="dmy",
     zone="Europe/Oslo",
     zones=_EUROPE,
+)
+_OMIE_PRICE = r"Precio marginal (?:en el )?sistema (\S+) \(EUR/MWh\)"
+_OMIE = Format(
+    "OMIE",
+    {"node": ".{0}"},
+    marker="OMIE - Mercado",
+    across=True,
+    keep={".{0}": _OMIE_PRICE},
+    node_in_cell=_OMIE_PRICE,
+    stamps="numbered",
+    date_order="dmy",
+    zone="Europe/Madrid",
+    currency="EUR",
 )
 _SMARD = Format(
     "SMARD",
@@ -129,7 +142,42 @@ PRICE_FORMATS = (
         zone=EASTERN_STANDARD,
         currency="USD",
     ),
+    Format(
+        "SPP",
+        {"date": "gmtintervalend", "node": "settlementlocation(name)?", "price": "lmp"},
+        stamps="end",
+        date_order="mdy",
+        zone=CENTRAL,
+        currency="USD",
+    ),
+    Format(
+        "AESO",
+        {"date": "datehe", "price": "price", "mean": "30ravg"},
+        stamps="hour ending",
+        step_minutes=60,
+        date_order="mdy",
+        zone="America/Edmonton",
+        currency="CAD",
+    ),
+    _OMIE,
+    replace(
+        _OMIE,
+        columns={"date": "fecha", "hour": "periodo hora"},
+        across=False,
+        keep={},
+        node_in_cell="",
+        node_columns=_OMIE_PRICE,
+    ),
+    Format(
+        "JEPX",
+        {"date": "受渡日 年月日", "hour": "時刻コート"},  # a key has no voicing marks
+        node_columns=r"(?:エリアプライス|(?=システムプライス))(.+)\(円/kWh\)",
+        stamps="numbered",
+        step_minutes=30,
+        zone="Asia/Tokyo",
+    ),
     _NORD_POOL,
+    replace(_NORD_POOL, optional={"currency": "currency"}, node_columns=r"entryPerArea\.(\w+)"),
     replace(
         _NORD_POOL,
         columns={"date": "date elspotprices.* unnamed0|.{0}", "hour": "hours"},
@@ -141,7 +189,7 @@ PRICE_FORMATS = (
     Format(
         "ENTSO-E",
         {"date": "mtu.*", "price": "dayaheadprice.* price.*"},
-        {"node": "area", "currency": "currency"},
+        {"node": "area", "currency": "currency", "unit": "unit"},
         drop={"sequence": r".*[2-9]"},  # a second, local auction beside the coupled European one
         node_in_header=r"BZN\|(.+)",
         date_order="dmy",
@@ -207,7 +255,7 @@ PRICE_FORMATS = (
     Format(
         "table",
         {"price": "price .*(price|preis|prix|preco|precio|prijs|lmp).* .*(eur|usd|gbp|aud|ct)(per)?[mk]wh"},
-        {"node": NODE},
+        {"node": NODE, "currency": "currency"},
         stamps=None,
         unit=None,
         own=True,

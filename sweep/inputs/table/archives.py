@@ -24,13 +24,12 @@ FREE_BYTES = 50 * MB  # unpacked whatever the ratio
 MAX_NESTING = 3
 MAX_MEMBERS = 200_000  # a year of five-minute files is 105,408
 
-Kind = Literal["text", "xml", "html", "workbook", "parquet"]
+Kind = Literal["text", "xml", "html", "json", "workbook", "parquet"]
 
 _NOT_DATA = {".pdf", ".md", ".xsl", ".xslt", ".xsd", ".css", ".png", ".jpg", ".doc", ".docx"}
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"%PDF": "a PDF. Download the data as CSV or .xlsx",
-    b'{"': "JSON. Download the data as CSV",
     b"7z\xbc\xaf": "a 7z archive. Unpack it first",
     b"Rar!": "a RAR archive. Unpack it first",
     b"\xfd7zXZ": "an xz archive. Unpack it first",
@@ -87,7 +86,9 @@ def readable(name: str) -> Iterator[None]:
         raise
     except PermissionError:
         raise InputError(f"{name} may not be read. Close it elsewhere, or check its permissions.") from None
-    except Exception as error:
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":  # of Rust's
+            raise
         cause = (str(error).splitlines() or [type(error).__name__])[0][:120]
         raise InputError(f"{name} cannot be read ({cause}). If it is damaged, download it again.") from None
 
@@ -192,10 +193,11 @@ def _unzip(name: str, stream: IO[bytes], allowance: _Allowance, depth: int) -> I
 
 
 def check_document(name: str, size_bytes: int) -> None:
-    """Refuse a workbook, XML or HTML of which this much is too much."""
+    """Refuse a workbook, XML, JSON or HTML of which this much is too much."""
     if size_bytes > MAX_DOCUMENT_BYTES:
         raise InputError(
-            f"{name} holds more than the limit of {MAX_DOCUMENT_BYTES // MB:,} MB of XML. Save it as CSV."
+            f"{name} holds more than the limit of {MAX_DOCUMENT_BYTES // MB:,} MB of XML or JSON. Save it as "
+            "CSV."
         )
 
 
@@ -218,6 +220,10 @@ def _seekable(stream: IO[bytes], depth: int) -> Iterator[IO[bytes]]:
 
 def _text_kind(start: bytes) -> Kind:
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
+    if re.match(rb'\{\s*["}]|\[\s*([\[\]{"]|null|[-\d.e+]+\s*[,\]])', text) and not re.match(
+        rb"\[[^,\n]*\][,;\t]", text
+    ):
+        return "json"
     if not text.startswith(b"<"):
         return "text"
     return "html" if b"<html" in text or b"<table" in text or b"doctype html" in text else "xml"

@@ -22,6 +22,7 @@ MAX_LINE_CHARS = 1 * MB
 _HEAD_CHARS = 16_384
 _BLOCK_CHARS = 1 * MB
 _DELIMITERS = ",;\t|"
+_NO_DELIMITER = "\x1f"  # for a single column
 # A spreadsheet that expects another separator takes a whole line as one cell, and saves it in quotes.
 _WRAPPED = re.compile(r'^"([^"\n]*+(?:""[^"\n]*+)++)"[;,]*$', re.M)
 _MARKS = {
@@ -68,12 +69,13 @@ class TextSheet:
         self._wrapped = bool(_WRAPPED.match(self._head))
         self._head = self._unwrapped(self._head)
 
-    def tops(self) -> Iterator[Top]:
+    def tops(self, narrow: bool = False) -> Iterator[Top]:
         """The first rows under each separator, since only a known header proves which is right."""
         used = sorted(
             (each for each in _DELIMITERS if each in self._head), key=self._head.count, reverse=True
         )
-        splits = [tops_of(_split(self._head, delimiter), delimiter) for delimiter in used]
+        used += [_NO_DELIMITER] * narrow
+        splits = [tops_of(_split(self._head, delimiter), narrow, delimiter) for delimiter in used]
         return heapq.merge(*splits, key=lambda top: (top.line, -len(top.cells)))
 
     def chunks(self, header: Top, columns: Sequence[int]) -> Iterator[Chunk]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal, get_args
 
@@ -9,7 +10,7 @@ from sweep.inputs.time.clock import fixed_zone
 from sweep.model.reading_keys import PowerUnit, ReactiveUnit
 
 _CODES = "EUR|USD|GBP|DKK|SEK|NOK|CHF|PLN|CZK|HUF|RON|BGN|UAH|AUD|NZD|CAD|JPY|KRW|INR|CNY|BRL|MXN|ZAR|SGD"
-_CURRENCY = re.compile(rf"(?:(?<![a-z])|(?<=price))({_CODES})(?=o?(?![a-z])|[mk]wh|per)|(€|£)", re.I)
+_CURRENCY = re.compile(rf"(?:(?<![a-z])|(?<=price))({_CODES})(?=o?(?![a-z])|[mk]wh|per)|(€|£|円)", re.I)
 _CENTS = re.compile(
     r"((?<![a-z])(c|ct|cts|p|pence|ore|øre|öre|rp|snt|gr)|cents?|¢)[\W_]*(€|eur|per)?[\W_]*kwh"
 )
@@ -35,10 +36,24 @@ def key_of(header: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header).casefold()))
 
 
+@lru_cache(4096)
+def words_of(text: str) -> str:
+    """A text's words and numbers, in lower case, without accents and a space apart: "real power l 1"."""
+    plain = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=\d)(?=\D)|(?<=\D)(?=\d)", " ", plain)
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def quoted(names: Iterable[str], most: int = 12) -> str:
+    """The first few of some names, for a message."""
+    shown = [repr(name[:80]) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if shown[most:] else "")
+
+
 def currency_in(text: str) -> str | None:
     """The code of the currency that a text names. A dollar sign names none."""
     found = _CURRENCY.search(text)
-    return found and (found[1] or {"€": "EUR", "£": "GBP"}[found[2]]).upper()
+    return found and (found[1] or {"€": "EUR", "£": "GBP", "円": "JPY"}[found[2]]).upper()
 
 
 def price_unit_in(text: str) -> str | None:
@@ -78,7 +93,8 @@ def clock_in(header: str) -> str | None:
 
 def end_in(header: str) -> Literal["start", "end"] | None:
     """Which end of its interval the header of a stamp column names."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()
-    if re.search(r"start|begin|d[eé]but|(?<![a-z])(from|von)(?![a-z])", words):
+    words = words_of(header)
+    if re.search(r"start|begin|debut|anfang|ini[cz]io|\b(from|von|van|vanaf|desde)\b", words):
         return "start"
-    return "end" if re.search(r"ending|(?<![a-z])(end|endtime|to|until|bis|fin|he)(?![a-z])", words) else None
+    ends = r"ending|\b(end|endtime|to|until|till|bis|ende|fin|fine|he|tot|eind|eindtijd|hasta)\b"
+    return "end" if re.search(ends, words) else None

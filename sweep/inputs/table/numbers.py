@@ -76,7 +76,7 @@ def _simple(cells: pa.Array, mark: str) -> Floats | None:
         numbers = _cast(cells, mark)
     except pa.ArrowInvalid:
         return None
-    unusual = ~np.isfinite(numbers)
+    unusual = ~(np.abs(numbers) < 1e100)
     return None if unusual.any() and pc.max(pc.binary_length(cells.filter(unusual))).as_py() else numbers
 
 

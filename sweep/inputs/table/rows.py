@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.inputs.request import Request, Unsettled
-from sweep.inputs.table.columns import Layout, Meaning
 from sweep.inputs.table.headers import key_of, tidy
+from sweep.inputs.table.layout import Layout, Meaning
+from sweep.inputs.table.sample import NUMBER
 from sweep.inputs.table.sheets import Sheet
 from sweep.model.arrays import Flags, Ints
 from sweep.model.errors import InputError
@@ -28,6 +29,10 @@ class Origins:
     def of(self, row: int) -> str:
         return f"{self.names[self.sheets[row]]} {self.lines[row]}"
 
+    def name_of(self, row: int) -> str:
+        """Of its sheet."""
+        return self.names[self.sheets[row]].rpartition(",")[0]
+
     def take(self, rows: Ints | Flags | slice) -> "Origins":
         return Origins(self.names, self.sheets[rows], self.lines[rows])
 
@@ -43,9 +48,9 @@ class Rows:
         return tidy(self.cells[role][int(row)].as_py())
 
     def where(self, chosen: Flags) -> "Rows":
-        if chosen.all():
-            return self
-        rows = np.flatnonzero(chosen)
+        return self if chosen.all() else self.take(np.flatnonzero(chosen))
+
+    def take(self, rows: Ints) -> "Rows":
         taken = pa.array(rows)
         return Rows({role: cells.take(taken) for role, cells in self.cells.items()}, self.origins.take(rows))
 
@@ -71,6 +76,7 @@ class Gatherer:
     names: list[str] = field(default_factory=list)
     nodes: dict[str, None] = field(default_factory=dict)  # those seen, in order; not all once the wanted are
     wanted: list[str] = field(default_factory=list)
+    unread: dict[str, None] = field(default_factory=dict)  # the headers of numbers that have no role
     _found: set[str] = field(default_factory=set)
     _parts: dict[Meaning, list[Rows]] = field(default_factory=dict)
     _count: int = 0
@@ -82,17 +88,24 @@ class Gatherer:
         """Read a sheet."""
         self.names.append(f"{sheet.name}, {sheet.line_word}")
         columns = {"first": 0} | layout.columns | self._node_columns(sheet, layout)
-        columns |= {f"hour {hour}": at for hour, at in layout.hour_columns.items()}
+        columns |= {f"period {at}": at for at in layout.periods}
+        self.unread |= dict.fromkeys(layout.unread)
         columns |= {f"filter {at}": at for at, _, _ in layout.filters}
         for chunk in sheet.chunks(layout.header, sorted(set(columns.values()))):
             origins = Origins(self.names, np.full(len(chunk.lines), len(self.names) - 1), chunk.lines)
             rows = Rows({role: chunk.columns[at] for role, at in columns.items()}, origins)
+            self.unread |= dict.fromkeys(_late_numbers(rows, layout))
+            if regex := layout.meaning.format.node_in_cell:
+                rows = _filtered(rows, layout)
+                rows.cells["node"] = pc.replace_substring_regex(rows.cells["node"], f".*{regex}.*", r"\1")
             rows = self._of_nodes(sheet, rows, layout) if "node" in columns else _filtered(rows, layout)
             rows = Rows(
                 {role: cells for role, cells in rows.cells.items() if "filter " not in role}, rows.origins
             )
             if len(rows.origins.lines):
-                self._keep(layout.meaning, _by_hour(rows, layout) if layout.hour_columns else rows)
+                self._keep(
+                    layout.meaning, _by_period(rows, layout, self.request.role) if layout.periods else rows
+                )
 
     def tables(self) -> dict[Meaning, Rows]:
         """All rows, for each way of reading them."""
@@ -182,13 +195,19 @@ def _filtered(rows: Rows, layout: Layout) -> Rows:
     return rows
 
 
-def _by_hour(rows: Rows, layout: Layout) -> Rows:
-    """A row for each hour, from a column for each hour."""
-    count, hours = len(rows.origins.lines), list(layout.hour_columns)
-    row, hour = np.divmod(np.arange(count * len(hours)), len(hours))
-    prices = pa.concat_arrays([rows.cells[f"hour {each}"] for each in hours])
-    cells = {role: column.take(row) for role, column in rows.cells.items() if not role.startswith("hour ")}
-    cells |= {"hour": pa.array(hours).take(hour), "price": prices.take(hour * count + row)}
+def _late_numbers(rows: Rows, layout: Layout) -> list[str]:
+    """The headers of spare columns that begin empty, and have numbers further down."""
+    labels = dict(layout.meaning.labels)
+    return [labels[role] for role in layout.blank if matches(rows.cells[role].unique(), f"^{NUMBER}$").any()]
+
+
+def _by_period(rows: Rows, layout: Layout, role: str) -> Rows:
+    """A row for each period, from a column for each period."""
+    count = len(rows.origins.lines)
+    row, period = np.divmod(np.arange(count * len(layout.periods)), len(layout.periods))
+    values = pa.concat_arrays([rows.cells[f"period {at}"] for at in layout.periods])
+    cells = {each: column.take(row) for each, column in rows.cells.items() if not each.startswith("period ")}
+    cells |= {"hour": pa.array(layout.periods.values()).take(period), role: values.take(period * count + row)}
     cells.setdefault("date", pa.repeat(layout.date_above, len(row)))
     return Rows(cells, rows.origins.take(row))
 

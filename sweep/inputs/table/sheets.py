@@ -1,7 +1,6 @@
-"""Workbooks, HTML, Parquet and pandas objects, as sheets: rows at the top, and columns below a header."""
+"""Rows, HTML, Parquet and pandas objects, as sheets: rows at the top, and columns below a header."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -17,12 +16,11 @@ import pyarrow.compute as pc
 from sweep.inputs.table.archives import MB, Member, check_document, readable
 from sweep.inputs.time.clock import fixed_zone
 from sweep.model.arrays import Ints
-from sweep.model.errors import InputError, suggest
+from sweep.model.errors import InputError
 
 HEADER_WITHIN = 100  # rows
 ROWS_BELOW = 5
 _BATCH_ROWS = 65_536
-_WORKBOOK_ROWS = 1_048_576
 _INDEX = "time (start)"  # the header given to an index of times
 
 
@@ -52,15 +50,15 @@ class Sheet(Protocol):
     line_word: str
     zone: str | None  # of typed stamps
 
-    def tops(self) -> Iterator[Top]:
-        """The rows that may be the header, from the top."""
+    def tops(self, narrow: bool = False) -> Iterator[Top]:
+        """The rows that may be the header, from the top. Only if `narrow` may they be a single cell."""
 
     def chunks(self, header: Top, columns: Sequence[int]) -> Iterator[Chunk]:
         """These columns of the rows below the header."""
 
 
-def tops_of(rows: Iterable[tuple[int, list[str]]], delimiter: str = "") -> Iterator[Top]:
-    """Each of the first numbered rows that has more than a first cell. It reads no further than it must."""
+def tops_of(rows: Iterable[tuple[int, list[str]]], narrow: bool, delimiter: str = "") -> Iterator[Top]:
+    """`Sheet.tops` of numbered rows. It reads no further than it must."""
     filled = ((line, cells) for line, cells in rows if any(cell.strip() for cell in cells))
     seen = list(islice(filled, ROWS_BELOW))
     for at in range(HEADER_WITHIN):
@@ -68,7 +66,7 @@ def tops_of(rows: Iterable[tuple[int, list[str]]], delimiter: str = "") -> Itera
         if at >= len(seen):
             return
         line, cells = seen[at]
-        if any(cell.strip() for cell in cells[1:]):
+        if narrow or any(cell.strip() for cell in cells[1:]):
             around = [row for _, row in seen]
             yield Top(line, cells, around[:at], around[at + 1 :], delimiter)
 
@@ -92,21 +90,21 @@ class RowSheet:
     """A sheet that arrives row by row."""
 
     line_word = "row"
+    first_line = 1  # the number by which messages call the first row
     zone: str | None = None
 
     def __init__(self, name: str, rows: Iterable[Sequence[Any]]) -> None:
         self.name, self._rows = name, iter(rows)
         self._head = list(islice(self._rows, 2 * HEADER_WITHIN))
 
-    def tops(self) -> Iterator[Top]:
-        return tops_of((line, [_cell_text(cell) for cell in row]) for line, row in enumerate(self._head, 1))
+    def tops(self, narrow: bool = False) -> Iterator[Top]:
+        return tops_of(((line, list(map(_cell_text, row))) for line, row in enumerate(self._head, 1)), narrow)
 
     def chunks(self, header: Top, columns: Sequence[int]) -> Iterator[Chunk]:
-        rows, line = chain(self._head[header.line :], self._rows), header.line + 1
-        picked = ([_cell_text(row[at]) if at < len(row) else "" for at in columns] for row in rows)
+        rows, line = chain(self._head[header.line :], self._rows), header.line + self.first_line
         with readable(self.name):
-            while batch := list(islice(picked, _BATCH_ROWS)):
-                cells = [pa.array(column, pa.string()) for column in zip(*batch, strict=True)]
+            while batch := list(islice(rows, _BATCH_ROWS)):
+                cells = [_texts([row[at] if at < len(row) else None for row in batch]) for at in columns]
                 yield Chunk(dict(zip(columns, cells, strict=True)), line + np.arange(len(batch)))
                 line += len(batch)
 
@@ -123,12 +121,14 @@ class TypedSheet:
         zones = [kind.tz for kind in types if pa.types.is_timestamp(kind) and kind.tz]
         self.zone = _zone_name(min(zones, key=lambda zone: zone == "UTC")) if zones else None
 
-    def tops(self) -> Iterator[Top]:
+    def tops(self, narrow: bool = False) -> Iterator[Top]:
         for batch in self._first:
             with readable(self.name):
-                columns = [column[:ROWS_BELOW].to_pylist() for column in batch.columns]
+                columns = [column[: ROWS_BELOW + narrow].to_pylist() for column in batch.columns]
             below = [[_cell_text(cell) for cell in row] for row in zip(*columns, strict=True)]
             yield Top(0, [_index_name(field) for field in batch.schema], [], below)
+            if narrow and below:
+                yield Top(1, below[0], [], below[1:])
 
     def chunks(self, header: Top, columns: Sequence[int]) -> Iterator[Chunk]:
         line = 1
@@ -137,21 +137,6 @@ class TypedSheet:
                 batch.validate(full=True)
                 yield Chunk({at: as_text(batch.column(at)) for at in columns}, line + np.arange(len(batch)))
                 line += len(batch)
-
-
-def workbook_sheets(member: Member, only: str | None) -> Iterator[Sheet]:
-    """The sheets of an xlsx file. Openpyxl refuses XML entities wherever defusedxml is installed."""
-    import openpyxl
-
-    with readable(member.name), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which hold no data
-        book = openpyxl.load_workbook(member.stream, read_only=True, data_only=True, keep_links=False)
-        if only is not None and only not in book.sheetnames:
-            raise InputError(f"{member.name} has no sheet {only!r}. {suggest(only, book.sheetnames)}")
-        for sheet in book.worksheets:
-            if only in (None, sheet.title):
-                sheet.reset_dimensions()  # exporters often declare too few rows
-                yield RowSheet(f"{member.name}, sheet {sheet.title}", islice(sheet.values, _WORKBOOK_ROWS))
 
 
 def html_sheet(name: str, text: IO[str]) -> Sheet:
@@ -193,7 +178,7 @@ def pandas_sheet(data: Any, column: str) -> Sheet:
             columns.append(
                 (_INDEX if name is None or (unnamed and name != "Interval Start") else name, index)
             )
-    if len(columns) < 2:
+    if len(columns) < 2 and len(frame) < 8760:
         raise InputError("data has no stamps; give it an index of times, or a column named time.")
     with readable("data"):
         arrays = [_arrow(pd.Series(values)) for _, values in columns]
@@ -217,9 +202,18 @@ def _zone_name(zone: str) -> str | None:
     return zone
 
 
+def _texts(cells: list[Any]) -> pa.Array:
+    """Arrow converts a column of one type far faster than Python does."""
+    if {*map(type, cells)} in ({str}, {float}):
+        return as_text(pa.array(cells))
+    return pa.array(list(map(_cell_text, cells)), pa.string())
+
+
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0") if cell == cell else ""
     if isinstance(cell, datetime) and cell.date() == date(1900, 1, 1):  # how Excel stores 24:00
         cell = cell - datetime(1899, 12, 31)
     if isinstance(cell, timedelta):

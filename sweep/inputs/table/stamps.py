@@ -18,6 +18,7 @@ from sweep.inputs.time.clock import DAY_S, HOUR_S, LAST_S, abbreviations
 from sweep.model.arrays import Flags, Floats, Ints
 
 NAN = float("nan")
+TYPICAL_YEAR, TYPICAL_LEAP_YEAR = 2023, 2024  # where dates without a year are put
 _EXCEL_EPOCH_DAYS = 25_569
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # where the year, month and day stand
 _MONTH_NAMES = (
@@ -35,6 +36,12 @@ _TIME = re.compile(
     r"(?:\[[\w/]+\])?",
     re.A | re.I,
 )
+_WITHOUT_YEAR = re.compile(
+    r"(\d\d?)(?:/(\d\d?)|\.(\d\d?)\.)|(\d\d?)[ -]([^\W\d]{3,9})|([^\W\d]{3,9})[ /-](\d\d?)", re.A
+)
+# A date and its time without a colon in that: 05/31/2024 13, and 20240531:1310.
+_BARE_TIME = re.compile(r"(\d+[-/.]\d\d?[-/.]\d+)[ T]+\d\d?[x*]?|(\d{8}):\d{4}", re.I)
+_TIGHT_RANGE = re.compile(r"\d\d?:\d\d-\d\d?:\d\d")
 _RANGES = (" - ", " to ", " \N{EN DASH} ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}")
 
 
@@ -56,6 +63,7 @@ class DateOrder(NamedTuple):
     stated: str | None
     usual: str | None
     several_files: bool  # whose days need not follow each other
+    yearless: bool = False  # whether a date may lack its year
 
 
 def iso_stamps(cells: pa.Array, in_utc: bool) -> Stamps | None:
@@ -86,7 +94,7 @@ def parse_stamps(
         dates, ends = _split_range(dates)
         dates, times = _cut_before_time(dates)
         blank_s = 0.0  # spreadsheets write midnight as the date alone
-    texts, which_date = _distinct(dates)
+    texts, which_date = distinct_texts(dates)
     days_s, in_utc = _parse_dates(texts, order, name)
     time_s, offset_s, repeated, end_s = _parse_times(times, clock, name, blank_s)
     if in_utc.any():
@@ -111,12 +119,27 @@ def look_of(cell: str) -> str | None:
         return "hour"
     if re.fullmatch(r"[\d.]+", text) and text.count(".") < 2:
         return "number" if _parse_number(text) else None
+    if found := _BARE_TIME.fullmatch(text):
+        return "stamp" if _date_fields(found[1] or found[2]) else None
     colon = text.find(":")
     if 0 < colon <= 2 or re.fullmatch(r"\d\d ?- ?\d\d", text):
         return "time"
-    if _date_fields(text[: colon - 2] if colon > 0 else text):
+    if _date_fields(text[: colon - 2] if colon > 0 else text) or lacks_year(text):
         return "stamp" if colon > 0 else "date"
     return None
+
+
+def lacks_year(cell: str) -> bool:
+    """Whether a date or a stamp has a day and a month, but no year."""
+    return _yearless_fields(re.sub(r"\d?\d:\d\d.*", "", cell)) is not None
+
+
+def period_number(cell: str) -> float:
+    """The number of a period of the day, also as in 02* or H2Q1; NaN for anything else."""
+    if found := re.fullmatch(r"H(\d\d?)Q([1-4])", cell.strip(), re.A):
+        return 4 * int(found[1]) - 4 + int(found[2])
+    found = re.fullmatch(r"(\d{1,3})(?:[.,]0+|[abx*])?", cell.strip(), re.A | re.I)
+    return int(found[1]) if found else NAN
 
 
 def _cut(cells: pa.Array, at: Ints, skip: int = 0) -> tuple[pa.Array, pa.Array]:
@@ -138,6 +161,11 @@ def _position(cells: pa.Array, text: str) -> Ints:
 
 
 def _cut_before_time(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
+    if cells.type == pa.string() and any(
+        _BARE_TIME.fullmatch(cell.strip()) for cell in cells[:20].to_pylist()
+    ):
+        parts = pc.extract_regex(cells, r"^\s*(?P<date>[\d/.-]*)[ T:]*(?P<time>(?s:.*))")
+        return parts.field("date"), parts.field("time")
     colon = _position(cells, ":")
     return _cut(cells, np.where(colon < 0, -1, np.maximum(colon - 2, 0)))
 
@@ -150,7 +178,8 @@ def _split_range(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
     return cells, None
 
 
-def _distinct(cells: pa.Array) -> tuple[list[str], Ints]:
+def distinct_texts(cells: pa.Array) -> tuple[list[str], Ints]:
+    """The different texts in a column, and which of them each row has."""
     encoded = pc.dictionary_encode(cells)
     texts = [
         raw.decode().strip()
@@ -163,9 +192,13 @@ def _distinct(cells: pa.Array) -> tuple[list[str], Ints]:
 
 def _parse_times(cells: pa.Array, clock: str | None, name: str, blank_s: float) -> list[Floats]:
     """The time of day, and then the other fields of Stamps."""
-    texts, which = _distinct(cells)
+    texts, which = distinct_texts(cells)
+    if (
+        len({text[-5:] for text in texts if _TIGHT_RANGE.fullmatch(text)}) > 3
+    ):  # more than a clock has offsets
+        texts = [text.replace("-", " - ") for text in texts]
     try:
-        parsed = [_parse_time(text, clock) if text else (blank_s, NAN, NAN, NAN) for text in texts]
+        parsed = [parse_time(text, clock) if text else (blank_s, NAN, NAN, NAN) for text in texts]
     except KeyError as error:
         if clock is None:
             raise no_clock(name) from None
@@ -190,11 +223,11 @@ def no_clock(name: str) -> Unsettled:
 
 
 @lru_cache(8192)
-def _parse_time(text: str, clock: str | None) -> tuple[float, float, float, float]:
-    """Raises KeyError for the abbreviation of a time that the clock does not have."""
+def parse_time(text: str, clock: str | None) -> tuple[float, float, float, float]:
+    """The fields of Stamps for a time of day. Raises KeyError for an abbreviation that the clock lacks."""
     found = _TIME.fullmatch(text.lstrip("T"))
     if both := re.fullmatch(r"(\d\d?) ?[-\u2013] ?(\d\d?)|(.+?) (?:[-\u2013]|to) (.+)", text):
-        first, last = (_parse_time(part, clock) for part in both.groups() if part)
+        first, last = (parse_time(part, clock) for part in both.groups() if part)
         return *first[:3], last[0]
     if found is None:
         return NAN, NAN, NAN, NAN
@@ -237,6 +270,19 @@ def _date_fields(text: str) -> tuple[int, int, int, bool] | None:
     return None
 
 
+def _yearless_fields(text: str) -> tuple[int, int, int, bool] | None:
+    """The same for a date without a year."""
+    found = _WITHOUT_YEAR.fullmatch(text.strip(" ,T"))
+    if found is None:
+        return None
+    first, second = (part for part in found.groups() if part)
+    if first.isdigit() and second.isdigit():
+        return int(first), int(second), TYPICAL_YEAR, True
+    day, name = (first, second) if first.isdigit() else (second, first)
+    month = _MONTHS.get(name[:4].lower()) or _MONTHS.get(name[:3].lower())
+    return (TYPICAL_YEAR, month, int(day), False) if month else None
+
+
 def _parse_number(text: str) -> tuple[float, bool] | None:
     """Digits alone: a compact stamp, Unix time, or a spreadsheet's days. Also whether it is in UTC."""
     if found := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[ T:]?(\d\d)(\d\d)(\d\d)?(Z)?)?", text, re.A):
@@ -266,8 +312,10 @@ def _days_s(dates: Ints) -> Floats:
 def _parse_dates(texts: list[str], order: DateOrder, name: str) -> tuple[Floats, Flags]:
     """Each text's seconds, and whether they are in UTC."""
     in_utc = np.zeros(len(texts), dtype=bool)
-    found = [_date_fields(text) for text in texts]
+    found = list(map(_yearless_fields if order.yearless else _date_fields, texts))
     dates = np.array([fields[:3] if fields else (0, 0, 0) for fields in found], np.int64).reshape(-1, 3)
+    if order.yearless and ((dates == 2).any(axis=1) & (dates == 29).any(axis=1)).any():
+        dates[dates == TYPICAL_YEAR] = TYPICAL_LEAP_YEAR
     days_s = _days_s(dates)
     if open_ := [at for at, fields in enumerate(found) if fields and fields[3]]:
         example = texts[open_[0]].strip(" T")

@@ -57,6 +57,22 @@ def abbreviations(zone: str | None) -> dict[str, int]:
     return {str(moment.tzname()): _seconds(moment.utcoffset()) for moment in moments}
 
 
+def midnight_offsets_s(days_s: Floats, zone: str) -> dict[int, tuple[int, int]]:
+    """For those of some dates on which the clock changes, its offsets as the day begins and as it ends."""
+    dates_s = np.unique(days_s[~np.isnan(days_s)]).astype(np.int64)
+    if not len(dates_s):
+        return {}
+    before_s, after_s = (each - _candidates(each, zone)[0] for each in (dates_s, dates_s + DAY_S))
+    return {
+        int(dates_s[at]): (int(before_s[at]), int(after_s[at])) for at in np.flatnonzero(before_s != after_s)
+    }
+
+
+def is_skipped(wall_s: Ints, zone: str) -> Flags:
+    """Which times the clock jumps over."""
+    return np.greater(*_candidates(wall_s, zone))
+
+
 def to_instants(times: WallTimes, zone: str, ends: bool) -> tuple[Ints, list[str]]:
     """Each row's instant, and notices.
 

@@ -1,6 +1,6 @@
 """From readings over intervals to an even series."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +24,9 @@ class Readings:
     values: Floats
     origins: Origins
     off_grid_minutes: int | None = None  # the step for intervals that may lie anywhere
-    unique: bool = False  # whether a sheet may not hold an interval twice, even with the same value
+    # For a start, a sheet and a line, that row's stamp and value as the file has them; None if it is of
+    # another part.
+    quote: Callable[[int, int, int], tuple[str, str] | None] = lambda *_: None
 
     def take(self, rows: Ints | Flags) -> "Readings":
         return replace(
@@ -71,14 +73,12 @@ def spacing_lengths_s(instants_s: Ints, ends: bool, off_grid_s: int | None) -> I
     return np.append(lengths_s, lengths_s[-1])[which]
 
 
-def to_series(
-    parts: Sequence[Readings], column: str, zone: str, step_minutes: int | None, lenient: bool
-) -> Series:
+def to_series(parts: Sequence[Readings], column: str, zone: str, step_minutes: int | None) -> Series:
     """One column on the finest step of its readings, or on `step_minutes`. `filled` holds the notices."""
     if len(parts) == 1 and step_minutes is None and (step_s := _even_step_s(parts[0])):
         return Series(int(parts[0].start_s[0]), step_s // 60, zone, {column: parts[0].values})
-    readings = _without_repeats(_in_order(parts), zone, lenient)
-    start_s, length_s, notes = readings.start_s, readings.length_s, []
+    readings, notes = _without_repeats(parts, zone)
+    start_s, length_s = readings.start_s, readings.length_s
     off_grid_s = 60 * (readings.off_grid_minutes or 0)
     short = length_s.max() <= 2 * off_grid_s  # longer intervals among uneven ones are of another market
     if short and off_grid_s and (uneven := (start_s % off_grid_s != 0) | (length_s % off_grid_s != 0)).any():
@@ -156,28 +156,39 @@ def _in_order(parts: Sequence[Readings]) -> Readings:
     return readings
 
 
-def _without_repeats(readings: Readings, zone: str, lenient: bool) -> Readings:
+def _without_repeats(parts: Sequence[Readings], zone: str) -> tuple[Readings, list[str]]:
+    """All readings in order, each once, and a notice if a sheet repeats itself."""
+    readings = _in_order(parts)
     again = np.diff(readings.start_s) == 0
     if readings.off_grid_minutes:
         again &= np.diff(readings.length_s) == 0
     if not again.any():
-        return readings
+        return readings, []
     values, origins = readings.values, readings.origins
     differs = ~np.isclose(values[1:], values[:-1], rtol=1e-12, atol=0) | (np.diff(readings.length_s) != 0)
-    wrong = np.flatnonzero(again & (differs | (readings.unique & (np.diff(origins.sheets) == 0))))
-    if len(wrong) and not lenient:
-        row = wrong[0]
-        others = np.unique(readings.start_s[wrong])[1:]
-        times = ", ".join(local_time(each, zone) for each in others[:3]) + (
-            ", ..." if len(others) > 3 else ""
-        )
-        more = f" So are {len(others):,} more times ({times})." if len(others) else ""
+    if len(wrong := np.flatnonzero(again & differs)):
+        row, others = wrong[0], len(np.unique(readings.start_s[wrong])) - 1
+        (_, first), (stamp, second) = (_quoted(parts, readings, each, zone) for each in (row, row + 1))
+        several = " If they are different series, read one with file, sheet or where." * (others > 0)
         raise InputError(
-            f"{origins.of(row + 1)}: {local_time(readings.start_s[row], zone)} is a duplicate, "
-            f"with the value {values[row + 1]:.10g}; {origins.of(row)} has it with {values[row]:.10g}.{more} "
-            "Remove one of the rows. If they are different series, choose one with file, sheet or node."
+            f"{origins.of(row + 1)}: {stamp} is a duplicate, with the value {second}; {origins.of(row)} has "
+            f"it with {first}.{f' So are {others:,} more times.' * (others > 0)} Remove one of the "
+            f"rows.{several}"
         )
-    return readings.take(np.append(True, ~again))
+    repeats = np.flatnonzero(again & (np.diff(origins.sheets) == 0)) + 1
+    notes = [
+        f"{origins.of(row)}: rows that repeat an earlier one with the same value count once; there are "
+        f"{len(repeats):,}."
+        for row in repeats[:1]
+    ]
+    return readings.take(np.append(True, ~again)), notes
+
+
+def _quoted(parts: Sequence[Readings], readings: Readings, row: int, zone: str) -> tuple[str, str]:
+    """A row's stamp and value, as the file has them if that is known."""
+    start_s, line = int(readings.start_s[row]), int(readings.origins.lines[row])
+    found = (part.quote(start_s, int(readings.origins.sheets[row]), line) for part in parts)
+    return next(filter(None, found), (local_time(start_s, zone), f"{readings.values[row]:.10g}"))
 
 
 def _checked_step_s(readings: Readings, zone: str) -> int:

@@ -8,18 +8,16 @@ import pyarrow.compute as pc
 
 from sweep.inputs.formats.declaration import StampRule
 from sweep.inputs.request import Request, Unsettled
-from sweep.inputs.table.columns import Meaning
+from sweep.inputs.table.layout import Meaning
 from sweep.inputs.table.numbers import parse_numbers
 from sweep.inputs.table.rows import Rows, matches
-from sweep.inputs.table.stamps import DateOrder, Stamps, iso_stamps, no_clock, parse_stamps, time_of_day_s
+from sweep.inputs.table.stamps import Stamps, no_clock
 from sweep.inputs.time.clock import DAY_S, HOUR_S, WallTimes, to_instants
 from sweep.inputs.time.intervals import all_multiples, distinct, spacing_lengths_s
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
 
-TYPICAL_YEAR = 2023  # where a profile without a year is put; it has no leap day
 _JITTER_S = 5  # of a logger's clock or a spreadsheet's rounding
-_SUMMARY = r"^\W*((grand|sub)\W?)?(tot|sum|som|gesamt|average|avg|mean|mittel|moyenne|m[eé]dia|min|max|count)"
 
 
 @dataclass(frozen=True)
@@ -29,31 +27,7 @@ class Timing:
     start_s: Ints
     length_s: Ints
     ends: bool
-    as_written: bool  # the clock is unknown, and UTC stands in for it
     notes: list[str]
-
-
-def stamped(rows: Rows, values: list[str], meaning: Meaning, request: Request) -> tuple[Rows, Stamps]:
-    """The rows of data with their stamps, without titles, totals and notes."""
-    cells, name = rows.cells, _name(rows)
-    if "month" in cells:
-        month, day = (pc.replace_substring_regex(cells[role], r"\s|\.0*$", "") for role in ("month", "day"))
-        cells = cells | {"date": pc.binary_join_element_wise(str(TYPICAL_YEAR), month, day, "-")}
-    sheets = rows.origins.sheets
-    order = DateOrder(request.source.date_order, meaning.format.date_order, sheets[0] != sheets[-1])
-    quick = (
-        None
-        if "hour" in cells
-        else iso_stamps(cells["date"], meaning.stamps == "start" and "end" not in cells)
-    )
-    stamps = quick or parse_stamps(cells["date"], cells.get("hour"), order, meaning.clock, name)
-    if "end" in cells:
-        stamps = stamps._replace(end_s=time_of_day_s(cells["end"], meaning.clock, name))
-    unread = np.isnan(stamps.wall_s)
-    if not unread.any():
-        return rows, stamps
-    _check_not_data(rows.where(unread), values, meaning)
-    return rows.where(~unread), stamps.take(~unread)
 
 
 def time_rows(rows: Rows, stamps: Stamps, empty: Flags, meaning: Meaning, request: Request) -> Timing:
@@ -63,6 +37,9 @@ def time_rows(rows: Rows, stamps: Stamps, empty: Flags, meaning: Meaning, reques
     if not meaning.format.off_grid_minutes and not all_multiples(wall_s, 60):
         seconds = (wall_s + 30) % 60 - 30
         wall_s -= np.where(np.abs(seconds) <= _JITTER_S, seconds, 0)
+    if rule == "within the hour":
+        wall_s -= wall_s % HOUR_S
+    wall_s = _with_starts_on_the_new_clock(wall_s, stamps.end_s)
     if rule in (None, "end"):
         wall_s = _with_closing_midnights(wall_s)
     if rule is None:
@@ -70,11 +47,10 @@ def time_rows(rows: Rows, stamps: Stamps, empty: Flags, meaning: Meaning, reques
     if rule == "hour ending":
         wall_s = wall_s - HOUR_S + _quarters_s(rows)
     ends = rule == "end" or (rule == "end below hourly" and not all_multiples(wall_s, HOUR_S))
-    clock = "UTC" if "month" in rows.cells else meaning.clock
+    clock = "UTC" if meaning.yearless else meaning.clock
     naive = np.isnan(stamps.offset_s)
-    as_written = clock is None and bool(naive.any())
-    if as_written and not request.survey:
-        raise no_clock(_name(rows))
+    if clock is None and naive.any():
+        raise no_clock(rows.origins.name_of(0))
     instants_s = wall_s
     if not naive.all() and stamps.offset_s.any():
         instants_s = wall_s - np.where(naive, 0, stamps.offset_s).astype(np.int64)
@@ -86,29 +62,15 @@ def time_rows(rows: Rows, stamps: Stamps, empty: Flags, meaning: Meaning, reques
         notes += more
     length_s = _lengths_s(rows, stamps, instants_s, ends, meaning, request)
     start_s = instants_s - length_s if ends else instants_s
-    return Timing(start_s, length_s, ends or rule == "hour ending", as_written, notes)
+    return Timing(start_s, length_s, ends or rule == "hour ending", notes)
 
 
-def _name(rows: Rows) -> str:
-    return rows.origins.names[rows.origins.sheets[0]].rpartition(",")[0]
-
-
-def _check_not_data(rows: Rows, values: list[str], meaning: Meaning) -> None:
-    """A row without a stamp may be anything but a reading."""
-    roles = [role for role in ("date", "month", "day", "hour") if role in rows.cells]
-    numeric = np.any(
-        [matches(rows.cells[role], r"^[^\pL]*\d[^\pL]*(e[+-]?\d+)?$") for role in values], axis=0
-    )
-    labels = [rows.cells[role] for role in ("first", *roles)]
-    wrong = numeric & ~np.any([matches(cells, _SUMMARY) for cells in labels], axis=0)
-    if wrong.any():
-        row = int(wrong.argmax())
-        text = " ".join(rows.text(role, row) for role in roles).strip()[:60]
-        header = dict(meaning.labels).get(roles[0]) or "the date"
-        raise InputError(
-            f"{rows.origins.of(row)}: {header} is {text!r}, which is not a date and time. Correct it "
-            "or remove the row; if day and month are the other way round, set date_order."
-        )
+def _with_starts_on_the_new_clock(wall_s: Ints, end_s: Floats) -> Ints:
+    """An interval from 02:00 to 01:15 began as the clock went back, at what it then called 01:00."""
+    if np.isnan(end_s[0]):
+        return wall_s
+    back_s = (wall_s - end_s) % DAY_S
+    return wall_s - HOUR_S * ((wall_s % HOUR_S == 0) & (back_s > 0) & (back_s < HOUR_S))
 
 
 def _with_closing_midnights(wall_s: Ints) -> Ints:
@@ -136,7 +98,7 @@ def _rule_of_whole_days(wall_s: Ints, rows: Rows, notes: list[str]) -> StampRule
             )
             return rule
     raise Unsettled(
-        f"{_name(rows)} does not say whether a stamp marks the start or the end of its interval. "
+        f"{rows.origins.name_of(0)} does not say whether a stamp marks the start or the end of its interval. "
         'Set stamps to "start" or "end".',
         "stamps",
     )
@@ -191,5 +153,6 @@ def _lengths_s(
     if request.source.step_minutes:
         return np.full(len(instants_s), 60 * request.source.step_minutes)
     raise Unsettled(
-        f"{_name(rows)} has a single stamp, which does not show the step. Set step_minutes.", "step_minutes"
+        f"{rows.origins.name_of(0)} has a single stamp, which does not show the step. Set step_minutes.",
+        "step_minutes",
     )

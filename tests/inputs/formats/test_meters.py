@@ -294,12 +294,6 @@ def test_the_plain_form_for_a_study(write, tmp_path):
         load_column("site.csv", "chance", PACIFIC, tmp_path, "site.s.outages")
 
 
-def test_a_running_total_gets_a_notice(write):
-    starts = synthetic("UTC", "2024-05-01", 1, 15).index
-    site = read_site(write(["start,import_kwh", *(f"{at},{1000 + n}" for n, at in enumerate(starts))]))
-    assert "running total" in site.attrs["notes"][0]
-
-
 def test_a_duration_measured_across_the_clock_change(write):
     rows, net = flows(PACIFIC, "spring")
     start = f"</e:duration><e:start>{int(rows[103][0].timestamp())}"

@@ -160,7 +160,7 @@ def test_overlapping_downloads_must_agree(write):
     table.iloc[22] = 12345
     write(layouts.nyiso_day_ahead(table[20:]), "b.csv")
     with pytest.raises(
-        InputError, match=r"b\.csv, line 4: 2024-11-02 22:00 is a duplicate.*12345; a\.csv, line 24"
+        InputError, match=r"b\.csv, line 4: 11/02/2024 22:00 is a duplicate.*12345.0; a\.csv, line 24"
     ):
         read_prices(paths)
 

@@ -9,7 +9,7 @@ import pytest
 
 from sweep import InputError, read_prices
 from sweep.inputs.prices import load_prices
-from sweep.inputs.table import archives, rows
+from sweep.inputs.table import archives, rows, workbooks
 from sweep.inputs.time import intervals
 from sweep.model.reading_keys import PriceSource
 from tests.inputs.formats import layouts
@@ -86,6 +86,16 @@ def test_typed_dates_and_times_in_a_workbook(read):
         + [[at.date(), at.time(), price, "A"] for at, price in wall.items()],
     ):
         assert_same(read(workbook({"data": cells}), timezone="America/Chicago"), TABLE["A"])
+
+
+def test_a_stray_cell_far_from_a_workbook_s_table_costs_no_memory(read):
+    book = openpyxl.load_workbook(
+        io.BytesIO(workbook({"data": [line.split(",") for line in DAYS["2024-11-03.csv"]]}))
+    )
+    book["data"]["XFD70000"], buffer = "a note", io.BytesIO()
+    book.save(buffer)
+    assert not workbooks._is_dense(archives.Member("book", "workbook", buffer, b""))
+    assert_same(read(buffer.getvalue()), TABLE["A"]["2024-11-03":"2024-11-03"])
 
 
 def test_entities_in_a_workbook_are_not_expanded(read):

@@ -34,7 +34,10 @@ def test_any_whole_step(minutes):
         (hours(1, "2,5", 3), "line 3 has more cells than the header"),
         (hours("1,5", "2,5"), "line 2 has more cells than the header"),
         (hours(1, '"2', 3, 4), "line 3 has a quote that is not closed"),
-        (hours(1, 2) + hours(1)[1:], "line 4: 2024-04-30 22:00 is a duplicate, with the value 1;.*line 2"),
+        (
+            hours(1, 2) + hours("3.50")[1:],
+            r"line 4: 2024-05-01T00:00\+02:00 is a duplicate, with the value 3\.50;.*line 2",
+        ),
         ([*hours(1, 2), "soon,3"], "line 4: time is 'soon', which is not a date"),
         ([*hours(1, 2), ",3"], "line 4: time is ''"),
         ([*hours(1, 2), "2024-02-30T00:00+02:00,3"], "line 4: time is '2024-02-30"),
@@ -54,7 +57,7 @@ def test_any_whole_step(minutes):
         (hours("1,1", "2,2", header="start,buy price,sell price"), "Set price_column"),
         (
             hours(1, 2, header="time,value"),
-            "columns seem to be 'time', 'value'.*set time_column and price_column",
+            "columns seem to be 'time', 'value'.*Set price_column",
         ),
         (hours(1, 2)[1:], "has no header"),
         (['{"records": []}'], "is JSON"),

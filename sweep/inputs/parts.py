@@ -1,0 +1,133 @@
+"""Split a table's rows into parts in which no time comes twice, and parse their numbers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sweep.inputs.formats.declaration import VALUE_ROLES, kind_of
+from sweep.inputs.request import Unsettled
+from sweep.inputs.table.headers import key_of
+from sweep.inputs.table.labels import Labeller
+from sweep.inputs.table.layout import Meaning
+from sweep.inputs.table.numbers import parse_numbers
+from sweep.inputs.table.rows import Gatherer, Rows, matches
+from sweep.inputs.time.row_stamps import Stamped, stamped
+from sweep.model.arrays import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a part's values, as written."""
+
+    role: str  # under which the rows have its cells
+    name: str  # of the series that it feeds: a node, or a role
+    label: str  # its header, and the label of its rows
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Part:
+    """Rows of one node, or with one label."""
+
+    data: Stamped
+    columns: list[Column]
+
+
+@dataclass
+class Splitter:
+    """Splits what a gatherer holds. `notes` grows."""
+
+    gatherer: Gatherer
+    origin: str
+    notes: list[str]
+
+    def parts(self, meaning: Meaning, rows: Rows) -> Iterator[Part]:
+        """None for a sheet that lacks the wanted node's column."""
+        roles = [role for role in rows.cells if kind_of(role) in VALUE_ROLES]
+        for own, names in self._by_node_or_heading(meaning, rows, roles) if roles else ():
+            if len(own.origins.lines):
+                data = stamped(own, list(names), meaning, self.gatherer.request)
+                yield from self._by_label(data, names) if len(data.stamps.wall_s) else ()
+
+    def _by_node_or_heading(
+        self, meaning: Meaning, rows: Rows, roles: list[str]
+    ) -> Iterator[tuple[Rows, dict[str, str]]]:
+        """Rows, with the name of the series that each of their columns feeds."""
+        wanted = self.gatherer.wanted
+        if "node" in rows.cells and wanted:
+            for node in wanted:
+                mine = pc.equal(rows.cells["node"], node).to_numpy(zero_copy_only=False)
+                yield rows.where(mine), {"price": node}
+        elif roles == ["price"]:
+            yield rows, {"price": self._unnamed_node(meaning)}
+        elif (exports := _export_rows(rows, meaning)) is not None:
+            yield rows.where(~exports), {"load": "load"}
+            yield rows.where(exports), {"load": "export"}
+        else:
+            yield rows, {role: role.removeprefix("price ") for role in roles}
+
+    def _by_label(self, data: Stamped, names: dict[str, str]) -> Iterator[Part]:
+        first, request = next(iter(names)), self.gatherer.request
+        labeller = Labeller(*data, request, self.origin, lambda: self._numbers(data, first), self.notes)
+        for chosen, name, label in labeller.shares(list(names), list(self.gatherer.unread)):
+            own = data.where(chosen)
+            columns = [
+                Column(
+                    role,
+                    name or names[role],
+                    f"{_header(data.meaning, role)}: {label}".strip(": "),
+                    self._numbers(own, role),
+                )
+                for role in ([first] if name else names)
+            ]
+            yield Part(own, columns)
+
+    def _numbers(self, data: Stamped, role: str) -> Floats:
+        rows, _, meaning = data
+        source, format_ = self.gatherer.request.source, meaning.format
+        strict = format_.own and source.fill is None
+        values = parse_numbers(rows, role, _header(meaning, role), source.decimal, meaning.delimiter, strict)
+        if "status" in rows.cells:
+            return np.where(
+                np.isnan(values) & matches(rows.cells["status"], format_.zero_status), 0.0, values
+            )
+        return values
+
+    def _unnamed_node(self, meaning: Meaning) -> str:
+        """The name for prices whose file names no node."""
+        nodes = self.gatherer.wanted
+        if self.gatherer.request.nodes and (len(nodes) > 1 or meaning.format.own):
+            raise Unsettled(
+                f"{self.origin} has no column of nodes and no column named {nodes[0]!r}. "
+                "Remove node, or set node_column.",
+                "node_column",
+            )
+        if nodes:
+            self.notes.append(f"The file names no node; its prices are taken as those of {nodes[0]}.")
+        return nodes[0] if nodes else ""
+
+
+def _header(meaning: Meaning, role: str) -> str:
+    """A column's header. The role of a node's column has the node as the user spelt it."""
+    labels = dict(meaning.labels)
+    if role in labels:
+        return labels[role]
+    node = key_of(role.removeprefix("price ").removeprefix("BZN|"))
+    alike = (
+        text for other, text in labels.items() if node in (key_of(other.removeprefix("price ")), key_of(text))
+    )
+    return next(alike, role)
+
+
+def _export_rows(rows: Rows, meaning: Meaning) -> Flags | None:
+    """Which rows are exports, where they share the column of imports."""
+    if "flow" in rows.cells:
+        return matches(rows.cells["flow"], "prod")
+    if not meaning.format.export_under:
+        return None
+    # A row belongs to the last repeated header above it in its sheet.
+    dates = rows.cells["date"]
+    heads = matches(dates, "time.period") | (np.diff(rows.origins.sheets, prepend=-1) != 0)
+    return matches(dates, meaning.format.export_under)[np.flatnonzero(heads)][np.cumsum(heads) - 1]

@@ -1,0 +1,56 @@
+"""Say why a sheet holds no table that can be read, and which keys would read it."""
+
+import re
+
+from sweep.inputs.request import Request, setting_text
+from sweep.inputs.table.flows import flow_of
+from sweep.inputs.table.headers import quoted
+from sweep.inputs.table.sample import Sample, has_stamp
+from sweep.inputs.table.sheets import Top
+from sweep.inputs.table.time_columns import periods_across
+from sweep.model.errors import suggest
+
+
+def wordiness(top: Top) -> float:
+    """How many cells are words; their length settles a tie."""
+    return sum(1 + len(cell) / 1000 for cell in top.cells if re.match(r"\s*[^\W\d]", cell))
+
+
+def no_table(place: str, tops: list[Top], request: Request) -> str:
+    """The message for a sheet with these first rows."""
+    if all(len(top.cells) < 2 for top in tops):
+        return (
+            f"{place} is empty or is not a table. It needs a header, a column of time stamps and a column of "
+            "numbers, separated by commas, semicolons or tabs; or else a year of values, one in each line."
+        )
+    if any(periods_across(top.cells) and not any(map(has_stamp, top.below)) for top in tops):
+        return f"{place} has the times of a day across its header, but no column of dates. Add one."
+    header = Sample(place, max(tops, key=wordiness))
+    if has_stamp(header.names):
+        return f"{place} has no header above its data. Add a line that names the columns."
+    names, source = [name for name in header.names if name], request.source
+    garbled = " If its names are garbled, set encoding to its code page, such as cp932 or cp1251." * (
+        source.encoding is None and any(re.search(r"[^\x00-\x7f]{3}|\ufffd", name) for name in names)
+    )
+    times = [source.time_column] if isinstance(source.time_column, str) else source.time_column or []
+    given = (name for each in request.names.values() for name in each)
+    for name in filter(None, (*times, *given, *(source.where or ()), request.product)):
+        if not header.positions(name):
+            return f"{place} has no column {name!r}. {suggest(name, names)}{garbled}"
+    remedy = _remedy(header, request) + garbled
+    return f"{place} is not in a known format; its columns seem to be {quoted(names)}. {remedy}"
+
+
+def _remedy(header: Sample, request: Request) -> str:
+    columns, key = range(len(header.names)), f"{request.role}_column"
+    if request.role == "value":
+        return f"Name them time and {request.plain_column}."
+    if not any(header.look(at) in ("stamp", "date") for at in columns):
+        first = f", and the first holds {quoted(header.below(0)[:1])}" * bool(header.below(0))
+        return f"None holds dates{first}. Write them like 2024-05-31 13:00, or set time_column."
+    values = [header.names[at] for at in columns if header.may_be_values(at) and not header.is_identifier(at)]
+    if not values:
+        return "None holds plain numbers. Put the unit in the header, and only a number in each cell."
+    unfit = () if request.role == "price" else ("battery", "fuel", "other")
+    example = next((name for name in values if flow_of(name) not in unfit), None)
+    return f"Set {key} to the one to read" + (f", as in {setting_text(key, example)}." if example else ".")

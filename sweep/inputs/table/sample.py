@@ -1,0 +1,98 @@
+"""A row that may be the header, and what the first rows below it show of each column."""
+
+import re
+from collections import Counter
+from functools import cached_property
+
+from sweep.inputs.table.headers import (
+    clock_in,
+    currency_in,
+    key_of,
+    power_unit_in,
+    price_unit_in,
+    tidy,
+    words_of,
+)
+from sweep.inputs.table.sheets import Top
+from sweep.inputs.table.stamps import look_of
+
+LOOKS = ("stamp", "date", "time")
+NUMBER = "[-+(\u2212$€£ ]*[.,]?[0-9][0-9.,' \u2019]*([eE][-+]?[0-9]+)?[-) $€£]*"
+_NOTHING = re.compile(r"|\W+|#?n/?a|n/e|nan|null|none", re.I)
+_IDENTIFIER = re.compile(
+    r"\b(id|number|no|nr|code|serial|account|ean|mprn|mpan|nmi|esiid|prm|pod|unnamed)\b|^$"
+)
+_HOUR = re.compile(r"(hours?|hr|he|hora|heure|stunde|ora|uur)(of(the)?day|end|start|begin)?.{0,4}")
+
+
+def has_stamp(cells: list[str], looks: tuple[str, ...] = LOOKS) -> bool:
+    """Whether some cell is a stamp, a date or a time."""
+    return any(look_of(cell) in looks for cell in cells if re.search(r"\d\d", cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(NUMBER, cell))
+
+
+class Sample:
+    """Of two columns of one name, the second is "NAME (2)"."""
+
+    def __init__(self, place: str, top: Top) -> None:
+        self.place, self.top = place, top
+        self.written = [tidy(cell) for cell in top.cells]
+        self.keys = tuple(map(key_of, self.written))
+
+    @cached_property
+    def names(self) -> list[str]:
+        seen: Counter[str] = Counter()
+        names = []
+        for name in self.written:
+            seen[name] += 1
+            names.append(f"{name} ({seen[name]})" if name and seen[name] > 1 else name)
+        return names
+
+    @cached_property
+    def text(self) -> str:
+        """The file's name and its first rows, with a tab after each cell."""
+        rows = [[self.place], *self.top.above, self.top.cells, *self.top.below]
+        return "\n".join("\t".join(map(tidy, row)) + "\t" for row in rows)
+
+    def positions(self, name: str) -> list[int]:
+        """The columns that a user's name can mean."""
+        exact = [at for at, cell in enumerate(self.names) if cell == tidy(name)]
+        return exact or [at for at, key in enumerate(self.keys) if key == key_of(name)]
+
+    def below(self, at: int) -> list[str]:
+        return [tidy(row[at]) for row in self.top.below if at < len(row)]
+
+    def numbers(self, at: int) -> int:
+        """How many of the first cells are numbers."""
+        return sum(map(is_number, self.below(at)))
+
+    def is_blank(self, at: int) -> bool:
+        return all(_NOTHING.fullmatch(cell) for cell in self.below(at)[-3:]) and not self.numbers(at)
+
+    def is_identifier(self, at: int) -> bool:
+        """Whether its numbers are names, like a meter's."""
+        return bool(_IDENTIFIER.search(words_of(self.written[at])))
+
+    def may_be_values(self, at: int) -> bool:
+        return bool(self.keys[at]) and (self.is_blank(at) or self.numbers(at) > 0) and not self.look(at)
+
+    def look(self, at: int) -> str | None:
+        """Whether a column holds stamps, dates or times. A bare number counts only under a telling header."""
+        cells = self.below(at)
+        looks = {look_of(cell) for cell in cells}
+        if "number" in looks and re.search("time|date|epoch|unix", self.keys[at]):
+            return "date" if all(len(cell) == 8 and cell.isdigit() for cell in cells) else "stamp"
+        if "hour" in looks and _HOUR.fullmatch(self.keys[at]):
+            return "time"
+        return next((look for look in LOOKS if look in looks), None)
+
+    def label(self, at: int) -> str:
+        """A header, with the unit in the row below it."""
+        under = "".join(tidy(row[at]) for row in self.top.below[:1] if at < len(row))
+        if re.search(r"\d", under) or not re.search(r"\w|[€£]", under) or self.below(at)[1:2] == [under]:
+            return self.names[at]
+        telling = any(read(under) for read in (price_unit_in, power_unit_in, currency_in, clock_in))
+        return f"{self.names[at]} {under}" if telling else self.names[at]
