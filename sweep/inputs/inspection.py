@@ -63,11 +63,9 @@ def describe(keys: dict[str, Any]) -> Iterator[str]:
     ):
         yield from _labelled(products)
         return
-    # A table that both readers took for theirs is a site's if its names say so.
-    names_flows = any(failures[-1][1].understood.flows.values()) or "_column" in getattr(
-        failures[-1][0], "key", ""
-    )
-    error, reader = (open_ or failures)[-1 if names_flows or not open_ else 0]
+    # A table that both readers take for theirs is a site's, unless it has the plain form or nodes of prices.
+    of_prices = open_ and ("plain" in open_[0][1].understood.formats or open_[0][1].understood.nodes)
+    error, reader = (open_ or failures)[0 if of_prices else -1]
     yield from _facts(_identity(reader.understood))
     other = ""
     if len(failures) > 1 and not open_ and "load_column" in str(error):

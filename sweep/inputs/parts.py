@@ -7,14 +7,18 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sweep.inputs.formats.declaration import VALUE_ROLES, kind_of
-from sweep.inputs.request import Unsettled
+from sweep.inputs.request import Request, Unsettled
 from sweep.inputs.table.headers import key_of
 from sweep.inputs.table.labels import Labeller
 from sweep.inputs.table.layout import Meaning
 from sweep.inputs.table.numbers import parse_numbers
 from sweep.inputs.table.rows import Gatherer, Rows, matches
-from sweep.inputs.time.row_stamps import Stamped, stamped
+from sweep.inputs.time.intervals import Readings
+from sweep.inputs.time.row_intervals import Timing
+from sweep.inputs.time.row_stamps import TIME_ROLES, Stamped, stamped
+from sweep.inputs.time.running_totals import hardly_falls, shows_totals
 from sweep.model.arrays import Flags, Floats
+from sweep.model.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class Splitter:
         first, request = next(iter(names)), self.gatherer.request
         labeller = Labeller(*data, request, self.origin, lambda: self._numbers(data, first), self.notes)
         for chosen, name, label in labeller.shares(list(names), list(self.gatherer.unread)):
-            own = data.where(chosen)
+            own = data._replace(rows=data.rows.without("spare", "label", "first")).where(chosen)
             columns = [
                 Column(
                     role,
@@ -107,6 +111,40 @@ class Splitter:
         if nodes:
             self.notes.append(f"The file names no node; its prices are taken as those of {nodes[0]}.")
         return nodes[0] if nodes else ""
+
+
+def running_totals_among(
+    parts: list[Part], units: list[dict[str, str]], request: Request, origin: str
+) -> set[str]:
+    """The series that are running totals. `units` has those of each part, by series."""
+    stated = getattr(request.source, "running_totals", False)
+    energies = [
+        (each, part.data.stamps.wall_s)
+        for part, own in zip(parts, units, strict=True)
+        for each in part.columns
+        if own.get(each.name, "").endswith("h")
+    ]
+    if stated and parts and not energies:
+        raise InputError(f'running_totals is true, but {origin} holds power. Remove it, or set unit = "kWh".')
+    if stated is None and any(
+        shows_totals(each.values, wall_s, each.label, origin) for each, wall_s in energies
+    ):
+        return {each.name for each, wall_s in energies if hardly_falls(each.values, wall_s)}
+    return {each.name for each, _ in energies if stated}
+
+
+def readings_of(part: Part, column: Column, timing: Timing) -> Readings:
+    """A column's values over their intervals, still in the file's unit."""
+    rows = part.data.rows
+
+    def quote(start_s: int, sheet: int, line: int) -> tuple[str, str] | None:
+        same = (timing.start_s == start_s) & (rows.origins.sheets == sheet) & (rows.origins.lines == line)
+        row = int(same.argmax())
+        stamp = " ".join(rows.text(role, row) for role in TIME_ROLES if role in rows.cells)
+        return (stamp, rows.text(column.role, row)) if same.any() else None
+
+    off_grid_minutes = part.data.meaning.format.off_grid_minutes
+    return Readings(timing.start_s, timing.length_s, column.values, rows.origins, off_grid_minutes, quote)
 
 
 def _header(meaning: Meaning, role: str) -> str:

@@ -9,7 +9,9 @@ from sweep.inputs.time.clock import local_time
 from sweep.inputs.time.gaps import gaps_in
 from sweep.model.arrays import Floats
 from sweep.model.series import Series
+from sweep.model.timeline import Timeline
 
+IMPLAUSIBLE = "Implausible:"
 _HOURS_A_YEAR = 8760
 _NIGHT = [23, 0, 1, 2]
 _SOLAR_NOON = 10.5, 15.5  # the hours between which it falls on the clocks of the world
@@ -42,7 +44,7 @@ def outline(series: Series) -> Iterator[str]:
 def with_warnings(series: Series, on_local_clock: bool) -> Series:
     """The series with a note on each thing that is more likely a misreading than the truth."""
     warnings = [
-        f"Implausible: the {_NAMES[name]} {doubt}"
+        f"{IMPLAUSIBLE} the {_NAMES[name]} {doubt}"
         for name, values in series.columns.items()
         if name != "load_kvar" and np.count_nonzero(~np.isnan(values)) * series.step_minutes >= 24 * 60
         for doubt in _doubts(series, name, values, on_local_clock)
@@ -107,8 +109,12 @@ def _of_load_day(day: Floats) -> Iterator[str]:
 
 def _mean_day(series: Series, values: Floats) -> Floats:
     """By hour of the local clock; NaN for one that has no value."""
-    held = ~np.isnan(values)
-    hour = series.timeline.minute_of_day[held] // 60
+    held, step = ~np.isnan(values), series.step_minutes
+    # A zone's offset is the same throughout an hour of the series, so the clock is asked only once for each.
+    minute = step * np.arange(series.steps)
+    hourly = Timeline(series.start_s, 60, int(minute[-1]) // 60 + 1, series.timezone).minute_of_day
+    hour = ((hourly - 60 * np.arange(len(hourly)))[minute // 60] + minute)[held] // 60
+    hour -= hour // 24 * 24
     counts = np.bincount(hour, minlength=24)
     return np.bincount(hour, values[held], 24) / np.where(counts, counts, np.nan)
 

@@ -8,10 +8,11 @@ import numpy as np
 from sweep.inputs.formats.declaration import StampRule, kind_of
 from sweep.inputs.formats.green_button import read_green_button
 from sweep.inputs.opening import sheets_of
-from sweep.inputs.parts import Column, Part, Splitter
-from sweep.inputs.request import Request, Unrecognised
+from sweep.inputs.parts import Column, Part, Splitter, readings_of, running_totals_among
+from sweep.inputs.request import Request, Unrecognised, Unsettled
 from sweep.inputs.table.archives import Member, find_files, members, shown_name
 from sweep.inputs.table.columns import recognise
+from sweep.inputs.table.delimited import GARBLED
 from sweep.inputs.table.flows import flow_of
 from sweep.inputs.table.headers import quoted
 from sweep.inputs.table.layout import Meaning
@@ -21,8 +22,7 @@ from sweep.inputs.table.stamps import Stamps
 from sweep.inputs.table.units import converted, currency_of, units_of
 from sweep.inputs.time.intervals import Readings, to_series
 from sweep.inputs.time.row_intervals import Timing, time_rows
-from sweep.inputs.time.row_stamps import TIME_ROLES
-from sweep.inputs.time.running_totals import between_readings, hardly_falls, shows_totals
+from sweep.inputs.time.running_totals import between_readings
 from sweep.model.arrays import Flags
 from sweep.model.errors import InputError, suggest
 from sweep.model.series import Series
@@ -63,7 +63,7 @@ class Reader:
         if source.data is not None:
             understood.origin = "data"
             column = self.request.names.get(self._role, [self.request.plain_column])[0]
-            self._add_sheet(pandas_sheet(source.data, column))
+            self._add_sheet(pandas_sheet(source.data, column), bare=not self.request.product)
         elif source.file is not None:
             paths = find_files(source.file, folder)
             understood.origin = shown_name(paths[0]) + (f" and {len(paths) - 1:,} more" if paths[1:] else "")
@@ -96,26 +96,41 @@ class Reader:
         for path in paths:
             self._add_file(path)
 
-    def _add_file(self, path: Path) -> None:
-        """Sheets and archive members that hold something else are passed over, if any holds the table."""
+    def _add_file(self, path: Path, bare: bool = False) -> None:
+        """Sheets and archive members that hold something else are passed over, if any holds the table.
+
+        Only where none does may the table be `bare` of stamps, as any block of numbers would be.
+        """
         refusals, count = [], 0
         for member in members(path):
             for sheet in sheets_of(member, self.request.source):
                 count += 1
                 try:
-                    self._add_xml(sheet) if isinstance(sheet, Member) else self._add_sheet(sheet)
+                    self._add_xml(sheet) if isinstance(sheet, Member) else self._add_sheet(sheet, bare)
                 except Unrecognised as refusal:
                     refusals.append((sheet.name, refusal))
-        if count == len(refusals):
-            raise (
-                refusals[0][1]
-                if refusals
-                else Unrecognised(f"{shown_name(path)} is an archive without a table.")
-            )
-        self.understood.notes += [f"{name} holds no such table and is not read." for name, _ in refusals]
+        if count > len(refusals):
+            self.understood.notes += [f"{name} holds no such table and is not read." for name, _ in refusals]
+        elif not refusals:
+            raise Unrecognised(f"{shown_name(path)} is an archive without a table.")
+        elif bare or self.request.product:
+            raise refusals[0][1]
+        else:
+            self._add_file(path, bare=True)
 
-    def _add_sheet(self, sheet: Sheet) -> None:
-        layout = recognise(sheet, self.request)
+    def _add_sheet(self, sheet: Sheet, bare: bool) -> None:
+        try:
+            layout = recognise(sheet, self.request, bare)
+        except InputError as error:
+            if self.request.source.encoding is None and GARBLED.search(str(error)):
+                remedy = 'as in encoding = "cp932" for Japanese or "cp1251" for Cyrillic'
+                garbled = f"{sheet.name} has garbled names. Give its code page, {remedy}."
+                raise (
+                    Unrecognised(garbled)
+                    if isinstance(error, Unrecognised)
+                    else Unsettled(garbled, "encoding")
+                ) from None
+            raise
         self.understood.formats[layout.meaning.format.name] = None
         self._gatherer.add(sheet, layout)
         self.understood.array_kw |= {layout.array_kw.strip()} - {""}
@@ -138,7 +153,7 @@ class Reader:
     def _add_parts(self, parts: list[Part]) -> None:
         """The parts of one table. They agree on which end a stamp marks, which the largest shows best."""
         units = [self._units_of(part) for part in parts]
-        totals = self._running_totals(parts, units)
+        totals = running_totals_among(parts, units, self.request, self.understood.origin)
         rule: StampRule | None = None
         for part, own in sorted(
             zip(parts, units, strict=True), key=lambda pair: -len(pair[0].data.stamps.wall_s)
@@ -154,8 +169,19 @@ class Reader:
                     self.understood.ends |= timing.ends
                     self.understood.notes += timing.notes
                     for column in columns:
-                        readings = self._readings_of(part, column, timing, counted)
+                        readings = readings_of(part, column, timing)
+                        if counted:
+                            readings = self._between(
+                                readings, column, timing.ends or not np.isnan(stamps.end_s).all()
+                            )
                         self._keep(column.name, self._converted(readings, own.get(column.name)))
+
+    def _between(self, totals: Readings, column: Column, at_ends: bool) -> Readings:
+        """The energy between totals, each read at its row's stamp, or at the end of its interval."""
+        totals = replace(totals, start_s=totals.start_s + totals.length_s * at_ends, off_grid_minutes=None)
+        readings, notes = between_readings(totals, column.label, self.request.source.step_minutes)
+        self.understood.notes += notes
+        return readings
 
     def _units_of(self, part: Part) -> dict[str, str]:
         """By the name of the series."""
@@ -164,25 +190,6 @@ class Reader:
             {roles[each.name]: each.label for each in part.columns}, part.data.rows, part.data.meaning
         )
         return {name: units[role] for name, role in roles.items() if role in units}
-
-    def _running_totals(self, parts: list[Part], units: list[dict[str, str]]) -> set[str]:
-        """The series that are running totals."""
-        stated, origin = getattr(self.request.source, "running_totals", False), self.understood.origin
-        energies = [
-            (each, part.data.stamps.wall_s)
-            for part, own in zip(parts, units, strict=True)
-            for each in part.columns
-            if own.get(each.name, "").endswith(("Wh", "varh")) and self._role != "price"
-        ]
-        if stated and parts and not energies:
-            raise InputError(
-                f'running_totals is true, but {origin} holds power. Remove it, or set unit = "kWh".'
-            )
-        if stated is None and any(
-            shows_totals(each.values, wall_s, each.label, origin) for each, wall_s in energies
-        ):
-            return {each.name for each, wall_s in energies if hardly_falls(each.values, wall_s)}
-        return {each.name for each, _ in energies if stated}
 
     def _understand(self, part: Part, units: dict[str, str]) -> None:
         understood, (rows, _, meaning) = self.understood, part.data
@@ -198,24 +205,6 @@ class Reader:
                 code := currency_of(column.label, rows, meaning, understood.origin)
             ):
                 understood.currencies.setdefault(column.name, set()).add(code)
-
-    def _readings_of(self, part: Part, column: Column, timing: Timing, counted: bool) -> Readings:
-        rows, stamps, meaning = part.data
-
-        def quote(start_s: int, sheet: int, line: int) -> tuple[str, str] | None:
-            same = (timing.start_s == start_s) & (rows.origins.sheets == sheet) & (rows.origins.lines == line)
-            row = int(same.argmax())
-            stamp = " ".join(rows.text(role, row) for role in TIME_ROLES if role in rows.cells)
-            return (stamp, rows.text(column.role, row)) if same.any() else None
-
-        start_s, length_s, off_grid = timing.start_s, timing.length_s, meaning.format.off_grid_minutes
-        if not counted:
-            return Readings(start_s, length_s, column.values, rows.origins, off_grid, quote)
-        at_ends = timing.ends or not np.isnan(stamps.end_s).all()
-        totals = Readings(start_s + length_s * at_ends, length_s, column.values, rows.origins)
-        readings, notes = between_readings(totals, column.label, self.request.source.step_minutes)
-        self.understood.notes += notes
-        return readings
 
     def _units(self, labels: dict[str, str], rows: Rows, meaning: Meaning) -> dict[str, str]:
         return units_of(labels, rows, meaning, self.request, self.understood.origin)

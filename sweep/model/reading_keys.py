@@ -71,7 +71,8 @@ class Source(Table):
             raise ValueError("file is empty; give a path.")
         if isinstance(self.time_column, list) and len(self.time_column) not in (1, 2):
             raise ValueError("time_column is one column, or a date column and a time column.")
-        for key, value in (*self, *(self.where or {}).items()):
+        columns = ((key, value) for key, value in self if key.endswith("_column"))
+        for key, value in (*columns, *(self.where or {}).items()):
             if isinstance(value, list) and not value:
                 raise ValueError(f"{key} is an empty list; give at least one name.")
         if (self.fill is None) != (self.fill_limit_hours is None):

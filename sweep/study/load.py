@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.billing.urdb.translate import expand_urdb
+from sweep.inputs.plausibility import IMPLAUSIBLE
 from sweep.inputs.solar import Profile
 from sweep.model.ageing import NO_CHEMISTRY
 from sweep.model.errors import InputError, suggest
@@ -111,6 +112,7 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
         for kind in ("site", "tariff", "solar")
         if written.get(kind) and kind not in grid
     ]
+    notices.sort(key=lambda notice: IMPLAUSIBLE in notice)  # last, where they are seen
     study.name, study.text, study.notices = name, text, tuple(notices)
     return study
 

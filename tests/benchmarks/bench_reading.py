@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 import sweep
 from tests.inputs.formats import layouts
+from tests.inputs.time import test_periods
 
 MOST_RATIO, MOST_GROWTH, MOST_MB = 3, 1.2, 1000
 REPEATS = 5
@@ -37,6 +39,58 @@ CASES = [
     ("SMARD, hourly year", layouts.smard_german, "Europe/Berlin", 60, ZONES, 365, ";"),
     ("ENTSO-E, hourly year", layouts.entsoe_new, "Europe/Brussels", 60, ["FR"], 365, ","),
 ]
+
+
+def import_and_export(load):
+    rows = (f"{at:%d.%m.%Y %H:%M};{max(kw, 0):.3f};{max(-kw, 0):.3f};W" for at, kw in load.items())
+    return ["Start;Import kW;Export kW;Status", *(row.replace(".", ",").replace(",", ".", 2) for row in rows)]
+
+
+def flows_in_rows(load):
+    rows = (
+        f"100200,{at:%F %H:%M},Active {flow} (kW),{max(sign * kw, 0):.3f}"
+        for at, kw in load.items()
+        for flow, sign in (("Import", 1), ("Export", -1))
+    )
+    return ["Meter number,Start,Read type,Value", *rows]
+
+
+def running_totals(load):
+    totals = (
+        pd.DataFrame({"Import kWh": load.clip(lower=0), "Export kWh": -load.clip(upper=0)}).cumsum() / 4
+        + 5000
+    )
+    return totals.shift(freq="15min").to_csv(index_label="time", float_format="%.4f").splitlines()
+
+
+def day_in_each_row(load):
+    return test_periods.across_counted(load, 15)
+
+
+METERS = [(import_and_export, ";"), (flows_in_rows, ","), (running_totals, ","), (day_in_each_row, ",")]
+
+
+def compare_meter(folder, write, separator, years):
+    load = (layouts.synthetic("Europe/Berlin", "2014-01-01", 365 * years, 15)["price"] / 100).round(3)
+    path = folder / "synthetic.csv"
+    path.write_text("\n".join(write(load)), encoding="utf-8")
+    assert (sweep.read_site(path, timezone="Europe/Berlin")["load_kw"] - load).abs().max() < 1e-3
+    seconds = least_seconds(
+        lambda: sweep.read_site(path, timezone="Europe/Berlin"), lambda: pd.read_csv(path, sep=separator)
+    )
+    return path.stat().st_size / 1e6, *seconds
+
+
+def compare_workbook(folder):
+    """A 15-minute year, against pandas with openpyxl."""
+    load, path = (
+        layouts.synthetic("UTC", "2014-01-01", 365, 15, ["load_kw", "pv_kw"]),
+        folder / "synthetic.xlsx",
+    )
+    load.tz_localize(None).to_excel(path, index_label="time")
+    return least_seconds(
+        lambda: sweep.read_site(path, timezone="UTC"), lambda: pd.read_excel(path, engine="openpyxl")
+    )
 
 
 def least_seconds(*calls):
@@ -83,16 +137,23 @@ def main():
         f"growth (at most {MOST_GROWTH})"
     )
     with TemporaryDirectory() as name:
-        for case in CASES:
-            (size_mb, ours, bare), (_, ours_10, bare_10) = (
-                compare(Path(name), case, scale) for scale in (1, 10)
-            )
+        cases = {case[0]: partial(compare, Path(name), case) for case in CASES}
+        cases |= {
+            each[0].__name__.replace("_", " "): partial(compare_meter, Path(name), *each) for each in METERS
+        }
+        for title, measure in cases.items():
+            (size_mb, ours, bare), (_, ours_10, bare_10) = map(measure, (1, 10))
             ratio, ratio_10, growth = ours / bare, ours_10 / bare_10, ours_10 / ours / 10
             print(
-                f"{case[0]:<24}{size_mb:6.1f}{ours * 1000:8.1f}{ratio:7.1f} {verdict(ratio, MOST_RATIO):<7}"
+                f"{title:<24}{size_mb:6.1f}{ours * 1000:8.1f}{ratio:7.1f} {verdict(ratio, MOST_RATIO):<7}"
                 f"{ratio_10:10.1f} {verdict(ratio_10, MOST_RATIO):<7}"
                 f"{growth:6.2f} {verdict(growth, MOST_GROWTH)}"
             )
+        ours, bare = compare_workbook(Path(name))
+        print(
+            f"A workbook of a 15-minute year: {ours:.2f} s, {bare / ours:.1f} times faster than "
+            "pandas.read_excel"
+        )
     with TemporaryDirectory() as name:
         hours, paths = year_of_daily_files(Path(name)), sorted(Path(name).iterdir())
         command = [sys.executable, "-c", PEAK_MB, f"{name}/*.csv"]

@@ -73,7 +73,10 @@ def test_a_profile_from_another_year_and_zone_keeps_its_weekdays_hours_and_seaso
     laid = study(counting("2024", "2025"), load, align="clock")
     found = laid.scenario(0).connection
     instants = found.timeline.instants
-    assert (found.timeline.timezone, laid.notices) == ("America/New_York", ())
+    assert found.timeline.timezone == "America/New_York"
+    assert ["only rises" in notice for notice in laid.notices] == [
+        True
+    ]  # as a load that counts the days does
     np.testing.assert_array_equal(found.load_kw % 1000 // 100, instants.day_of_week)
     assert np.sum(found.load_kw % 100 != instants.hour) == 2  # the hour that Sydney skips
     assert np.abs((found.load_kw // 1000 - instants.day_of_year + 183) % 365 - 183).max() <= 5

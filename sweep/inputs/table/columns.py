@@ -6,6 +6,7 @@ from typing import get_args
 
 from sweep.inputs.formats.declaration import VALUE_ROLES, Format, StampRule, kind_of, numbered
 from sweep.inputs.request import Request, Unrecognised, Unsettled, setting_text
+from sweep.inputs.table.flows import flow_of
 from sweep.inputs.table.headers import clock_in, currency_in, end_in, key_of, price_unit_in, quoted, tidy
 from sweep.inputs.table.layout import Layout, Meaning
 from sweep.inputs.table.refusals import no_table, wordiness
@@ -27,7 +28,7 @@ from sweep.model.reading_keys import PowerUnit
 _DATA_ROWS = 12  # with stamps, after which no header is expected
 
 
-def recognise(sheet: Sheet, request: Request) -> Layout:
+def recognise(sheet: Sheet, request: Request, may_be_bare: bool) -> Layout:
     """The layout under the first header of a known format, or else under the header nearest to the data."""
     tops, headers, any_table = [], [], request.formats[-1]
     for top in sheet.tops():
@@ -49,7 +50,7 @@ def recognise(sheet: Sheet, request: Request) -> Layout:
         ):
             if layout := header.as_format(any_table):
                 return layout
-        for top in bare_headers(sheet, request.source.decimal) if not request.product else ():
+        for top in bare_headers(sheet, request.source.decimal) if may_be_bare else ():
             header = _Header(sheet, top, request)
             if not stamp_columns(header) and (layout := header.as_format(any_table, bare=True)):
                 return layout
@@ -134,7 +135,12 @@ class _Header(Sample):
             format_, columns | {f"price {node}": at for node, at in by_node.items()}, periods, bare
         )
         date = self._date_above() if periods and "date" not in columns else ""
-        blank = [role for role, at in columns.items() if kind_of(role) == "spare" and self.is_blank(at)]
+        blank = [
+            role
+            for role, at in columns.items()
+            if kind_of(role) == "spare"
+            and (self.is_blank(at) or flow_of(self.names[at]) not in (None, "other"))
+        ]
         size = format_.array_kw and re.search(format_.array_kw, self.text, re.I)
         return Layout(
             self.top,
@@ -303,6 +309,7 @@ class _Header(Sample):
             currency or format_.currency,
             self.top.delimiter,
             bare or ("month" in columns and "year" not in columns) or any(map(lacks_year, dates[-1:])),
+            not all(map(self.positions, self.named.values())),
         )
 
     def _stamp_rule(self, format_: Format, labels: dict[str, str], time: str) -> StampRule | None:

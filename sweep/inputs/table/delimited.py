@@ -25,6 +25,8 @@ _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"  # for a single column
 # A spreadsheet that expects another separator takes a whole line as one cell, and saves it in quotes.
 _WRAPPED = re.compile(r'^"([^"\n]*+(?:""[^"\n]*+)++)"[;,]*$', re.M)
+# Western European text never has so many of cp1252's upper half in a row.
+GARBLED = re.compile(r"[\x80-\xff\u0152-\u0192\u02c6\u02dc\u2013-\u2122\ufffd]{5}")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

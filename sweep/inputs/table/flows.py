@@ -13,43 +13,43 @@ from sweep.inputs.table.headers import key_of, quoted, words_of
 
 _PLACE = "(pv|solar|grid|battery|home|house|load)"
 _PV = (
-    r"\bpv|solar|photovolt|produ[ckz]|generat|generac|gerac|yield|erzeug|ertrag|opwek|opbrengst|zonne"
-    r"|fotovolt"
+    r"\bp?pv|solar|photovolt|fotovolt|produ[ckz](?!tion (line|hall|area))|generat(?!or)|generac|gerac|yield"
+    r"|erzeug|ertrag|opwek|opbrengst|zonne"
 )
 _USE = (
     r"load|usage|\bused?\b|consum|consom|verbrauch|verbruik|forbru|\bhome\b|house|facility|lastgang|kulutus"
 )
 _IMPORT = (
-    r"import|afname|levering|bezug|offtake|purchase|delivered|prelev|soutir|pobran|from (the )?grid"
+    r"import|afname|levering|bezug|bezogen|offtake|purchase|delivered|prelev|soutir|pobran|from (the )?grid"
     rf"|(grid|netz) ?({_USE})|\b1 (8|29) \d\b"
 )
 _EXPORT = (
-    r"export|terug|inje[ckt]|feed ?in\b|einspeis|immess|vertid|exceden|surplus|returned|received|\bsold\b"
-    r"|oddan|to (the )?grid|\b2 (8|29) \d\b"
+    r"export|terug|inje[ckt]|feed ?in\b|ein(ge)?speis|immess|vertid|exceden|surplus|returned|received"
+    r"|\bsold\b|oddan|to (the )?grid|\b2 (8|29) \d\b"
 )
 _REACTIVE = r"(\b|[km])varh?\b|rea[ck]?tt?iv|blind"
 # The first that matches a name's words decides. "use" may be all consumption, or only what is imported.
 _VOCABULARY = {
-    "fuel": r"\b(natural|aard|erd)?ga[sz](verbr\w+)?\b|water|wasser|therms?\b|\bm 3\b|\bccf\b",
+    "fuel": r"\b(aard|erd)?ga[sz](verbr\w+)?\b|\b(therms?|m 3|ccf)\b|^(?!.*\b[km]? ?wh?\b).*wa(t|ss)er",
     "other": (
         r"cost|kost|price|pri[jx]|preis|factor|temperatu|\bvolt|spannung|frequen|irradi|\bsoc\b|monthly"
-        r"|\btype\b|\bco 2\b|apparent|\bkvah?\b|self ?cons|eigenverbr|autocons|\bid\b|radiation"
+        r"|\btype\b|\bco 2\b|apparent|\bkvah?\b|self ?cons|eigenverbr|direkt ?verbr|autocons|\bid\b|radiation"
     ),
     "leading": rf"(?=.*({_REACTIVE})).*(leading|[ck]apa[cz]it|{_EXPORT})",
     "reactive": _REACTIVE,
     "battery": r"batt|powerwall|akku|speicher|\baccu\b|\bbess\b|discharg|\bstored\b",
     "vague": rf"\b{_PLACE} to {_PLACE}\b",
-    "net": rf"\bnett?o?\b(?!.*({_IMPORT}|{_EXPORT}))|(?=.*import).*export",
+    "net": rf"^(?=.*\bnett?o?\b)(?!.*({_IMPORT}|{_EXPORT}))|(?=.*import).*export",
     "export": _EXPORT,
     "import": _IMPORT,
-    "pv": rf"^(?!.*({_USE})).*({_PV})",
+    "pv": rf"^(?!.*(?!usage)({_USE})).*({_PV})",
     "use": rf"^(?!.*({_PV})).*({_USE})",
     "grid": r"\bgrid\b",
     "power": rf"{_USE}|demand|power|ele[ck]tri|leistung|wirk|vermogen|puissance|poten[cz]|stroom|strom",
     "energy": r"energ|output|\b[km]? ?wh?\b",
 }
 _SAME = {"vague": "power", "grid": "net"}
-_LOADS = ("use", "import", "net", "power", "energy")  # in the order in which one is taken as the load
+LOADS = ("use", "import", "net", "power", "energy")  # in the order in which one is taken as the load
 _NUMBERED = r"tarif|register|phase|channel"  # beside these, a bare number or letter tells registers apart
 _REGISTER = (
     r"\b([tlfp] \d|tarif+|dag|nacht|day|night|low|high|normaa?l|laag|hoog|dal|piek|(on |off |mid )?peak"
@@ -79,7 +79,18 @@ def assigned(names: Sequence[str], request: Request, place: str, what: str) -> d
     for at, name in enumerate(names):
         by_flow.setdefault(None if at in taken else flow_of(name), []).append(at)
     if request.role not in chosen:
-        found = _of_site(by_flow, "pv" in chosen) if request.role == "load" else _of_pv(by_flow)
+        found = _of_site(names, by_flow, "pv" in chosen) if request.role == "load" else _of_pv(by_flow)
+        if (
+            found.get("pv")
+            and (vague := [names[at] for at in found.get("load", [])])
+            and flow_of(vague[0]) == "energy"
+        ):
+            raise Unsettled(
+                f"{place} has PV, and beside it {quoted(vague)}, which may be the load or the inverter's "
+                f"output. Name what to read, as in {setting_text('load_column', vague[0])}, with pv_column "
+                "for the PV.",
+                "load_column",
+            )
         for role, positions in found.items():
             if positions and role not in chosen:
                 chosen[role] = _adding_up(names, positions, f"{role}_column", place, what)
@@ -100,17 +111,21 @@ def _of_pv(by_flow: dict[str | None, list[int]]) -> dict[str, list[int]]:
     return {"pv": by_flow.get("pv") or by_flow.get("power", []) + by_flow.get("energy", [])}
 
 
-def _of_site(by_flow: dict[str | None, list[int]], has_pv: bool) -> dict[str, list[int]]:
+def _of_site(
+    names: Sequence[str], by_flow: dict[str | None, list[int]], has_pv: bool
+) -> dict[str, list[int]]:
     found = {role: by_flow.get(role, []) for role in ("export", "pv", "reactive", "leading")}
-    flow = next((each for each in _LOADS if each in by_flow), None)
+    flow = next((each for each in LOADS if each in by_flow), None)
     load = by_flow[flow] if flow else []
     if flow == "use" and "import" in by_flow:
         if has_pv or found["pv"]:  # beside import, consumption is all of it, and needs no export
             found["export"] = []
         else:
             load = sorted(load + by_flow["import"])
-    elif flow == "net":
+    elif flow == "net":  # only a name like "net usage" outranks one like "power"
         found["export"] = []
+        named = any(re.search(_USE, words_of(names[at])) for at in load)
+        load = load if named else sorted(load + by_flow.get("power", []))
     return {"load": load} | found if load else {"pv": found["pv"]}
 
 

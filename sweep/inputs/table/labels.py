@@ -1,12 +1,14 @@
 """Tell apart the series that share a column of values: by a label in each row, or by blocks of rows."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from sweep.inputs.formats.declaration import kind_of
 from sweep.inputs.request import Request, Unsettled, setting_text
 from sweep.inputs.table.flows import assigned, flow_of, position_of
 from sweep.inputs.table.headers import quoted, words_of
@@ -43,6 +45,9 @@ class _Column(NamedTuple):
     def names_flows(self) -> bool:
         return any(flow_of(text) in _OF_SITES for text in self.texts)
 
+    def has_any(self, names: list[str]) -> bool:
+        return any(position_of(name, self.texts) >= 0 for name in names)
+
 
 @dataclass
 class Labeller:
@@ -58,21 +63,19 @@ class Labeller:
 
     def shares(self, values: list[str], unread: list[str]) -> list[Share]:
         """`values` are the roles of the columns of values, and `unread` the headers of other numbers."""
-        self._headers = dict(self.meaning.labels)
-        known = [self._headers.get(role, "") for role in values]
-        of_site = self.request.role in ("load", "pv")
-        wanted = {
-            role: names
-            for role, names in self.request.names.items()
-            if of_site and not all(any(name_in(name, header) for header in known) for name in names)
-        }
-        columns = self._telling(of_site, [name for names in wanted.values() for name in names])
+        of_site, headers = self.request.role in ("load", "pv"), dict(self.meaning.labels)
+        known = [*unread, *(headers[role] for role in values if role in headers)]
+        wanted = [name for names in self.request.names.values() for name in names if self.meaning.by_label]
+        columns = self._telling(of_site, wanted)
         labels, which = _joined(columns, len(self.stamps.wall_s))
         if len(labels) == 1 and len(values) == 1 and of_site and (blocks := self._blocks()) is not None:
             labels, which = [f"block {number + 1}" for number in range(blocks.max() + 1)], blocks
-            chosen = self._named(wanted, labels, unread + known) if wanted else self._of_blocks(labels, which)
+            chosen = self._named(wanted, labels, known) if wanted else self._of_blocks(labels, which)
         elif wanted:
-            chosen = self._named(wanted, labels, unread + known)
+            others = [each for each in columns if each.texts[1:] and not each.has_any(wanted)]
+            if 0 < len(others) < len(columns) and any(position_of(name, labels) < 0 for name in wanted):
+                raise self._choice(others[0], as_flows=False)
+            chosen = self._named(wanted, labels, known)
         elif not columns:
             return [Share(which == 0, "", "")]
         else:
@@ -83,50 +86,40 @@ class Labeller:
 
     def _telling(self, of_site: bool, wanted: list[str]) -> list[_Column]:
         """The columns that name flows under a fitting header, and those without which stamps come twice."""
-        roles = [role for role in self.rows.cells if role == "label" or role.startswith("spare ")]
-        fitting = [
-            role for role in roles if role == "label" or SERIES_HEADER.search(words_of(self._headers[role]))
-        ]
-        instants_s = self.stamps.wall_s - np.nan_to_num(self.stamps.offset_s) if roles else np.zeros(1)
-        steps_s = np.diff(instants_s)
-        repeats = not ((steps_s > 0).all() or (steps_s < 0).all()) and _repeats(instants_s, []) > 0
-        columns = {role: self._column(role) for role in (roles if repeats or wanted else fitting * of_site)}
-        columns = {
-            role: each
-            for role, each in columns.items()
-            if len(each.texts) <= min(_MOST_LABELS, len(each.which) // 2 + 1)
+        headers = {
+            role: header for role, header in self.meaning.labels if kind_of(role) in ("label", "spare")
         }
-        chosen = [
-            each
-            for role, each in columns.items()
-            if of_site
-            and (
-                (role in fitting and (role == "label" or each.names_flows))
-                or any(position_of(name, each.texts) >= 0 for name in wanted)
-            )
-        ]
+        if not headers:
+            return []
+        wall_s, offset_s = self.stamps[:2]
+        instants_s = wall_s if np.isnan(offset_s[0]) else wall_s - np.nan_to_num(offset_s)
+        times = instants_s, self.rows.origins.sheets - self.rows.origins.sheets[0]
+        repeats, columns, chosen = _repeats(*times, []) > 0, [], []
+        for role, header in headers.items():
+            fitting = of_site and (role == "label" or bool(SERIES_HEADER.search(words_of(header))))
+            if repeats or wanted or fitting:
+                column = _Column(header, *distinct_texts(self.rows.cells[role]))
+                if len(column.texts) <= min(_MOST_LABELS, len(wall_s) // 2 + 1):
+                    columns.append(column)
+                    chosen += [column] * (
+                        (fitting and (role == "label" or column.names_flows)) or column.has_any(wanted)
+                    )
         apart = any(flow_of(text) in _BESIDE_LOAD for each in chosen for text in each.texts)
         if not (repeats or wanted or apart):  # such labels only sort one series' times, as by tariff
             return [each for each in chosen if len(each.texts) == 1]
-        while repeats and columns and (left := _repeats(instants_s, chosen)):
-            best = min(
-                columns.values(),
-                key=lambda each: (_repeats(instants_s, [*chosen, each]), not each.names_flows),
-            )
-            if _repeats(instants_s, [*chosen, best]) > 0.75 * left:
+        while repeats and columns and (left := _repeats(*times, chosen)):
+            best = min(columns, key=lambda each: (_repeats(*times, [*chosen, each]), not each.names_flows))
+            if _repeats(*times, [*chosen, best]) > 0.75 * left:
                 break
             chosen.append(best)
         return chosen
 
-    def _column(self, role: str) -> _Column:
-        return _Column(self._headers[role], *distinct_texts(self.rows.cells[role]))
-
-    def _named(self, wanted: dict[str, list[str]], labels: list[str], headers: list[str]) -> dict[str, int]:
-        for name in (name for names in wanted.values() for name in names):
+    def _named(self, wanted: list[str], labels: list[str], headers: list[str]) -> dict[str, int]:
+        for name in wanted:
             if position_of(name, labels) < 0:
                 choices = [each for each in (*labels, *headers) if each]
                 raise InputError(f"{self.origin} has no column or label {name!r}. {suggest(name, choices)}")
-        return assigned(labels, replace(self.request, named=wanted), self.origin, "series")
+        return assigned(labels, self.request, self.origin, "series")
 
     def _by_words(self, columns: list[_Column], labels: list[str], values: list[str]) -> dict[str, int]:
         """A label that names no flow, such as a meter's number, is for the user to choose."""
@@ -140,15 +133,27 @@ class Labeller:
             return {"": electric[0]}
         unclear = [each for each in columns if len(each.texts) > 1 and (own_roles or not each.names_flows)]
         found = {} if unclear else assigned(labels, replace(self.request, named={}), self.origin, "series")
+        if found and (unknown := [label for label in labels if flow_of(label) is None]):
+            key = f"{kind_of(next(iter(found)))}_column"
+            raise Unsettled(
+                f"{self.origin} has rows of {quoted(unknown)}, which may be a flow of this site. Name the "
+                f"rows to read as columns, as in {setting_text(key, labels[next(iter(found.values()))])}; "
+                "export_column and pv_column take the others.",
+                key,
+            )
         if found:
             return found
-        column = (unclear or columns)[0]
-        key = f"{self.request.role}_column"
-        flows = f" If they are one site's flows, name them as columns, as in {setting_text(key, labels[:2])}."
-        raise Unsettled(
+        raise self._choice(
+            (unclear or columns)[0],
+            as_flows=len(columns) == 1 and not own_roles and self.request.role == "load",
+        )
+
+    def _choice(self, column: _Column, as_flows: bool) -> Unsettled:
+        flows = " If they are one site's flows, load_column, export_column and pv_column take these names."
+        return Unsettled(
             f"{self.origin} holds several series, which {column.header!r} tells apart: "
             f"{quoted(column.texts)}. Choose one, as in "
-            f"{setting_text('where', {column.header: column.texts[0]})}." + flows * (not own_roles),
+            f"{setting_text('where', {column.header: column.texts[0]})}.{flows * as_flows}",
             "where",
         )
 
@@ -196,32 +201,21 @@ class Labeller:
         )
 
 
-def name_in(name: str, header: str) -> bool:
-    """Whether a user's name is a column's header, which may have its unit appended."""
-    return any(position_of(name, [each]) == 0 for each in _prefixes(header))
-
-
-def _prefixes(header: str) -> Iterator[str]:
-    words = header.split(" ")
-    return (" ".join(words[:count]) for count in range(len(words), 0, -1))
-
-
 def _joined(columns: list[_Column], count: int) -> tuple[list[str], Ints]:
     """The labels that occur, in sorted order, and which of them each row has."""
     labels, which = [""], np.zeros(count, np.intp)
-    for column in columns:
-        pairs, which = np.unique(which * len(column.texts) + column.which, return_inverse=True)
-        labels = [
-            f"{labels[pair // len(column.texts)]} {column.texts[pair % len(column.texts)]}".strip()
-            for pair in pairs
-        ]
+    for _, texts, own in columns:
+        which, pairs = pd.factorize(which * len(texts) + own)
+        labels = [f"{labels[pair // len(texts)]} {texts[pair % len(texts)]}".strip() for pair in pairs]
     names, order = np.unique(labels, return_inverse=True)
     return names.tolist(), order[which] if columns else which
 
 
-def _repeats(instants_s: Floats, columns: list[_Column]) -> int:
-    """How many rows have the time and labels of another; 0 for as few as a change of the clock explains."""
-    keys = np.sort(_joined(columns, len(instants_s))[1] * 2.0**33 + instants_s)
-    again_s = keys[1:][np.diff(keys) == 0] % 2.0**33
+def _repeats(instants_s: Floats, sheets: Ints, columns: list[_Column]) -> int:
+    """How many rows have the time and labels of another in their sheet; 0 if a clock change explains it."""
+    groups = sheets + _joined(columns, len(sheets))[1] * (sheets[-1] + 1) if columns else sheets
+    keys = instants_s + groups * 2.0**33
+    keys = np.sort(keys, kind="stable")  # which is quick on runs that are in order
+    again_s = keys[1:][keys[1:] == keys[:-1]].astype(np.int64) & (2**33 - 1)
     few = len(again_s) < 0.01 * len(keys) or (len(again_s) < 0.4 * len(keys) and np.ptp(again_s) < HOUR_S)
     return 0 if few else len(again_s)

@@ -18,7 +18,8 @@ class Meaning:
     unit: str | None  # of columns whose headers name none
     currency: str | None
     delimiter: str
-    yearless: bool = False
+    yearless: bool
+    by_label: bool  # whether the user's names for columns are labels of rows, since the header lacks them
 
 
 @dataclass(frozen=True)
@@ -33,5 +34,5 @@ class Layout:
     filters: list[tuple[int, str, bool]]  # a column, a regex, and whether matching rows are the ones kept
     date_above: str
     unread: list[str]  # the headers of columns of numbers that have no role
-    blank: list[str]  # the spare roles whose first cells are empty
+    blank: list[str]  # the spare roles that may have numbers further down
     array_kw: str  # the size that a PV file states, as written

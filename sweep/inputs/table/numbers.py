@@ -50,8 +50,9 @@ def parse_numbers(
 
 
 def _cast(cells: pa.Array, mark: str) -> Floats:
-    if mark == ",":
-        cells = pc.replace_substring(cells, ",", ".")
+    if mark == "," and (buffers := cells.buffers())[2] is not None:  # far faster than Arrow's own replacing
+        data = pa.py_buffer(buffers[2].to_pybytes().replace(b",", b"."))
+        cells = pa.Array.from_buffers(cells.type, len(cells), [*buffers[:2], data], offset=cells.offset)
     empty = pc.binary_length(cells).to_numpy() == 0
     if empty.any():
         cells = pc.if_else(empty, None, cells)

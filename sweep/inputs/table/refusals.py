@@ -23,21 +23,21 @@ def no_table(place: str, tops: list[Top], request: Request) -> str:
             f"{place} is empty or is not a table. It needs a header, a column of time stamps and a column of "
             "numbers, separated by commas, semicolons or tabs; or else a year of values, one in each line."
         )
-    if any(periods_across(top.cells) and not any(map(has_stamp, top.below)) for top in tops):
+    across = [top for top in tops if periods_across(top.cells)]
+    if any(top.below for top in across):
         return f"{place} has the times of a day across its header, but no column of dates. Add one."
-    header = Sample(place, max(tops, key=wordiness))
-    if has_stamp(header.names):
+    header = Sample(place, max(across or tops, key=wordiness))
+    if has_stamp(header.names) and not across:
         return f"{place} has no header above its data. Add a line that names the columns."
+    if not header.top.below and len(header.top.above) < 2:
+        return f"{place} has no rows with a time and a value below its header. Check the download."
     names, source = [name for name in header.names if name], request.source
-    garbled = " If its names are garbled, set encoding to its code page, such as cp932 or cp1251." * (
-        source.encoding is None and any(re.search(r"[^\x00-\x7f]{3}|\ufffd", name) for name in names)
-    )
     times = [source.time_column] if isinstance(source.time_column, str) else source.time_column or []
     given = (name for each in request.names.values() for name in each)
     for name in filter(None, (*times, *given, *(source.where or ()), request.product)):
         if not header.positions(name):
-            return f"{place} has no column {name!r}. {suggest(name, names)}{garbled}"
-    remedy = _remedy(header, request) + garbled
+            return f"{place} has no column {name!r}. {suggest(name, names)}"
+    remedy = _remedy(header, request)
     return f"{place} is not in a known format; its columns seem to be {quoted(names)}. {remedy}"
 
 
@@ -49,7 +49,7 @@ def _remedy(header: Sample, request: Request) -> str:
         first = f", and the first holds {quoted(header.below(0)[:1])}" * bool(header.below(0))
         return f"None holds dates{first}. Write them like 2024-05-31 13:00, or set time_column."
     values = [header.names[at] for at in columns if header.may_be_values(at) and not header.is_identifier(at)]
-    if not values:
+    if not any(header.numbers(at) for at in columns if header.names[at] in values):
         return "None holds plain numbers. Put the unit in the header, and only a number in each cell."
     unfit = () if request.role == "price" else ("battery", "fuel", "other")
     example = next((name for name in values if flow_of(name) not in unfit), None)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.inputs.formats.declaration import kind_of
 from sweep.inputs.request import Request, Unsettled
 from sweep.inputs.table.headers import key_of, tidy
 from sweep.inputs.table.layout import Layout, Meaning
@@ -50,6 +51,11 @@ class Rows:
     def where(self, chosen: Flags) -> "Rows":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
+    def without(self, *kinds: str) -> "Rows":
+        return Rows(
+            {role: cells for role, cells in self.cells.items() if kind_of(role) not in kinds}, self.origins
+        )
+
     def take(self, rows: Ints) -> "Rows":
         taken = pa.array(rows)
         return Rows({role: cells.take(taken) for role, cells in self.cells.items()}, self.origins.take(rows))
@@ -57,6 +63,8 @@ class Rows:
 
 def matches(cells: pa.Array, regex: str) -> Flags:
     """Which cells have a match, in any letter case."""
+    if isinstance(cells, pa.DictionaryArray):
+        return matches(cells.dictionary, regex).take(cells.indices.to_numpy())
     return pc.match_substring_regex(cells, regex, ignore_case=True).to_numpy(zero_copy_only=False)
 
 
@@ -99,9 +107,7 @@ class Gatherer:
                 rows = _filtered(rows, layout)
                 rows.cells["node"] = pc.replace_substring_regex(rows.cells["node"], f".*{regex}.*", r"\1")
             rows = self._of_nodes(sheet, rows, layout) if "node" in columns else _filtered(rows, layout)
-            rows = Rows(
-                {role: cells for role, cells in rows.cells.items() if "filter " not in role}, rows.origins
-            )
+            rows = rows.without("filter")
             if len(rows.origins.lines):
                 self._keep(
                     layout.meaning, _by_period(rows, layout, self.request.role) if layout.periods else rows
@@ -189,14 +195,13 @@ def _real_nodes(rows: Rows, layout: Layout) -> list[str]:
 
 def _filtered(rows: Rows, layout: Layout) -> Rows:
     for at, regex, kept in layout.filters:
-        encoded = pc.dictionary_encode(rows.cells[f"filter {at}"])
-        hits = matches(encoded.dictionary, rf"^\s*({regex})\s*$")
-        rows = rows.where((hits == kept).take(encoded.indices.to_numpy()))
+        hits = matches(pc.dictionary_encode(rows.cells[f"filter {at}"]), rf"^\s*({regex})\s*$")
+        rows = rows.where(hits == kept)
     return rows
 
 
 def _late_numbers(rows: Rows, layout: Layout) -> list[str]:
-    """The headers of spare columns that begin empty, and have numbers further down."""
+    """The headers of spare columns that have numbers only further down."""
     labels = dict(layout.meaning.labels)
     return [labels[role] for role in layout.blank if matches(rows.cells[role].unique(), f"^{NUMBER}$").any()]
 
@@ -204,12 +209,15 @@ def _late_numbers(rows: Rows, layout: Layout) -> list[str]:
 def _by_period(rows: Rows, layout: Layout, role: str) -> Rows:
     """A row for each period, from a column for each period."""
     count = len(rows.origins.lines)
-    row, period = np.divmod(np.arange(count * len(layout.periods)), len(layout.periods))
+    row, period = (
+        np.repeat(np.arange(count), len(layout.periods)),
+        np.tile(np.arange(len(layout.periods)), count),
+    )
     values = pa.concat_arrays([rows.cells[f"period {at}"] for at in layout.periods])
-    cells = {each: column.take(row) for each, column in rows.cells.items() if not each.startswith("period ")}
-    cells |= {"hour": pa.array(layout.periods.values()).take(period), role: values.take(period * count + row)}
-    cells.setdefault("date", pa.repeat(layout.date_above, len(row)))
-    return Rows(cells, rows.origins.take(row))
+    by_day = {"date": pa.repeat(layout.date_above, count)} | rows.without("period").cells
+    cells = {each: pc.dictionary_encode(column).take(row) for each, column in by_day.items()}
+    cells["hour"] = pc.dictionary_encode(pa.array(layout.periods.values())).take(period)
+    return Rows(cells | {role: values.take(period * count + row)}, rows.origins.take(row))
 
 
 def _joined(parts: list[Rows]) -> Rows:

@@ -77,14 +77,19 @@ class Sample:
         return bool(_IDENTIFIER.search(words_of(self.written[at])))
 
     def may_be_values(self, at: int) -> bool:
-        return bool(self.keys[at]) and (self.is_blank(at) or self.numbers(at) > 0) and not self.look(at)
+        """A cell such as "3 kWh" counts, so that it is refused and its column is not passed over."""
+        begins_as_number = any(re.match(r"\W{0,2}\d", cell) for cell in self.below(at))
+        return bool(self.keys[at]) and (self.is_blank(at) or begins_as_number) and not self.look(at)
 
     def look(self, at: int) -> str | None:
         """Whether a column holds stamps, dates or times. A bare number counts only under a telling header."""
         cells = self.below(at)
         looks = {look_of(cell) for cell in cells}
-        if "number" in looks and re.search("time|date|epoch|unix", self.keys[at]):
-            return "date" if all(len(cell) == 8 and cell.isdigit() for cell in cells) else "stamp"
+        if "number" in looks and re.search("time|dat|fecha|day|epoch|unix", self.keys[at]):
+            if all(re.fullmatch(r"(19|20)\d{6}", cell) for cell in cells):
+                return "date"
+            if re.search("time|date|datum|epoch|unix", self.keys[at]):
+                return "stamp"
         if "hour" in looks and _HOUR.fullmatch(self.keys[at]):
             return "time"
         return next((look for look in LOOKS if look in looks), None)

@@ -101,12 +101,14 @@ class RowSheet:
         return tops_of(((line, list(map(_cell_text, row))) for line, row in enumerate(self._head, 1)), narrow)
 
     def chunks(self, header: Top, columns: Sequence[int]) -> Iterator[Chunk]:
-        rows, line = chain(self._head[header.line :], self._rows), header.line + self.first_line
+        rows = enumerate(chain(self._head[header.line :], self._rows), header.line + self.first_line)
+        filled = (pair for pair in rows if pair[1])
         with readable(self.name):
-            while batch := list(islice(rows, _BATCH_ROWS)):
-                cells = [_texts([row[at] if at < len(row) else None for row in batch]) for at in columns]
-                yield Chunk(dict(zip(columns, cells, strict=True)), line + np.arange(len(batch)))
-                line += len(batch)
+            while batch := list(islice(filled, _BATCH_ROWS)):
+                cells = {
+                    at: _texts([row[at] if at < len(row) else None for _, row in batch]) for at in columns
+                }
+                yield Chunk(cells, np.array([line for line, _ in batch]))
 
 
 class TypedSheet:

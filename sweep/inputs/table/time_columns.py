@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from sweep.inputs.request import Unsettled, setting_text
 from sweep.inputs.table.headers import clock_in, end_in, quoted, tidy
@@ -57,7 +58,8 @@ def periods_across(cells: list[str]) -> dict[int, str]:
     seconds = {
         at: time_s for at, found in times.items() if found and (time_s := parse_time(found[0], "UTC")[0]) >= 0
     }
-    numbers = _of_times(seconds) if len(seconds) >= _FEWEST_PERIODS else _of_numbers(cells)
+    ranges = all(cells[at].count(":") > 1 and "-" in cells[at] for at in seconds)
+    numbers = _of_times(seconds, ranges) if len(seconds) >= _FEWEST_PERIODS else _of_numbers(cells)
     found = sorted(set(numbers.values()))
     if len(found) < _FEWEST_PERIODS or found != list(range(found[0], found[0] + len(found))) or found[0] > 1:
         return {}
@@ -163,13 +165,18 @@ def _start_column(sample: Sample, columns: list[int]) -> int:
     return columns[0]
 
 
-def _of_times(seconds: dict[int, float]) -> dict[int, int]:
-    """Times from midnight are the periods' starts, and times up to midnight their ends."""
-    first_s, second_s = list(seconds.values())[:2]
-    step_s = second_s - first_s
-    if step_s <= 0 or first_s not in (0, step_s) or any(each % step_s for each in seconds.values()):
-        return {}
-    return {at: round((time_s or DAY_S * bool(first_s)) / step_s) for at, time_s in seconds.items()}
+def _of_times(seconds: dict[int, float], starts: bool) -> dict[int, int]:
+    """A midnight in the last column closes the day, so that the times are the periods' ends."""
+    *_, last = seconds
+    seconds = seconds | {last: seconds[last] or DAY_S * (not starts)}
+    step_s = min(
+        (later - earlier for earlier, later in pairwise(sorted(set(seconds.values())))), default=DAY_S
+    )
+    return (
+        {}
+        if any(each % step_s for each in seconds.values())
+        else {at: round(each / step_s) for at, each in seconds.items()}
+    )
 
 
 def _of_numbers(cells: list[str]) -> dict[int, int]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sweep.inputs.formats.declaration import kind_of
 from sweep.inputs.request import Request, Unsettled, setting_text
-from sweep.inputs.table.flows import assigned, flow_of
+from sweep.inputs.table.flows import LOADS, assigned, flow_of
 from sweep.inputs.table.headers import power_unit_in, quoted, words_of
 from sweep.inputs.table.labels import SERIES_HEADER
 from sweep.inputs.table.sample import Sample
@@ -31,6 +31,11 @@ def flow_columns(sample: Sample, request: Request, taken: dict[str, int]) -> dic
         if at not in taken.values() and sample.may_be_values(at) and not _has_fuller_twin(sample, at)
         if in_units or _unit_is_known(sample.label(at), request)
     ]
+    held = {flow_of(sample.names[at]) for at in left if sample.numbers(at)}
+    if (
+        idle := set(LOADS) - held if held & set(LOADS) else None
+    ):  # an empty column does not outrank a full one
+        left = [at for at in left if flow_of(sample.names[at]) not in idle]
     left += {at for role, at in taken.items() if kind_of(role) in names}
     own = replace(request, named={} if by_label else names)
     try:

@@ -59,7 +59,7 @@ def abbreviations(zone: str | None) -> dict[str, int]:
 
 def midnight_offsets_s(days_s: Floats, zone: str) -> dict[int, tuple[int, int]]:
     """For those of some dates on which the clock changes, its offsets as the day begins and as it ends."""
-    dates_s = np.unique(days_s[~np.isnan(days_s)]).astype(np.int64)
+    dates_s = np.unique(days_s[(np.diff(days_s, prepend=np.nan) != 0) & ~np.isnan(days_s)]).astype(np.int64)
     if not len(dates_s):
         return {}
     before_s, after_s = (each - _candidates(each, zone)[0] for each in (dates_s, dates_s + DAY_S))

@@ -28,7 +28,7 @@ class Readings:
     # another part.
     quote: Callable[[int, int, int], tuple[str, str] | None] = lambda *_: None
 
-    def take(self, rows: Ints | Flags) -> "Readings":
+    def take(self, rows: Ints | Flags | slice) -> "Readings":
         return replace(
             self,
             start_s=self.start_s[rows],

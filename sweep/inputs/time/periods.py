@@ -49,8 +49,10 @@ def period_stamps(
         np.full(len(numbers), DAY_S),
     )
     kept, clock = np.ones(len(numbers), bool), None if meaning.yearless else meaning.clock
-    for date_s, (before_s, after_s) in (midnight_offsets_s(days_s, clock) if clock else {}).items():
-        own = np.flatnonzero(days_s == date_s)
+    for date_s, (before_s, after_s) in (
+        midnight_offsets_s(days_s + 0 * numbers, clock) if clock else {}
+    ).items():
+        own = np.flatnonzero((days_s == date_s) & ~np.isnan(numbers))
         some, into_s, length_s = rows.take(own), wall_s[own] - date_s, DAY_S + before_s - after_s
         blank, void = _matching(some, values, r"^\W*$"), _matching(some, values, r"^[\W0]*$")
         skipped = is_skipped(wall_s[own].astype(np.int64), str(clock))
@@ -69,7 +71,7 @@ def period_stamps(
             f"{day_s[row] // step_s[row]}. Set timezone to the file's own clock, or correct the row."
         )
     kept[beyond] = False
-    return Stamps(wall_s, offset_s, np.broadcast_to(np.nan, len(wall_s)), wall_s % DAY_S + step_s), kept
+    return Stamps(wall_s, offset_s, np.broadcast_to(np.nan, len(wall_s)), wall_s - days_s + step_s), kept
 
 
 def year_stamps(rows: Rows, values: list[str], name: str, year: int | None) -> tuple[Rows, Stamps]:

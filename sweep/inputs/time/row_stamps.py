@@ -48,8 +48,11 @@ def stamped(rows: Rows, values: list[str], meaning: Meaning, request: Request) -
     if numbers is not None:
         if meaning.clock is None and not meaning.yearless:
             raise no_clock(name)
-        days_s = parse_stamps(dates, None, order, meaning.clock, name).wall_s // DAY_S * DAY_S
-        stamps, kept = period_stamps(days_s, numbers, rows, values, meaning, request)
+        encoded = pc.dictionary_encode(dates)
+        days_s = parse_stamps(encoded.dictionary, None, order, meaning.clock, name).wall_s // DAY_S * DAY_S
+        stamps, kept = period_stamps(
+            days_s.take(encoded.indices.to_numpy()), numbers, rows, values, meaning, request
+        )
         meaning = replace(meaning, stamps="start")
     else:
         quick = iso_stamps(dates, meaning.stamps == "start" and "end" not in cells) if times is None else None
@@ -86,13 +89,13 @@ def _check_not_data(rows: Rows, unread: Flags, values: list[str], meaning: Meani
     numeric = np.any([matches(odd.cells[role], rf"^\s*{NUMBER}\s*$") for role in values], axis=0)
     numeric &= ~matches(odd.cells[roles[0]], r"^\D+\s\D+\s\D+$")  # a sentence, such as a copyright
     numeric &= ~np.any([matches(odd.cells[role], _SUMMARY) for role in ("first", *roles)], axis=0)
-    labels = dict(meaning.labels)
+    header = " with ".join(label for role, label in meaning.labels if role in roles and label)
     for row in np.flatnonzero(unread)[numeric]:
         text = " ".join(rows.text(role, row) for role in roles).strip()[:60]
         if text or not _is_total(rows, unread, row, values, meaning, request):
             swappable = request.source.date_order and re.match(r"\d\d?\D", text)
             raise InputError(
-                f"{rows.origins.of(row)}: {labels.get(roles[0]) or 'the date'} is {text!r}, which is not a "
+                f"{rows.origins.of(row)}: {header or 'the date'} is {text!r}, which is not a "
                 f"date and time. Correct it or remove the row{', or check date_order' * bool(swappable)}."
             )
 

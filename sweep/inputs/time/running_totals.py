@@ -8,7 +8,7 @@ import numpy as np
 from sweep.inputs.request import Unsettled
 from sweep.inputs.table.headers import words_of
 from sweep.inputs.time.clock import HOUR_S
-from sweep.inputs.time.intervals import MAX_STEPS, Readings
+from sweep.inputs.time.intervals import MAX_STEPS, Readings, all_multiples
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
 
@@ -25,8 +25,9 @@ def shows_totals(values: Floats, wall_s: Floats, label: str, origin: str) -> boo
     named = bool(_COUNTER.search(words_of(label)))
     if len(rises) < (2 if named else _FEWEST_RISES) or _RISES_PER_FALL * falls.sum() > len(rises):
         return False
-    far_above = np.median(values) > 100 * np.median(rises) and 20 * falls.sum() <= len(rises)
-    if far_above or (len(rises) >= 2 * _FEWEST_RISES and 40 * falls.sum() <= len(rises)):
+    if len(rises) >= max(2 * _FEWEST_RISES, 40 * falls.sum()):
+        return True
+    if len(rises) >= 20 * falls.sum() and np.median(values) > 100 * np.median(rises):
         return True
     if (
         len(rises) < _FEWEST_RISES
@@ -46,7 +47,8 @@ def shows_totals(values: Floats, wall_s: Floats, label: str, origin: str) -> boo
 def hardly_falls(values: Floats, wall_s: Floats) -> bool:
     """Whether a column can be a total, as a register that stands still is beside others that run."""
     changes = np.diff(_in_order(values, wall_s))
-    return bool(_RISES_PER_FALL * (changes < 0).sum() <= max((changes > 0).sum(), 0.05 * len(changes)))
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    return bool(_RISES_PER_FALL * falls <= rises or falls <= 1)
 
 
 def between_readings(totals: Readings, label: str, step_minutes: int | None) -> tuple[Readings, list[str]]:
@@ -54,9 +56,10 @@ def between_readings(totals: Readings, label: str, step_minutes: int | None) -> 
 
     Where readings are missing, only the sum is known and not when it flowed, so that stays a gap.
     """
-    totals = totals.take(np.flatnonzero(~np.isnan(totals.values)))
-    order = np.argsort(totals.start_s, kind="stable")
-    totals = totals.take(order[np.diff(totals.start_s[order], append=-1) != 0])
+    if np.isnan(totals.values).any() or not (np.diff(totals.start_s) > 0).all():
+        held = np.flatnonzero(~np.isnan(totals.values))
+        order = held[np.argsort(totals.start_s[held], kind="stable")]
+        totals = totals.take(order[np.diff(totals.start_s[order], append=-1) != 0])
     totals, notes = (
         _without_dropouts(totals),
         ["The values are a meter's running totals, and are read by their differences."],
@@ -74,6 +77,9 @@ def between_readings(totals: Readings, label: str, step_minutes: int | None) -> 
     spacing_s = np.diff(totals.start_s)
     step_s, longest_s = _grid_s(totals, label, step_minutes)
     energy[(spacing_s > longest_s) & (energy != 0)] = np.nan
+    if (spacing_s == step_s).all() and step_s == longest_s:
+        steps = totals.take(slice(1, None))
+        return replace(steps, start_s=totals.start_s[:-1], length_s=spacing_s, values=energy.round(9)), notes
     first_s = totals.start_s[0] if step_s == longest_s else -(-totals.start_s[0] // step_s) * step_s
     if (totals.start_s[-1] - first_s) // step_s > min(MAX_STEPS, 1000 * len(spacing_s)):
         raise InputError(
@@ -105,7 +111,7 @@ def _without_dropouts(totals: Readings) -> Readings:
     """A logger that loses its meter writes zeros, and then goes on where the total was."""
     values = totals.values
     held = np.flatnonzero(values != 0)
-    if len(held) < 2:
+    if len(held) < 2 or held[-1] - held[0] < len(held):
         return totals
     resumes = (
         (np.diff(held) > 1)
@@ -122,6 +128,8 @@ def _across_resets(totals: Floats) -> tuple[Floats, Flags]:
     """The energy between totals, and where they jump."""
     before, after, usual = totals[:-1], totals[1:], _usual_rise(totals)
     energy, most = after - before, 10 * usual
+    if energy.min() >= 0 and energy.max() <= 100 * usual:
+        return energy, np.zeros(len(energy), bool)
     from_zero = (after <= before / 2) & (after >= 0) & (after <= most) & (energy < 0)
     to_full = 10 ** np.ceil(np.log10(before.clip(min=1e-9))) - before  # a dial rolls over at a power of ten
     jumps = ~from_zero & ((energy < -most) | (energy > 100 * _usual_rise(totals, 0.99)))
@@ -132,9 +140,13 @@ def _across_resets(totals: Floats) -> tuple[Floats, Flags]:
 def _grid_s(totals: Readings, label: str, step_minutes: int | None) -> tuple[int, int]:
     """The step, and the longest time between two readings over which energy is spread evenly."""
     spacing_s: Ints = np.diff(totals.start_s)
-    lengths_s, counts = np.unique(spacing_s, return_counts=True)
-    usual_s = int(lengths_s[counts.argmax()])
-    if usual_s % 60 == 0 and totals.start_s[0] % 60 == 0 and not (spacing_s % usual_s).any():
+    usual_s = int(spacing_s.min())
+    if (
+        usual_s % 60 == 0
+        and totals.start_s[0] % 60 == 0
+        and all_multiples(spacing_s, usual_s)
+        and (spacing_s == usual_s).mean() > 0.5
+    ):
         return usual_s, usual_s
     if step_minutes is None:
         row = int((spacing_s != usual_s).argmax()) + 1

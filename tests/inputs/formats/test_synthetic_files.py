@@ -67,6 +67,12 @@ def test_inspect_shows_the_right_amounts_before_the_zone_is_known(facts):
     assert shown == pytest.approx([facts[key] for key in ("load_kwh", "pv_kwh") if key in facts], abs=2e-3)
 
 
+def test_garbled_names_point_to_the_code_page():
+    with pytest.raises(InputError, match='encoding = "cp932"'):
+        inspect(FOLDER / "jepx_spot_summary.csv")
+    assert len(read_prices(FOLDER / "jepx_spot_summary.csv", "東京", encoding="cp932")) == 96
+
+
 def mutated(data, rng):
     lines = data.splitlines(keepends=True)
     at, other = (rng.randrange(rng.choice([min(8, len(lines)), len(lines)])) for _ in range(2))

@@ -88,6 +88,14 @@ def test_typed_dates_and_times_in_a_workbook(read):
         assert_same(read(workbook({"data": cells}), timezone="America/Chicago"), TABLE["A"])
 
 
+def test_a_sheet_of_bare_numbers_beside_the_table_is_passed_over(read):
+    sheets = {
+        "lookup": [[n, n] for n in range(9)],
+        "data": [line.split(",") for line in DAYS["2024-11-03.csv"]],
+    }
+    assert len(read(workbook(sheets))) == 25
+
+
 def test_a_stray_cell_far_from_a_workbook_s_table_costs_no_memory(read):
     book = openpyxl.load_workbook(
         io.BytesIO(workbook({"data": [line.split(",") for line in DAYS["2024-11-03.csv"]]}))

@@ -6,8 +6,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from sweep import InputError, read_prices, read_site
+from sweep.cli import app
 from tests.inputs.formats.layouts import assert_same
 
 HOURS = pd.date_range("2024-06-13", periods=48, freq="h", tz="UTC")
@@ -70,6 +72,7 @@ def following_advice(read, path, **keys):
             {f"Load L{phase}": LOAD / 4 * share for phase, share in ((1, 1), (2, 1), (3, 2))},
             {"load_kw": LOAD},
         ),
+        ({"Waterworks load kWh": LOAD, "Gas": PV}, {"load_kw": LOAD}),
         ({"Consumption": LOAD, "Production": PV, "Export": EXPORT}, GROSS),
         (
             {
@@ -139,6 +142,44 @@ def test_the_labels_of_rows_are_named_like_columns(write):
         read_site(path, load_column="GCC")
 
 
+def test_a_register_with_units_in_its_cells_is_not_passed_over(write):
+    with pytest.raises(InputError, match=r"line 2: Import T1 is '1\.46 kWh'"):
+        read_site(write(wide({"Import T1": [f"{kwh} kWh" for kwh in LOAD], "Import T2": LOAD})), unit="kWh")
+
+
+def test_check_shows_each_series_and_what_is_doubtful(write):
+    write(wide({"Usage kWh": LOAD, "PV kWh": np.roll(PV, 12), "Garage kVA": PV}))
+    tables = [
+        "[site.s]",
+        'file = "synthetic.csv"',
+        'timezone = "UTC"',
+        "[tariff.t]",
+        "buy = 0.3",
+        "sell = 0",
+        'currency = "EUR"',
+    ]
+    study = write(
+        [*tables, "[grid]", 'site = "s"', 'tariff = "t"', 'battery = "commercial-200kwh"'], "study.toml"
+    )
+    output = CliRunner().invoke(app, ["check", str(study)], catch_exceptions=False).output
+    assert f"{LOAD.sum():.3f} kWh in all, or {LOAD.mean() * 8760:,.0f} a year" in output
+    assert f"to {LOAD.max():g} kW, with the peak at {HOURS[LOAD.argmax()]:%F %H:%M}" in output
+    assert f"hours 12 to 23: {LOAD[12::24].mean():.2f}" in output
+    assert "not read: 'Garage kVA'" in output and "Implausible: the PV gives" in output
+
+
+def test_an_empty_column_does_not_outrank_a_full_one(write):
+    assert_site(read_site(write(wide({"Net kWh": LOAD - PV, "Estimated usage": ""}))), NET)
+
+
+def test_named_labels_of_several_meters_ask_which(write):
+    lines = long({"GC": LOAD, "GG": PV}, "Category")
+    path = write([f"{lines[0]},Customer", *(f"{line},{number}" for number in (1, 2) for line in lines[1:])])
+    site, keys = following_advice(read_site, path, load_column="GC", pv_column="GG")
+    assert keys["where"] == {"Customer": "1"}
+    assert_site(site, GROSS)
+
+
 def test_a_label_that_only_sorts_the_times_splits_nothing(write):
     lines = wide({"Usage kWh": LOAD, "Load type": np.where(PEAK, "High load", "Low load")})
     assert_site(read_site(write(lines)), {"load_kw": LOAD})
@@ -186,6 +227,9 @@ def blocks(*series):
         (long({"1001": LOAD, "1002": PV}, "Meter number", "Usage kWh"), "where"),
         (long({"Usage north": LOAD, "Usage south": PV}), "load_column"),
         (long({"north": LOAD, "south": PV}, "site", "load_kw"), "where"),
+        (wide({"Pac (kW)": LOAD, "Ppv (kW)": PV}), "load_column"),
+        (long({"Import": LOAD, "Lieferung": PV}), "load_column"),
+        (wide({"Inverter power (kW)": LOAD, "Grid (kW)": PV}), "load_column"),
         (blocks(LOAD, PV), "load_column"),
         (
             ["Read,Sent,Usage kWh", *(f"{at},{at},{kwh}" for at, kwh in zip(HOURS, LOAD, strict=True))],
