@@ -25,6 +25,7 @@ _SPELT = {
 _POWER_UNITS = {unit.lower(): unit for unit in (*get_args(PowerUnit), *get_args(ReactiveUnit))}
 
 
+@lru_cache(4096)
 def tidy(text: str) -> str:
     """Text with ordinary characters and single spaces."""
     return " ".join(unicodedata.normalize("NFKC", text).replace("\ufeff", "").split())

@@ -39,8 +39,14 @@ class Sample:
 
     def __init__(self, place: str, top: Top) -> None:
         self.place, self.top = place, top
-        self.written = [tidy(cell) for cell in top.cells]
-        self.keys = tuple(map(key_of, self.written))
+
+    @cached_property
+    def written(self) -> list[str]:
+        return [tidy(cell) for cell in self.top.cells]
+
+    @cached_property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(map(key_of, self.written))
 
     @cached_property
     def names(self) -> list[str]:

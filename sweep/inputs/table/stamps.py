@@ -134,6 +134,7 @@ def lacks_year(cell: str) -> bool:
     return _yearless_fields(re.sub(r"\d?\d:\d\d.*", "", cell)) is not None
 
 
+@lru_cache(1024)
 def period_number(cell: str) -> float:
     """The number of a period of the day, also as in 02* or H2Q1; NaN for anything else."""
     if found := re.fullmatch(r"H(\d\d?)Q([1-4])", cell.strip(), re.A):

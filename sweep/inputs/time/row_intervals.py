@@ -69,8 +69,10 @@ def _with_starts_on_the_new_clock(wall_s: Ints, end_s: Floats) -> Ints:
     """An interval from 02:00 to 01:15 began as the clock went back, at what it then called 01:00."""
     if np.isnan(end_s[0]):
         return wall_s
-    back_s = (wall_s - end_s) % DAY_S
-    return wall_s - HOUR_S * ((wall_s % HOUR_S == 0) & (back_s > 0) & (back_s < HOUR_S))
+    start_s = wall_s - wall_s // DAY_S * DAY_S
+    return wall_s - HOUR_S * (
+        (start_s // HOUR_S * HOUR_S == start_s) & (end_s < start_s) & (end_s > start_s - HOUR_S)
+    )
 
 
 def _with_closing_midnights(wall_s: Ints) -> Ints:
