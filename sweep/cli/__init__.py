@@ -1,12 +1,17 @@
 """The `sweep` command. Each module holds one command, and imports what is heavy only when it runs."""
 
+import io
+import os
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
 import typer
 
 from sweep.model.errors import InputError
+from sweep.model.terminal import say
+from sweep.model.version import build
 from sweep.store.redact import without_secrets
 
 app = typer.Typer(
@@ -23,15 +28,36 @@ for _found in iter_modules(__path__):
         app.command(_found.name)(_command)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"storage-sweep {build()}")
+        raise typer.Exit
+
+
 @app.callback()
-def _group() -> None:
+def _group(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version and a digest of the sources.",
+        ),
+    ] = False,
+) -> None:
     pass
 
 
 def main() -> None:
     """Run a command. Bad input ends it with one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows gives a file or a pipe the local code page, which lacks most letters.
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
     try:
         app()
     except InputError as error:
-        print(f"error: {without_secrets(str(error))}", file=sys.stderr)
+        say(f"error: {without_secrets(str(error))}", error=True)
         sys.exit(2)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from sweep.model.errors import InputError, suggest
+from sweep.model.terminal import say
 from sweep.study.catalog import catalog, entry_text, workflows
 
 
@@ -21,9 +22,7 @@ def command(
     if name is None or name in kinds:
         width = max(len(entry) for entries in kinds.values() for entry in entries)
         for kind in [name] if name else kinds:
-            print(
-                kind, *(f"  {entry:{width}}  {about}" for entry, about in kinds[kind].items()), "", sep="\n"
-            )
+            say(kind, *(f"  {entry:{width}}  {about}" for entry, about in kinds[kind].items()), "")
         return
     found = [
         texts[name] if kind == "workflow" else entry_text(kind, name) for kind in kinds if name in kinds[kind]
@@ -31,4 +30,4 @@ def command(
     if not found:
         known = [*kinds, *(entry for entries in kinds.values() for entry in entries)]
         raise InputError(f"the catalog has no {name!r}. {suggest(name, known)}")
-    print(*(text.strip() for text in found), sep="\n\n")
+    say(*(text.strip() for text in found), sep="\n\n")

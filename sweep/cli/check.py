@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sweep.model.terminal import say
+
 if TYPE_CHECKING:
     from sweep.study.study import Study
 
@@ -15,7 +17,7 @@ def command(
     """Validate a study, and show its size, span, solvers and cost without solving anything."""
     from sweep.study.load import load_study
 
-    print(*_lines(load_study(study)), sep="\n")
+    say(*_lines(load_study(study)))
 
 
 def _lines(study: "Study") -> Iterator[str]:

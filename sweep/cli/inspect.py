@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sweep.model.terminal import say
+
 
 def command(
     file: Annotated[list[str], typer.Argument(help="A file, several files, or a glob in quotes.")],
@@ -29,4 +31,4 @@ def command(
             {"file": file[0] if len(file) == 1 else file} | keys | parse_settings(settings or [])
         )
     for line in lines:
-        print(line)
+        say(line)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from sweep.model.errors import InputError, suggest
+from sweep.model.terminal import say
 from sweep.study.catalog import workflows
 
 
@@ -37,4 +38,4 @@ def command(
         raise InputError(
             f"{error.filename} cannot be written ({error.strerror}). Choose another path."
         ) from None
-    print(f"Wrote {path}. Edit it, then: sweep check {path} && sweep run {path}")
+    say(f"Wrote {path}. Edit it, then: sweep check {path} && sweep run {path}")

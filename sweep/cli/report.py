@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from sweep.cli.sizing_flags import Store, narrowed, print_cautions, with_sizing_flags
+from sweep.model.terminal import say
 
 
 @with_sizing_flags
@@ -27,4 +28,4 @@ def command(
     out = out or Path(PurePosixPath(results.encoding["source"]).stem + ".html")
     made, cautions = build(results, question, out)
     print_cautions(cautions)
-    print(f"{made.headline}. The report is {out}")
+    say(f"{made.headline}. The report is {out}")

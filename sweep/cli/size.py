@@ -1,6 +1,5 @@
 """sweep size: the best designs of a store."""
 
-import sys
 from enum import StrEnum
 from textwrap import fill
 from typing import Annotated, Any
@@ -8,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sweep.cli.sizing_flags import Store, narrowed, print_cautions, with_sizing_flags
+from sweep.model.terminal import say
 
 
 class Format(StrEnum):
@@ -40,14 +40,14 @@ def command(
     table, roles = ranking.table, ranking.roles
     notes = summary(ranking, question)
     if style is Format.JSON:
-        print(output.as_json(table, notes, ranking.cautions, flows), end="")
+        say(output.as_json(table, notes, ranking.cautions, flows), end="")
     elif style is Format.CSV:
-        print(output.as_csv(table if flows is None else flows), end="")
-        print(*notes, sep="\n", file=sys.stderr)
+        say(output.as_csv(table if flows is None else flows), end="")
+        say(*notes, sep="\n", error=True)
     elif len(table):
-        print(output.readable(table, roles, question).to_string(index=False), end="\n\n")
-        print(*(fill(note, 100) for note in notes), sep="\n\n")
+        say(output.readable(table, roles, question).to_string(index=False), end="\n\n")
+        say(*(fill(note, 100) for note in notes), sep="\n\n")
         if flows is not None:
             shown = output.readable_flows(flows, roles).to_string(index=False)
-            print("", shown if len(flows) else "The best design has no cash flow.", sep="\n")
+            say("", shown if len(flows) else "The best design has no cash flow.")
     print_cautions(ranking.cautions)

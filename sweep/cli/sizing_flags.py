@@ -1,7 +1,6 @@
 """The flags that `sweep size` and `sweep report` share, made from the declared arguments."""
 
 import inspect
-import sys
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ import typer
 
 from sweep.model.arguments import ASSUMPTIONS, SIZING, Argument, Assumption
 from sweep.model.errors import InputError
+from sweep.model.terminal import say
 
 Store = Annotated[str, typer.Argument(help="The store that `sweep run` wrote.")]
 
@@ -48,7 +48,7 @@ def narrowed(store: str, at: dict[str, str]) -> Any:
 
 def print_cautions(cautions: list[str]) -> None:
     for caution in cautions:
-        print(f"warning: {caution}", file=sys.stderr)
+        say(f"warning: {caution}", error=True)
 
 
 def _flag(name: str, argument: Argument) -> inspect.Parameter:

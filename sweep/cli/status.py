@@ -4,9 +4,11 @@ from typing import Annotated
 
 import typer
 
+from sweep.model.terminal import say
+
 
 def command(store: Annotated[str, typer.Argument(help="The folder or URL that `sweep run` wrote.")]) -> None:
     """Check a store and count its cells by status, with the reasons. It may be in use by a run."""
     from sweep.store.summary import status_report
 
-    print(*status_report(store), sep="\n")
+    say(*status_report(store))

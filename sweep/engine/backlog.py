@@ -12,17 +12,20 @@ import numpy as np
 
 from sweep.engine.messages import TASK_SECONDS, Answer, Batch
 from sweep.model.arrays import Flags, Ints
-from sweep.model.outcomes import Status
 from sweep.store.blocks import Block, read_block, write_block
 from sweep.store.files import Files
 from sweep.store.layout import Layout
+from sweep.store.twins import Twins
 
 SAVE_SECONDS = 1.0
 _FIRST_UNITS = 16
 
 
 class Backlog:
-    """`blocks` are those with pending cells, `cells` in all. Each goes to `on_complete` when done."""
+    """`blocks` are those with cells to solve, `cells` in all. Each goes to `on_complete` when done.
+
+    `with_twins` are those with pending cells that are copied once these are solved, `copies` in all.
+    """
 
     def __init__(
         self,
@@ -31,9 +34,14 @@ class Backlog:
         blocks: Iterable[int],
         cells: int,
         on_complete: Callable[[Block], None],
+        twins: Twins,
+        with_twins: list[int],
+        copies: int,
     ) -> None:
         self.files, self.layout, self.on_complete = files, layout, on_complete
-        self.cells, self.computed = cells, 0
+        self.cells, self.copies, self.computed = cells, copies, 0
+        self._twins, self._with_twins = twins, with_twins
+        self._left: dict[int, int] = {}  # by open block, its cells that are still to be solved
         self._unopened = deque(blocks)
         self._open: dict[int, Block] = {}
         self._changed: set[int] = set()
@@ -49,7 +57,8 @@ class Backlog:
         if not self._queue and self._unopened:
             block = read_block(self.files, self.layout, self._unopened.popleft())
             self._open[block.number] = block
-            self._queue.append(units_of(block.status == Status.PENDING, block.scenarios.start))
+            self._left[block.number] = int((pending := self._twins.to_solve(block)).sum())
+            self._queue.append(units_of(pending, block.scenarios.start))
         if not self._queue:
             return None
         # Towards the end batches shrink, so that all threads finish together.
@@ -79,17 +88,23 @@ class Backlog:
         starts = (scenarios - block.scenarios.start) * self.layout.months + first
         lengths = stop - first
         cells = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
-        # One NaN for all, so that a store's bytes do not depend on how its NaNs came about.
-        block.values.reshape(len(block.values), -1)[:, cells] = np.where(
-            np.isnan(answer.values), np.nan, answer.values
-        )
+        run = slice(cells[0], cells[-1] + 1) if (starts[1:] == (starts + lengths)[:-1]).all() else cells
+        block.values.reshape(len(block.values), -1)[:, run] = answer.values
         block.reasons.update({int(cells[cell]): reason for cell, reason in answer.reasons.items()})
         block.status.ravel()[cells] = answer.status
         self.computed += len(cells)
         self._changed.add(number)
-        if block.status.all():
+        self._left[number] -= len(cells)
+        if not self._left[number]:
             self._write(number)
-            self.on_complete(self._open.pop(number))
+            del self._open[number], self._left[number]
+            if block.status.all():
+                self.on_complete(block)
+
+    def copy_twins(self) -> None:
+        """Complete the store, once everything is solved."""
+        for block in self._twins.copy(self.files, self.layout, self._with_twins):
+            self.on_complete(block)
 
     def save(self, *, now: bool = False) -> None:
         """Write the blocks that are partly done: at once, or if that is due."""

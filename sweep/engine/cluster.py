@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -12,13 +13,14 @@ from distributed import Client, LocalCluster, Scheduler
 from distributed.system import MEMORY_LIMIT
 from distributed.utils import silence_logging_cmgr
 
-from sweep.engine.worker import start_solvers, stop_idle_solvers
+from sweep.engine.worker import start_solvers
 from sweep.model.errors import InputError
 from sweep.store.redact import without_secrets
 
 _LOOPBACK = "127.0.0.1"
 _SOLVER_BYTES = 400_000_000
 _WORTH_A_WORKER_SECONDS = 0.1
+_FILES_A_SOLVER, _SPARE_FILES = 3, 64
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -44,6 +46,24 @@ def suitable_workers(cpu_seconds: float) -> int:
     return max(1, min(CPU_COUNT, memory, math.ceil(cpu_seconds / _WORTH_A_WORKER_SECONDS)))
 
 
+def possible_workers(wanted: int) -> int:
+    """As many as the limit on open files leaves pipes for, once it is raised as far as they need."""
+    if sys.platform == "win32":
+        return wanted
+    import resource
+
+    (soft, hard), spare = (
+        resource.getrlimit(resource.RLIMIT_NOFILE),
+        psutil.Process().num_fds() + _SPARE_FILES,
+    )
+    needed = spare + _FILES_A_SOLVER * wanted
+    if 0 <= soft < needed:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(needed, hard) if hard >= 0 else needed, hard))
+        soft = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return wanted if soft < 0 else max(1, min(wanted, (soft - spare) // _FILES_A_SOLVER))
+
+
 def dashboard_link(client: Client) -> str | None:
     """Where the cluster's dashboard is, if it has one."""
     with suppress(Exception):  # a scheduler without this package runs the tasks all the same
@@ -58,14 +78,13 @@ def _has_dashboard(dask_scheduler: Scheduler) -> bool:
 
 
 def _local(stack: ExitStack, workers: int, dashboard: bool) -> Client:
-    """The workers are threads of this process, since each leaves the solving to a process of its own."""
-    stack.callback(stop_idle_solvers)
+    """One worker in this process, each of whose threads leaves the solving to a process of its own."""
     start_solvers(workers)
     stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
     encrypted = dask.config.get("distributed.comm.require-encryption")
     cluster = LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
+        n_workers=1,
+        threads_per_worker=workers,
         processes=False,
         host=_LOOPBACK,
         protocol="tls://" if encrypted else "tcp://",

@@ -21,6 +21,7 @@ from sweep.engine.progress import Display
 from sweep.engine.worker import end_job
 from sweep.model.errors import InputError
 from sweep.store.redact import without_secrets
+from sweep.study.study import Study
 
 SCHEDULER_SECONDS = 60.0  # the longest silence of a scheduler that is still taken to be there
 _LOOK_SECONDS = 1.0
@@ -31,10 +32,11 @@ class Driver:
     """Runs one backlog on one cluster."""
 
     def __init__(
-        self, client: Client, job: Job, backlog: Backlog, display: Display, worker_wait: float
+        self, client: Client, study: Study, job: Job, backlog: Backlog, display: Display, worker_wait: float
     ) -> None:
         self.client, self.job, self.backlog, self.display = client, job, backlog, display
-        self.worker_wait = worker_wait
+        self.study, self.worker_wait = study, worker_wait
+        self._series: dict[str, Future] = {}  # those that the batches on the cluster read
         self._flying: dict[Future, Batch] = {}
         self._landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._numbers = count()
@@ -46,10 +48,7 @@ class Driver:
         """Compute the backlog until it is done or `stopped`. Whatever has arrived is written in any case."""
         self._look()
         self.client.subscribe_topic(self.job.name, self._on_compiling)
-        with warnings.catch_warnings():
-            # The inputs are a task and not scattered data, so that they survive any worker.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            shared = self.client.submit(bytes, pickle.dumps(self.job), key=self.job.name)
+        shared = self._share(self.job, self.job.name)
         try:
             while self.backlog.computed < self.backlog.cells and not stopped():
                 self._look()
@@ -65,18 +64,37 @@ class Driver:
             finally:
                 self._withdraw(shared)
 
+    def _share(self, value: object, key: str) -> Future:
+        """It is a task and not scattered data, so that it survives any worker."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(bytes, pickle.dumps(value, protocol=5), key=key)
+
     def _submit(self, shared: Future) -> None:
         threads = max(self._threads, 1)
         while len(self._flying) < 2 * threads and (batch := self.backlog.take(threads)):
             if self.client.status != "running":
                 raise _lost_scheduler()
-            number = next(self._numbers)
+            number, batch = (
+                next(self._numbers),
+                batch._replace(inputs=self.study.inputs_of(batch.units[:, 0])),
+            )
+            for place, name in enumerate(batch.inputs):
+                if name not in self._series:
+                    self._series[name] = self._share(
+                        self.study.series[name], f"input-{self.job.name}-{number}-{place}"
+                    )
             # A worker that cannot unpickle a task shuts down, so a task holds only bytes and a name.
             work = Task(None, resolve_name, "sweep.engine.worker:work")
             key = f"solve-{self.job.name}-{number}"
-            future = self.client.submit(call, work, shared, pickle.dumps(batch), key=key, priority=-number)
+            inputs = (self._series[name] for name in batch.inputs)
+            future = self.client.submit(
+                call, work, shared, pickle.dumps(batch), *inputs, key=key, priority=-number
+            )
             self._flying[future] = batch
             future.add_done_callback(self._landed.put)
+        for name in self._series.keys() - {name for batch in self._flying.values() for name in batch.inputs}:
+            self._series.pop(name).release()
 
     def _collect(self) -> None:
         landed = []
@@ -154,7 +172,7 @@ class Driver:
 
     def _withdraw(self, shared: Future) -> None:
         """Leave nothing of this run on a cluster that may go on to serve others."""
-        for future in (*self._flying, shared):
+        for future in (*self._flying, *self._series.values(), shared):
             future.release()
         with suppress(Exception):  # the cluster may be gone, or may never have had the package
             self.client.unsubscribe_topic(self.job.name)

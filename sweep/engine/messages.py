@@ -1,18 +1,15 @@
 """The messages between the driver, a Dask worker and its solver process."""
 
-import hashlib
-import pickle
 import uuid
-from contextlib import suppress
-from importlib import metadata
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats, Ints
 from sweep.model.outcomes import Status
+from sweep.model.version import build
 
 TASK_SECONDS = 1.0
 
@@ -23,10 +20,11 @@ PAUSE, COMPILING, RESUME = "pause", "compiling", "resume"
 class Job:
     """What all tasks of a run share."""
 
-    def __init__(self, study: object, outcomes: tuple[str, ...], time_limit: float | None) -> None:
+    def __init__(
+        self, document: Mapping[str, Any], outcomes: tuple[str, ...], time_limit: float | None
+    ) -> None:
         self.name, self.build = f"sweep-{uuid.uuid4().hex}", build()
-        self.study = pickle.dumps(study)  # only the solver process loads the libraries that open it
-        self.outcomes, self.time_limit = outcomes, time_limit
+        self.document, self.outcomes, self.time_limit = document, outcomes, time_limit
 
 
 class Batch(NamedTuple):
@@ -34,6 +32,14 @@ class Batch(NamedTuple):
 
     units: Ints
     slow_seconds: float = np.inf  # a unit that is expected to take longer is handed back to be spread
+    inputs: tuple[str, ...] = ()  # the keys of the series that its scenarios read
+
+
+class Order(NamedTuple):
+    """A batch for a solver, with those of its series that the solver does not hold yet, as pickles."""
+
+    batch: Batch
+    series: dict[str, bytes]
 
 
 class Answer(NamedTuple):
@@ -56,18 +62,3 @@ class Answer(NamedTuple):
 
 class OtherBuild(Exception):
     """The worker's code is not the driver's. The argument is the worker's build."""
-
-
-def version() -> str:
-    with suppress(metadata.PackageNotFoundError):
-        return metadata.version("storage-sweep")
-    return "unknown"
-
-
-def build() -> str:
-    """The version with a digest of the sources, since two checkouts can share a version number."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
-        if "_bundled" not in path.relative_to(package).parts:
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{version()} ({digest.hexdigest()[:8]})"

@@ -3,17 +3,18 @@
 from collections.abc import Callable
 
 from sweep.engine.backlog import Backlog
-from sweep.engine.messages import version
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
+from sweep.model.version import build
 from sweep.store import exchange
-from sweep.store.blocks import read_block, write_block, write_status
+from sweep.store.blocks import read_block, write_block, write_pending, write_status
 from sweep.store.changes import conflicts
 from sweep.store.extend import Extension
 from sweep.store.files import Files
 from sweep.store.layout import Layout
 from sweep.store.manifest import Manifest, identity, read_manifest
 from sweep.store.summary import Summary
+from sweep.store.twins import Twins
 from sweep.study.study import Study
 
 Tell = Callable[[str], None]
@@ -25,7 +26,7 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
     """Create, keep, extend or replace the store, so that it holds this study. The caller holds the lock."""
     exchange.settle(files)
     if overwrite or not exchange.root_attributes(files):
-        fresh = Manifest(study, Layout.of(study), (version(),))
+        fresh = Manifest(study, Layout.of(study), (build(),))
         exchange.replace_content(files, fresh)
         return fresh.layout
     old = read_manifest(files, study.series)
@@ -40,14 +41,14 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
             + "\nA store can gain only months and values on its axes, and change only costs, lives and "
             "finance. Choose another --out, or pass --overwrite to discard its results."
         )
-    if others := [each for each in old.versions if each != version()]:
-        tell(f"note: {files.name} holds cells from storage-sweep {', '.join(others)}; this is {version()}.")
+    if others := [each for each in old.versions if each != build()]:
+        tell(f"note: {files.name} holds cells from storage-sweep {', '.join(others)}; this is {build()}.")
     if same and old.layout.outcomes == study.outcomes:
-        exchange.refresh(files, Manifest(study, old.layout, (*others, version())))
+        exchange.refresh(files, Manifest(study, old.layout, (*others, build())))
         return old.layout
     grows = old.study.span != study.span or old.study.size < study.size
     tell(f"{'Extending' if grows else 'Updating'} {files.name}.")
-    extension = Extension(files, old, Manifest(study, Layout.of(study), (*others, version())))
+    extension = Extension(files, old, Manifest(study, Layout.of(study), (*others, build())))
     exchange.replace_content(files, extension.new, extension.blocks())
     if extension.outdated:
         cause = (
@@ -61,23 +62,26 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
 
 def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, tell: Tell) -> Backlog:
     """Check every block. Complete ones go to the summary, and the others make the backlog."""
-    unfinished, cells, damaged = [], 0, 0
+    unfinished, with_twins, cells, copies, damaged, twins = [], [], 0, 0, 0, Twins(summary.study)
     for number in range(layout.blocks):
         block = read_block(files, layout, number)
         retried = (block.status == Status.FAILED) & retry_failed
         if block.damaged:
             damaged += 1
             write_block(files, layout, block)
+        elif block.cut_off and not block.recorded:
+            write_pending(files, layout, [number])
         elif block.cut_off or retried.any():
             block.forget(retried)
             write_status(files, layout, block)
-        if pending := int((block.status == Status.PENDING).sum()):
-            unfinished.append(number)
-            cells += pending
-        else:
+        pending, to_solve = int((block.status == Status.PENDING).sum()), int(twins.to_solve(block).sum())
+        unfinished += [number] * bool(to_solve)
+        with_twins += [number] * (pending > to_solve)
+        cells, copies = cells + to_solve, copies + pending - to_solve
+        if not pending:
             summary.add(block)
     if damaged:
         tell(
             f"note: {damaged:,} of {layout.blocks:,} blocks of the store were damaged and are computed again."
         )
-    return Backlog(files, layout, unfinished, cells, summary.add)
+    return Backlog(files, layout, unfinished, cells, summary.add, twins, with_twins, copies)

@@ -1,5 +1,6 @@
 """A run's notes and progress bar, on standard error."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +8,8 @@ from datetime import timedelta
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
+
+from sweep.model.terminal import printable
 
 _LOG_SECONDS = 30.0
 
@@ -25,7 +28,7 @@ class Display:
         self._first: tuple[float, int] | None = None
 
     def tell(self, line: str) -> None:
-        self.console.print(line, soft_wrap=True)
+        self.console.print(printable(line, sys.stderr), soft_wrap=True)
 
     def tell_once(self, line: str) -> None:
         if line not in self._told:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from distributed import Client
 
 from sweep.engine.backlog import Backlog
-from sweep.engine.cluster import connected, dashboard_link, suitable_workers
+from sweep.engine.cluster import connected, dashboard_link, possible_workers, suitable_workers
 from sweep.engine.driver import Driver
 from sweep.engine.estimate import estimate
 from sweep.engine.messages import Job
@@ -20,6 +20,7 @@ from sweep.engine.prepare import prepare, survey
 from sweep.engine.progress import Display
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
+from sweep.model.terminal import say
 from sweep.store.exchange import refuse_foreign
 from sweep.store.files import Files, Location
 from sweep.store.lock import locked
@@ -111,8 +112,10 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
         summary = Summary(study, layout)
         backlog = survey(files, layout, summary, options.retry_failed, display.tell)
         if not options.quiet:
-            print(size_line(study), flush=True)
+            say(size_line(study))
         signals = _compute(study, backlog, options, display) if backlog.cells else []
+        if backlog.computed == backlog.cells:
+            backlog.copy_twins()
     if signals and backlog.computed < backlog.cells:
         again = "The same command without --overwrite" if options.overwrite else "The same command"
         display.tell(f"Stopped after computing {backlog.computed:,} cells. {again} resumes.")
@@ -120,25 +123,35 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
         raise KeyboardInterrupt  # the caller's own handler has returned, but there is no result to give
     failed = int(summary.counts[Status.FAILED])
     if not options.quiet:
-        kept = f", and kept {layout.cells - backlog.cells:,}" if backlog.cells < layout.cells else ""
+        kept = f", copied {backlog.copies:,} to scenarios that differ only in costs or lives" * bool(
+            backlog.copies
+        )
+        count = layout.cells - backlog.cells - backlog.copies
+        kept += f", and kept {count:,}" * bool(count)
         lines = [f"Computed {backlog.computed:,} cells in {time.monotonic() - began:,.1f} s{kept}."]
         lines += summary.status_lines() + ["Pass --retry-failed to compute the failed cells again."] * bool(
             failed
         )
-        print(*lines, *summary.best_lines(), "", f"Results: {files.name}", sep="\n")
+        say(*lines, *summary.best_lines(), "", f"Results: {files.name}")
     return out, failed
 
 
 def _compute(study: Study, backlog: Backlog, options: Options, display: Display) -> list[int]:
     """Work off the backlog. Returns the signals that asked for a stop."""
     layout = backlog.layout
-    job = Job(study, layout.outcomes, options.time_limit)
+    job = Job(study.document, layout.outcomes, options.time_limit)
     workers = options.workers or suitable_workers(estimate(study).cpu_seconds * backlog.cells / layout.cells)
-    with connected(options.client, min(workers, backlog.cells), options.dashboard) as client:
+    workers = min(workers, backlog.cells)
+    if options.client is None and (possible := possible_workers(workers)) < workers:
+        display.tell(
+            f"note: the limit on open files leaves room for {possible} workers. Raise it with ulimit -n."
+        )
+        workers = possible
+    with connected(options.client, workers, options.dashboard) as client:
         if link := dashboard_link(client):
             display.tell(f"Dashboard: {link}")
         with _deferred_signals() as signals, display.progress(backlog.cells):
-            Driver(client, job, backlog, display, options.worker_wait).drive(lambda: bool(signals))
+            Driver(client, study, job, backlog, display, options.worker_wait).drive(lambda: bool(signals))
     return signals
 
 

@@ -1,7 +1,7 @@
 """The process that solves batches for one thread of a Dask worker.
 
 Compiled code cannot be interrupted and can crash, so it runs where stopping it costs no worker. The process
-reads pickles from its input, answers on its output, and ends as soon as its input closes.
+reads pickles from one pipe, answers on another, and ends as soon as the first closes.
 """
 
 import builtins
@@ -30,11 +30,13 @@ from sweep.engine.messages import (
     Batch,
     Job,
     OtherBuild,
-    build,
 )
 from sweep.model.arrays import Ints
 from sweep.model.scenario import Scenario
+from sweep.model.series import Series
+from sweep.model.version import build
 from sweep.operate.evaluate import failed_cells, joined_cells
+from sweep.operate.shared_schedules import sharing_schedules
 from sweep.operate.solve_time import seconds_per_month
 from sweep.solve.kernel.jit import cache_folder
 from sweep.study.cells import cells_of, own_months
@@ -132,6 +134,9 @@ def solve(study: Study, outcomes: tuple[str, ...], batch: Batch, line: Line) -> 
         if line.clock() - began > 2 * TASK_SECONDS:
             break
     values, status, reasons = joined_cells(found or [failed_cells(len(outcomes), 0, "")])
+    values[np.isnan(values)] = (
+        np.nan
+    )  # one NaN for all, so that a store's bytes do not depend on their origin
     left = batch.units[reached:]
     return Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
 
@@ -148,19 +153,19 @@ def _units(rows: list[list[int]]) -> Ints:
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
 
 
-def _listen(requests: "queue.Queue[Any]") -> None:
+def _listen(source: BinaryIO, requests: "queue.Queue[Any]") -> None:
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(source))
     finally:
         os._exit(0)
 
 
-def serve(output: BinaryIO) -> None:
-    """Answer requests until none comes: a Job names the study, and each Batch after it is solved."""
+def serve(source: BinaryIO, output: BinaryIO) -> None:
+    """Answer requests until none comes: a Job names the study, and each Order after it is solved."""
     line = Line(output)
     requests: queue.Queue[Any] = queue.Queue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
     event.register("numba:compiler_lock", _Loading(line))
     event.register("numba:compile", _Compiling(line))
     _pause_for_imports(line)
@@ -170,8 +175,13 @@ def serve(output: BinaryIO) -> None:
             if isinstance(request, Job) and request.build != own_build:
                 line.send(OtherBuild(own_build))
             elif isinstance(request, Job):
-                study, outcomes = pickle.loads(request.study), request.outcomes
+                series: dict[str, Series] = {}
+                study, outcomes = Study(request.document, series), request.outcomes
                 line.send(None)
             else:
-                line.send(solve(study, outcomes, request, line))
+                for key in series.keys() - request.batch.inputs:
+                    del series[key]
+                series.update({key: pickle.loads(each) for key, each in request.series.items()})
+                with sharing_schedules(any(axis.startswith("converter_") for axis in study.axes)):
+                    line.send(solve(study, outcomes, request.batch, line))
     os._exit(0)

@@ -8,20 +8,34 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from distributed import get_worker
 
-from sweep.engine.messages import COMPILING, PAUSE, RESUME, TASK_SECONDS, Answer, Batch, Job, OtherBuild
+from sweep.engine.messages import (
+    COMPILING,
+    PAUSE,
+    RESUME,
+    TASK_SECONDS,
+    Answer,
+    Job,
+    Order,
+    OtherBuild,
+)
 from sweep.model.outcomes import Status
 
 ATTEMPTS = 3  # a solver can also be killed from outside, which is no fault of its scenario
 
-# The answers take over standard output before any library can print on it.
+# The pipes leave the standard descriptors before any library loads. One could print on the answers, and on
+# Windows, OpenBLAS hangs as it loads while a thread reads standard input. Ctrl-C is for the driver.
 _START = (
-    "import os; out = open(os.dup(1), 'wb'); os.dup2(2, 1); "
-    "import sweep.engine.solver_process as s; s.serve(out)"
+    "import os, signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "pipes = open(os.dup(0), 'rb'), open(os.dup(1), 'wb'); "
+    "os.dup2(os.open(os.devnull, os.O_RDONLY), 0); os.dup2(2, 1); "
+    "import sweep.engine.solver_process as s; s.serve(*pipes)"
 )
+_SETTINGS = ("PYTHON", "NUMBA_", "SWEEP_", "XDG_")  # the variables that a solver would not see change
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -37,18 +51,22 @@ class _Solver:
     """A solver process, as its worker sees it."""
 
     def __init__(self) -> None:
-        search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+        environment = _environment()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
-            start_new_session=True,  # Ctrl-C is for the driver, which then stops its solvers
+            cwd=sys.prefix,  # it outlasts its run, and Windows deletes no folder that a process is in
+            env=environment,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        self.settings = _settings(environment)
         self.job, self.knows = "", ""  # the run that it works for, and the one whose study it holds
+        self.holds: tuple[str, ...] = ()  # the keys of its series
         self.expired = False
 
-    def ask(self, request: Job | Batch, seconds: float | None = None) -> Any:
+    def ask(self, request: Job | Order, seconds: float | None = None) -> Any:
         """The answer to a request, which may take so many seconds apart from loading code."""
         assert self.process.stdin and self.process.stdout
         told = False
@@ -98,22 +116,41 @@ class _Solver:
         self.process.kill()
 
 
+def _environment() -> dict[str, str]:
+    paths = {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)}
+    paths |= {
+        key: str(Path(value).absolute())
+        for key in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+        if (value := os.environ.get(key))
+    }
+    return os.environ | _ONE_THREAD | paths
+
+
+def _settings(environment: dict[str, str]) -> dict[str, str]:
+    return {key: value for key, value in environment.items() if key.startswith(_SETTINGS)}
+
+
 _guard = threading.Lock()
 _idle: list[_Solver] = []
 _busy: set[_Solver] = set()
 _ended: set[str] = set()
 
 
-def work(pickled_job: bytes, pickled_batch: bytes) -> list[Answer]:
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)  # they are the parent's
+
+
+def work(pickled_job: bytes, pickled_batch: bytes, *pickled_series: bytes) -> list[Answer]:
     """Solve a batch. If its solver is lost, the units are tried one by one, to find the one at fault."""
     job, batch = pickle.loads(pickled_job), pickle.loads(pickled_batch)
+    order = Order(batch, dict(zip(batch.inputs, pickled_series, strict=True)))
     if len(batch.units) == 1:
-        return [_alone(job, batch)]
+        return [_alone(job, order)]
     with suppress(_Lost):
-        return [_ask(job, batch, job.time_limit and job.time_limit + 2 * TASK_SECONDS)]
+        return [_ask(job, order, job.time_limit and job.time_limit + 2 * TASK_SECONDS)]
     answers, seconds = [], 0.0
     for position, unit in enumerate(batch.units[:, None]):
-        answers.append(_alone(job, Batch(unit, batch.slow_seconds)))
+        answers.append(_alone(job, order._replace(batch=batch._replace(units=unit))))
         seconds += answers[-1].seconds
         if seconds > 2 * TASK_SECONDS or Status.FAILED in answers[-1].status:
             answers[-1] = answers[-1]._replace(left=batch.units[position + 1 :])
@@ -122,8 +159,14 @@ def work(pickled_job: bytes, pickled_batch: bytes) -> list[Answer]:
 
 
 def start_solvers(count: int) -> None:
-    """Let solvers load their libraries while the driver does other things."""
+    """Let solvers load their libraries while the driver does other things. An earlier run's serve again."""
+    settings = _settings(_environment())
     with _guard:
+        for solver in [
+            each for each in _idle if each.settings != settings or each.process.poll() is not None
+        ]:
+            _idle.remove(solver)
+            solver.stop()
         _idle.extend(_Solver() for _ in range(count - len(_idle)))
 
 
@@ -143,22 +186,24 @@ def stop_idle_solvers() -> None:
             _idle.pop().stop()
 
 
-def _alone(job: Job, batch: Batch) -> Answer:
+def _alone(job: Job, order: Order) -> Answer:
     for _ in range(ATTEMPTS):
         try:
-            return _ask(job, batch, job.time_limit)
+            return _ask(job, order, job.time_limit)
         except _TooLong:
             reason = f"it passed the time limit of {job.time_limit:g} s"
             break
         except _Lost as lost:
             reason = f"it crashed its solver process {ATTEMPTS} times, the last with {lost}"
-    return Answer.failed(batch.units, len(job.outcomes), reason)
+    return Answer.failed(order.batch.units, len(job.outcomes), reason)
 
 
-def _ask(job: Job, batch: Batch, seconds: float | None) -> Answer:
+def _ask(job: Job, order: Order, seconds: float | None) -> Answer:
     solver = _ready_solver(job)
+    lacking = {key: each for key, each in order.series.items() if key not in solver.holds}
+    solver.holds = order.batch.inputs
     try:
-        return solver.ask(batch, seconds)
+        return solver.ask(order._replace(series=lacking), seconds)
     finally:
         _give_back(solver)
 
@@ -176,7 +221,7 @@ def _ready_solver(job: Job) -> _Solver:
             solver.stop()
             _give_back(solver)
             raise refusal
-        solver.knows = job.name
+        solver.knows, solver.holds = job.name, solver.holds if solver.knows == job.name else ()
         return solver
     raise RuntimeError(f"its solver process does not start ({ending}; see the worker's log)")
 

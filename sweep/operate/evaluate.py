@@ -14,6 +14,7 @@ from sweep.operate.greedy import run_greedy
 from sweep.operate.later_years import later_states
 from sweep.operate.mpc.controller import compared, run_mpc, with_foresight
 from sweep.operate.ratchet import Operated, run_wrapped, wraps
+from sweep.operate.shared_schedules import shared
 from sweep.operate.solver_choice import choose_method
 from sweep.operate.stochastic.controller import run_stochastic
 
@@ -67,7 +68,7 @@ def operate(scenario: Scenario, months: range, first_year: Operated | None = Non
             return run_stochastic(tuned)
         if tuned.operation.forecasts:
             return run_mpc(tuned, method)
-        return run_foresight(tuned, method, months)
+        return shared(tuned, months, lambda: run_foresight(tuned, method, months))
 
     def limited(tuned: Scenario) -> Run:
         return control(tuned) if tuned.max_cycles is None else within_limit(tuned, control)

@@ -1,6 +1,7 @@
 """Dispatch with perfect foresight: each window is solved in turn, from the charge that the last one left."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from math import nan
 
@@ -21,6 +22,15 @@ from sweep.solve.on_kernels import solve_awards, solve_in_turn, solve_kernel, so
 
 def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
     """The optimal schedule of these months."""
+    if method.solver == "kernel" and len(scenario.fleet) > 1:
+        runs = [run_foresight(replace(scenario, fleet=(each,)), method, months) for each in scenario.fleet]
+        infeasible = {month: reason for run in runs for month, reason in run.infeasible.items()}
+        return Run(
+            np.vstack([run.stored_kwh for run in runs]),
+            np.sum([run.gap for run in runs], axis=0),
+            infeasible,
+            {},
+        )
     edges = window_edges(scenario, months)
     if method.solver == "kernel" and not (
         has_terms(scenario) or is_sequential(scenario) or scenario.products

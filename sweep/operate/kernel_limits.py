@@ -49,6 +49,22 @@ def beyond_kernels(scenario: Scenario) -> str | None:
     return _intervals_beyond_kernels(scenario.connection)
 
 
+def kinds_are_independent(scenario: Scenario) -> bool:
+    """Whether each kind of a portfolio does best on its own: all that they can draw has one price in a step."""
+    connection, rates = scenario.connection, scenario.connection.rates
+    tied = rates.demand or rates.energy_tiers or rates.minimum_bill is not None or rates.settles_yearly
+    shared = rates.limits_power_factor or rates.has_rules or connection.has_backup or scenario.products
+    if tied or shared or scenario.operation.control != "foresight":
+        return False
+    lowest_kw = connection.net_kw - sum(storage.discharge_kw for storage in scenario.fleet)
+    highest_kw = connection.net_kw + sum(storage.charge_kw for storage in scenario.fleet)
+    one_price = (rates.buy == rates.sell) | (lowest_kw >= 0) | (highest_kw <= 0)
+    unlimited = -rates.export_limit_kw <= lowest_kw.min() and highest_kw.max() <= min(
+        rates.import_limit_kw, rates.surcharge_above_kw
+    )
+    return bool(one_price.all() and unlimited and rates.unserved_rate == np.inf)
+
+
 def _awards_beyond_kernels(scenario: Scenario, products: Products) -> str | None:
     rates = scenario.connection.rates
     beside = {

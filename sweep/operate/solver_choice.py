@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.model.errors import InputError
 from sweep.model.scenario import Connection, Scenario, per_connection
-from sweep.operate.kernel_limits import beyond_kernels, sees_years
+from sweep.operate.kernel_limits import beyond_kernels, kinds_are_independent, sees_years
 from sweep.operate.mpc.plans import averaged_edges
 from sweep.solve.ancillary.offers import forces_spill
 from sweep.solve.ancillary.window import EXACT_STEPS
@@ -38,6 +38,8 @@ def choose_method(scenario: Scenario) -> Method:
         return Method("stochastic", "it acts on the expected worth of stored energy, which needs no solver")
     if asked == "highs":
         return Method("highs", "the study asks for it")
+    if len(scenario.fleet) > 1 and asked != "threshold" and kinds_are_independent(scenario):
+        return Method("kernel", "the kinds of battery do not affect each other")
     obstacle = beyond_kernels(scenario) or (_beyond_thresholds(scenario) if asked == "threshold" else None)
     if obstacle and asked != "auto":
         raise InputError(f'solver = "{asked}" cannot solve this, because {obstacle}. Use solver = "auto".')

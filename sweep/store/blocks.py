@@ -9,6 +9,7 @@ never changes again, so the checksum holds wherever a later write is cut off. A 
 import gzip
 import json
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +34,8 @@ class Block:
     status: NDArray[np.int8]  # scenarios by months
     reasons: dict[int, str]  # by position in the flattened status
     damaged: bool = False  # whether the store claims cells that did not pass their check
-    cut_off: bool = False  # whether its record has cells that `status` lacks
+    recorded: bool = False  # whether it has a record
+    cut_off: bool = False  # whether `status` lacks its chunk, or cells that the record has
 
     @classmethod
     def pending(cls, layout: Layout, number: int) -> "Block":
@@ -54,7 +56,7 @@ class Block:
 
     def checksum(self) -> int:
         present = self.has_values
-        return zlib.crc32((self.values if present.all() else self.values[:, present]).tobytes())
+        return zlib.crc32(self.values.data if present.all() else self.values[:, present].tobytes())
 
 
 class _Damaged(Exception):
@@ -81,14 +83,23 @@ def write_status(files: Files, layout: Layout, block: Block, folder: str = "") -
     files.put(f"{folder}status/{key}", _encode(block.status, layout, Status.PENDING))
 
 
+def write_pending(files: Files, layout: Layout, numbers: Iterable[int], folder: str = "") -> None:
+    """Give untouched blocks their chunk of `status`, which can have no fill value: xarray would mask it."""
+    chunk = _encode(np.zeros(0, STATUS_TYPE), layout, Status.PENDING)
+    files.each(lambda number: files.put(f"{folder}status/{layout.key(number)}", chunk), numbers)
+
+
 def read_block(files: Files, layout: Layout, number: int) -> Block:
     """A block as far as it can be trusted. A damaged one is all pending."""
     block, key = Block.pending(layout, number), layout.key(number)
     status = files.get(f"status/{key}")
     record = files.get(f"{RECORDS}/{key}")
     if status is None and record is None:
+        block.cut_off = True
         return block
     try:
+        if record is None and not _decode(status, layout, block.status).any():
+            return block
         digits, checksum, block.reasons = _parse(record)
         if len(digits) != block.status.size:  # left from before an extension
             raise _Damaged
@@ -103,7 +114,7 @@ def read_block(files: Files, layout: Layout, number: int) -> Block:
         block = Block.pending(layout, number)
         block.damaged = True
         return block
-    block.cut_off = not np.array_equal(claimed, block.status)
+    block.recorded, block.cut_off = True, not np.array_equal(claimed, block.status)
     block.forget(claimed != block.status)
     block.values[:, ~block.has_values] = np.nan
     return block
@@ -128,6 +139,8 @@ def _parse(content: bytes | None) -> tuple[str, int, dict[int, str]]:
 
 def _encode(cells: np.ndarray, layout: Layout, fill: Any) -> bytes:
     """A chunk has its full size even at the edge of an array, where the block fills only its start."""
+    if cells.size == layout.chunk_cells:
+        return CODEC.encode(np.ascontiguousarray(cells))
     chunk = np.full(layout.chunk_cells, fill, cells.dtype)
     chunk[: cells.size] = cells.ravel()
     return CODEC.encode(chunk)

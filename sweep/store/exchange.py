@@ -10,10 +10,10 @@ from contextlib import suppress
 from typing import Any
 
 from sweep.model.errors import InputError
-from sweep.store.blocks import RECORDS, Block, write_block
+from sweep.store.blocks import RECORDS, Block, write_block, write_pending
 from sweep.store.files import OWN, Files
 from sweep.store.layout import FORMAT
-from sweep.store.manifest import Manifest
+from sweep.store.manifest import SERIES, Manifest
 
 _STAGING, _JOURNAL = f"{OWN}/next", f"{OWN}/journal.json"
 # Without these no reader opens the dataset, so they go first and come back last.
@@ -57,12 +57,15 @@ def refuse_foreign(files: Files) -> None:
 
 def replace_content(files: Files, manifest: Manifest, blocks: Iterable[Block] = ()) -> None:
     """Make the store hold this study, with these blocks and otherwise pending cells."""
-    content = manifest.files()
+    content = manifest.files() | {SERIES: manifest.packed_series()}
     try:
         files.put(f"{OWN}/.zgroup", content[".zgroup"])  # so that Zarr takes the folder for a group
         files.each(lambda key: files.put(f"{_STAGING}/{key}", content[key]), content)
+        untouched = set(range(manifest.layout.blocks))
         for block in blocks:
             write_block(files, manifest.layout, block, f"{_STAGING}/")
+            untouched.remove(block.number)
+        write_pending(files, manifest.layout, sorted(untouched), f"{_STAGING}/")
     except BaseException:
         with suppress(InputError):
             files.remove(_STAGING)
@@ -92,6 +95,8 @@ def settle(files: Files) -> None:
 def refresh(files: Files, manifest: Manifest) -> None:
     """Rewrite whatever differs from the manifest outside the cells, which mends any damage there."""
     content = manifest.files()
+    if not manifest.has_series(files.get(SERIES)):
+        content[SERIES] = manifest.packed_series()
     for key, stored in zip(content, files.each(files.get, content), strict=True):
         if stored != content[key]:
             files.put(key, content[key])

@@ -1,12 +1,14 @@
 """The files of one store, on a disk or on object storage. Each is replaced whole or not at all."""
 
+import errno
 import os
 import shutil
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
@@ -21,6 +23,7 @@ Location = str | os.PathLike[str]
 OWN = "_sweep"  # the folder of everything that is not an array
 _PARTIAL = f"{OWN}/partial"
 _REQUESTS = 10
+PATIENCE_SECONDS = 10.0
 
 
 class Files:
@@ -50,7 +53,11 @@ class Files:
     def get(self, key: str) -> bytes | None:
         """A file's content; None where there is no such file."""
         with self.explained("read"), suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return self.fs.cat_file(self.path(key))
+            return (
+                _patiently(self.fs.cat_file, self.path(key))
+                if self.local
+                else self.fs.cat_file(self.path(key))
+            )
         return None
 
     def put(self, key: str, content: bytes) -> None:
@@ -60,10 +67,12 @@ class Files:
                 return
             partial = Path(self.path(_PARTIAL))
             try:
-                partial.write_bytes(content)
+                _patiently(partial.write_bytes, content)
                 self._rename(_PARTIAL, key)
-            finally:
-                partial.unlink(missing_ok=True)
+            except BaseException:
+                with suppress(OSError):
+                    partial.unlink()
+                raise
 
     def move(self, key: str, to: str) -> None:
         """Give a file's content to another key. On object storage the old key stays until it is removed."""
@@ -77,12 +86,11 @@ class Files:
         """Delete a file, or a folder with all that it holds."""
         with self._changing(), suppress(FileNotFoundError):
             if not self.local:
-                if found := self.fs.find(self.path(key)):
-                    self.fs.rm(found)
+                self.each(self.fs.rm_file, self.fs.find(self.path(key)))  # `rm` would take [1] as a pattern
             elif (path := Path(self.path(key))).is_symlink() or path.is_file():
-                path.unlink()
+                _patiently(path.unlink)
             else:
-                shutil.rmtree(path)
+                _patiently(shutil.rmtree, path)
 
     def each(self, action: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Act on several files, in any order. Object storage is slow to answer, so there they overlap."""
@@ -133,4 +141,17 @@ class Files:
     def _rename(self, key: str, to: str) -> None:
         target = Path(self.path(to))
         target.parent.mkdir(parents=True, exist_ok=True)
-        Path(self.path(key)).replace(target)
+        _patiently(Path(self.path(key)).replace, target)
+
+
+def _patiently(action: Callable[..., R], *arguments: Any) -> R:
+    """Windows refuses a file for as long as a virus scanner, an indexer or a reader has it open."""
+    deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.002
+    while True:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            busy = isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ENOTEMPTY)
+            if not busy or time.monotonic() > deadline:
+                raise
+        time.sleep(pause := min(2 * pause, 0.25))

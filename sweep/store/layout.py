@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +20,7 @@ from sweep.study.study import Study
 FORMAT = 1
 CODEC = Zstd(level=1, checksum=True)
 VALUE_TYPE, STATUS_TYPE = np.dtype("<f8"), np.dtype("i1")
+_UNFIT = re.compile(r'[\x00-\x1f\x7f<>:"/\\|?*]|[. ]$')
 BLOCK_CELLS = 65_536  # half a megabyte a chunk, and at most 370 blocks for a million scenario-years
 
 
@@ -82,10 +85,13 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
     money, known = currency_unit(study), facts(study)
     appraisal = {"sweep_terms": " ".join(name for name in known if name in TERMS)}
     appraisal["sweep_finance"] = json.dumps(study.document["finance"]) if "finance" in study.document else ""
+    names = stored_names(study.axes)
+    appraisal["sweep_names"] = json.dumps({stored: axis for axis, stored in names.items()}) if names else ""
     attributes = attributes | {key: text for key, text in appraisal.items() if text}
     group = zarr.open_group(made, mode="w", zarr_format=2, attributes=attributes)
 
     def add(name: str, dims: tuple[str, ...], unit: str, meaning: str, more: Any = (), **array: Any) -> None:
+        name, dims = names.get(name, name), tuple(names.get(dim, dim) for dim in dims)
         described = {"_ARRAY_DIMENSIONS": dims, "units": unit.replace("money", money), "long_name": meaning}
         floats = (array["data"].dtype if "data" in array else array["dtype"]).kind == "f"
         group.create_array(
@@ -117,7 +123,34 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
     flags = {"flag_values": list(map(int, codes)), "flag_meanings": " ".join(s.name.lower() for s in codes)}
     add("status", dims, "1", "What became of the scenario-month", linked | flags, dtype=STATUS_TYPE, **cells)
     zarr.consolidate_metadata(made, zarr_format=2)
-    return {key: content.to_bytes() for key, content in made.items()}
+    return {key: _portable(key, content.to_bytes()) for key, content in made.items()}
+
+
+def stored_names(axes: Iterable[str]) -> dict[str, str]:
+    """The axes whose names cannot be those of a folder on every disk, each with one that can."""
+    names: dict[str, str] = {}
+    taken = set()
+    for axis in axes:
+        name = _UNFIT.sub(_escaped, axis)
+        while name.casefold() in taken:  # as on a disk that ignores case
+            name += "_"
+        taken.add(name.casefold())
+        names |= {axis: name} if name != axis else {}
+    return names
+
+
+def _escaped(found: re.Match[str]) -> str:
+    return "".join(f"%{byte:02X}" for byte in found[0].encode())
+
+
+def _portable(key: str, content: bytes) -> bytes:
+    """Some readers refuse numcodecs' key `checksum`, and none needs it: each frame says if it has one."""
+    if not key.endswith((".zarray", ".zmetadata")):
+        return content
+    described = json.loads(
+        content, object_hook=lambda each: {k: v for k, v in each.items() if k != "checksum"}
+    )
+    return json.dumps(described, indent=1).encode()
 
 
 def _cost_unit(currencies: np.ndarray) -> str:

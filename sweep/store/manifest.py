@@ -6,8 +6,10 @@ import io
 import json
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 from zipfile import BadZipFile
 
 import numpy as np
@@ -20,6 +22,9 @@ from sweep.store.redact import without_remarks, without_secrets
 from sweep.study.study import Study
 
 MANIFEST, SERIES = f"{OWN}/study.json.gz", f"{OWN}/series.npz"
+_COMPRESSED_BYTES = 20_000_000
+_UNREADABLE = (OSError, EOFError, ValueError, KeyError, BadZipFile, zlib.error, NotImplementedError)
+_digests: WeakKeyDictionary[Series, str] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -28,17 +33,13 @@ class Manifest:
 
     study: Study
     layout: Layout
-    versions: tuple[str, ...]  # of the package, for each that has computed cells
+    versions: tuple[
+        str, ...
+    ]  # of the package, with the digest of its sources, for each that has run on the store
 
     def files(self) -> dict[str, bytes]:
-        """The store's files while every cell is pending."""
-        study, columns = self.study, io.BytesIO()
-        arrays: dict[str, Any] = {
-            f"{number}.{column}": values
-            for number, series in enumerate(study.series.values())
-            for column, values in series.columns.items()
-        }
-        np.savez_compressed(columns, **arrays)
+        """The store's files apart from its cells and its series."""
+        study = self.study
         described = {
             "document": study.document,
             "series": {key: _described(series) for key, series in study.series.items()},
@@ -50,8 +51,30 @@ class Manifest:
         }
         attributes = {"sweep_format": FORMAT, "sweep_study": identity(study)}
         attributes |= {key: study.document[key] for key in ("start", "end")}
-        own = {MANIFEST: gzip.compress(json.dumps(described).encode(), mtime=0), SERIES: columns.getvalue()}
+        own = {MANIFEST: gzip.compress(json.dumps(described).encode(), mtime=0)}
         return own | template(study, self.layout, attributes)
+
+    def packed_series(self) -> bytes:
+        """An npz file. A large one is not compressed, which would take longer than many a run."""
+        packed, arrays = io.BytesIO(), self._arrays()
+        large = sum(values.nbytes for values in arrays.values()) > _COMPRESSED_BYTES
+        (np.savez if large else np.savez_compressed)(packed, **arrays)
+        return packed.getvalue()
+
+    def has_series(self, packed: bytes | None) -> bool:
+        """Whether a stored npz file is whole and holds these series."""
+        arrays = self._arrays()
+        with suppress(*_UNREADABLE), np.load(io.BytesIO(packed or b""), allow_pickle=False) as stored:
+            same = (np.array_equal(stored[name], values, equal_nan=True) for name, values in arrays.items())
+            return list(stored) == list(arrays) and all(same)
+        return False
+
+    def _arrays(self) -> dict[str, Any]:
+        return {
+            f"{number}.{column}": values
+            for number, series in enumerate(self.study.series.values())
+            for column, values in series.columns.items()
+        }
 
 
 def identity(study: Study) -> str:
@@ -89,7 +112,7 @@ def _read_series(files: Files, described: Mapping[str, Any]) -> dict[str, Series
                 given = {name: value for name, value in kept.items() if name != "sha256"}
                 columns = {column: arrays[f"{number}.{column}"] for column in kept["columns"]}
                 series[key] = replace(Series(**given), columns=columns, filled=tuple(kept["filled"]))
-    except (OSError, EOFError, ValueError, KeyError, BadZipFile, zlib.error):
+    except _UNREADABLE:
         raise _damaged(files, SERIES) from None
     return series
 
@@ -101,11 +124,14 @@ def _described(series: Series) -> dict[str, Any]:
 
 
 def _digest(series: Series) -> str:
-    clock = f"{series.start_s} {series.step_minutes} {series.timezone} {series.currency}"
-    digest = hashlib.sha256(clock.encode())
-    for column in sorted(series.columns):
-        digest.update(column.encode() + np.asarray(series.columns[column], "<f8").tobytes())
-    return digest.hexdigest()
+    if series not in _digests:
+        clock = f"{series.start_s} {series.step_minutes} {series.timezone} {series.currency}"
+        digest = hashlib.sha256(clock.encode())
+        for column in sorted(series.columns):
+            digest.update(column.encode())
+            digest.update(np.ascontiguousarray(series.columns[column], "<f8").data)
+        _digests[series] = digest.hexdigest()
+    return _digests[series]
 
 
 def _damaged(files: Files, key: str) -> InputError:

@@ -1,6 +1,7 @@
 """Open a store's results as an xarray dataset, or rebuild its study."""
 
 import asyncio
+import json
 from typing import Any
 
 import dask.array
@@ -28,6 +29,7 @@ def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
     identity = require_store(files)["sweep_study"]
     with files.explained("read"):
         results = xr.open_zarr(_Pinned(files, identity), consolidated=True, zarr_format=2)
+        results = results.rename(json.loads(results.attrs.get("sweep_names", "{}")))
         results = results.assign_coords(
             {name: each.variable.compute() for name, each in results.coords.items()}
         )

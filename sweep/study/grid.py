@@ -1,6 +1,5 @@
 """The [grid] table: which settings are fixed, and which are axes."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import product
@@ -18,6 +17,7 @@ from sweep.study.named_tables import KINDS
 
 COUNT = "count_"
 LONGEST_AXIS = 100_000
+_LARGEST = 10**15
 _DISCRETE = (
     "block_hours",
     "contract_kva",
@@ -79,8 +79,10 @@ def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
     grid = {key: _values(key, entries[key]) for key in keys}
     for key in grid:
         for count in values_of(grid, key) if key.startswith(COUNT) else ():
-            if type(count) is not int or count < 0:
-                raise InputError(f"{place_of(key)} has {count!r}; a count is a whole number from 0 up.")
+            if type(count) is not int or not 0 <= count <= _LARGEST:
+                raise InputError(
+                    f"{place_of(key)} has {count!r}; a count is a whole number from 0 up to {_LARGEST:.0e}."
+                )
     return grid
 
 
@@ -177,7 +179,7 @@ def _values(key: str, value: Any) -> Any:
     if not values:
         raise InputError(f"{place} is an empty list. Give it a value, or remove it.")
     for item in values:
-        if not isinstance(item, str | int | float) or (isinstance(item, float) and not math.isfinite(item)):
+        if not isinstance(item, str | int | float) or (not isinstance(item, str) and not abs(item) < 1e300):
             raise InputError(f"{place} has {item!r}; the grid takes only finite numbers, names and words.")
     if repeated := [item for item, times in Counter(values).items() if times > 1]:
         raise InputError(f"{place} has {repeated[0]!r} more than once. Keep one.")

@@ -33,6 +33,7 @@ from sweep.study.spans import OWN, SHARED, Dates, settle_spans
 from sweep.study.study import Study
 
 MOST_SCENARIOS = 50_000_000
+_FIRST_YEAR, _LAST_YEAR = 1900, 2200
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -170,6 +171,10 @@ def _moment(written: Mapping[str, Any], key: str) -> datetime | None:
         moment = None
     if moment is None or moment.tzinfo or moment.second or moment.microsecond:
         raise InputError(f"{key} is {written[key]!r}; write a local date, such as {key} = 2025-01-01.")
+    if not _FIRST_YEAR <= moment.year <= _LAST_YEAR:
+        raise InputError(
+            f"{key} is {written[key]}; give a date from {_FIRST_YEAR} to {_LAST_YEAR}, or remove {key}."
+        )
     return moment
 
 

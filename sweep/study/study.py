@@ -1,6 +1,7 @@
 """A validated study: its grid of scenarios, each of which is built when it is asked for."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cached_property, lru_cache
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.model.ageing import NO_CHEMISTRY, Chemistry
-from sweep.model.arrays import Floats
+from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Battery, Storage
 from sweep.model.errors import InputError
 from sweep.model.forecast_inputs import Outlook
@@ -36,6 +37,12 @@ Point = Mapping[str, Any]
 _Key = tuple[tuple[str, Any], ...]
 
 CONNECTION_KINDS = ("market", "site", "tariff", "solar")
+_OWNERS = {
+    "site": "site",
+    "outage": "site",
+    "site_plan": "site",
+    "solar": "solar",
+}  # other series are markets'
 
 
 class Study:
@@ -182,6 +189,27 @@ class Study:
             index, position = divmod(index, len(values))
             point[key] = values[position]
         return point
+
+    def inputs_of(self, indices: Ints) -> tuple[str, ...]:
+        """The keys of the series that the scenarios with these numbers read."""
+        places = dict(zip(self.axes, np.unravel_index(indices, self.shape) if self.axes else (), strict=True))
+        return tuple(
+            key
+            for kind in ("market", "site", "solar")
+            if kind in self.grid
+            for place in np.unique(places.get(kind, 0)).tolist()
+            for key in self._inputs[kind, grid.values_of(self.grid, kind)[place]]
+        )
+
+    @cached_property
+    def _inputs(self) -> dict[tuple[str, str], list[str]]:
+        found = defaultdict(list)
+        for key in self.series:
+            prefix, _, name = key.partition("/")
+            found[
+                _OWNERS.get(prefix, "market"), name.rpartition("/")[0] if prefix == "ancillary" else name
+            ].append(key)
+        return found
 
     def scenario(self, index: int) -> Scenario:
         """The scenario with this number."""

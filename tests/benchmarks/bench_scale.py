@@ -114,7 +114,7 @@ def peak_mb(process):
     )
 
 
-def instant_answer(job, batch):
+def instant_answer(job, batch, *series):
     """Stands in for the solver: noise, which compresses worse than outcomes do, at a given pace."""
     job, units = pickle.loads(job), pickle.loads(batch).units
     cells = int((units[:, 2] - units[:, 1]).sum())
@@ -132,7 +132,7 @@ def intake_per_second(source, pace):
     with tempfile.TemporaryDirectory() as folder, locked(files := Files(folder), print):
         layout = prepare(files, study, False, print)
         backlog = survey(files, layout, Summary(study, layout), False, print)
-        job = Job(study, layout.outcomes, None)
+        job = Job(study.document, layout.outcomes, None)
         job.pace = pace
         with (
             connected(None, 2, False) as client,
@@ -140,7 +140,7 @@ def intake_per_second(source, pace):
             patch("sweep.engine.worker.work", instant_answer),
         ):
             began = time.perf_counter()
-            Driver(client, job, backlog, display, 60).drive(lambda: False)
+            Driver(client, study, job, backlog, display, 60).drive(lambda: False)
             return study.size / (time.perf_counter() - began)
 
 

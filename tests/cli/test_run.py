@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from sweep.cli import main
-from sweep.engine.messages import Batch
+from sweep.engine.messages import Order
 from sweep.engine.worker import _Lost
 from tests.engine.support import reported_cells
 
@@ -60,7 +60,7 @@ def test_a_failed_cell_gives_exit_status_1_and_its_reason(sweep_command, monkeyp
 
 
 def crashing(solver, request, seconds=None):
-    if isinstance(request, Batch):
+    if isinstance(request, Order):
         raise _Lost("signal 11")
 
 

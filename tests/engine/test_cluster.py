@@ -18,6 +18,7 @@ from sweep.model.outcomes import Status
 from sweep.store.blocks import read_block
 from sweep.store.files import Files
 from sweep.store.layout import Layout
+from sweep.store.twins import Twins
 from sweep.study.load import load_study
 from tests.engine.support import contents, finished_cells, started, study, wait_until
 
@@ -106,8 +107,8 @@ def test_only_a_unit_that_is_blamed_again_alone_fails(store):
     loaded = load_study(study())
     files, layout = Files(store), Layout.of(loaded)
     (store / "_sweep").mkdir(parents=True)
-    backlog = Backlog(files, layout, [0], layout.cells, print)
-    driver = Driver(None, Job(loaded, layout.outcomes, None), backlog, None, 1)
+    backlog = Backlog(files, layout, [0], layout.cells, print, Twins(loaded), [], 0)
+    driver = Driver(None, loaded, Job(loaded.document, layout.outcomes, None), backlog, None, 1)
     assert driver._blame(backlog.take(1)) == []
     singles = list(iter(lambda: backlog.take(1), None))
     assert [single.units.tolist() for single in singles] == [[[0, 0, 3]], [[1, 0, 3]], [[2, 0, 3]]]

@@ -55,7 +55,7 @@ def study(battery=None, grid=None, **tables):
     ],
 )
 def test_nothing_is_solved_and_the_store_is_as_if_fresh(run, store, fresh, changed):
-    assert run(study()) == 8
+    assert run(study()) == 4
     assert run(changed) == 0
     assert contents(store) == fresh(changed)
 
@@ -69,7 +69,7 @@ def test_a_life_that_sets_the_cycle_limit_is_part_of_the_schedule(run):
 
 def test_ageing_that_is_new_gets_its_solves_without_overwrite(run, store, fresh):
     run(study({"chemistry": "none"}))
-    assert run(study()) == 8 and contents(store) == fresh(study())
+    assert run(study()) == 4 and contents(store) == fresh(study())
 
 
 def test_other_solar_output_is_a_conflict(run):

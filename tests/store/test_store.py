@@ -165,7 +165,7 @@ def test_overwriting_leaves_nothing_of_the_old_study_and_keeps_the_users_files(r
 
 def test_another_version_is_named_at_every_run(run, monkeypatch, capsys):
     with monkeypatch.context() as patch:
-        patch.setattr("sweep.engine.prepare.version", lambda: "0.0.1")
+        patch.setattr("sweep.engine.prepare.build", lambda: "0.0.1")
         run(study())
     for _ in range(2):
         run(study(end="2025-05-01"))

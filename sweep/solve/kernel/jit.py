@@ -6,6 +6,7 @@ into it. So the cache's folder is named after the sources of all kernels togethe
 
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,6 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 from sweep.solve.kernel.parts import PartCompiler, once_for_constants
 
@@ -41,11 +43,28 @@ def summing(function: F) -> F:
     return _cached(_njit(fastmath={"reassoc", "nsz", "nnan"}, **_OPTIONS)(function))
 
 
+class _MendingCache(FunctionCache):
+    """A file that a full disk or a power cut has emptied is compiled again."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling raises almost any type
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(*arguments)
+
+
 def _cached(compiled: Any) -> Any:
     if not _config.DISABLE_JIT and (folder := cache_folder()):
         configured, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
         try:
             compiled.enable_caching()
+            compiled._cache = _MendingCache(compiled.py_func)
         finally:
             _config.CACHE_DIR = configured
     return compiled
