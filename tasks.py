@@ -83,8 +83,9 @@ def lowest(*arguments: str) -> None:
     ]
     bounds = (each.partition(">=") for each in needs if ">=" in each)
     pins = (f"{name.partition('[')[0]}=={version.partition(',')[0]}" for name, _, version in bounds)
+    helps = "boto3<1.42", "botocore<1.42"  # s3fs needs an old botocore, which pip would take an hour to find
     (ROOT / ".venv-lowest").mkdir(exist_ok=True)
-    (ROOT / ".venv-lowest" / "pins.txt").write_text("\n".join(pins), "utf-8")
+    (ROOT / ".venv-lowest" / "pins.txt").write_text("\n".join((*pins, *helps)), "utf-8")
     python = installed(folder=".venv-lowest", constraints=".venv-lowest/pins.txt")
     call(python, "-m", "tests.compile_kernels")
     # Old releases warn of what their own newer dependencies are about to remove.

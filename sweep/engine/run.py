@@ -144,7 +144,8 @@ def _compute(study: Study, backlog: Backlog, options: Options, display: Display)
     workers = min(workers, backlog.cells)
     if options.client is None and (possible := possible_workers(workers)) < workers:
         display.tell(
-            f"note: the limit on open files leaves room for {possible} workers. Raise it with ulimit -n."
+            f"note: the limit on open files leaves room for {possible} of {workers} workers. Raise it with "
+            "ulimit -n."
         )
         workers = possible
     with connected(options.client, workers, options.dashboard) as client:

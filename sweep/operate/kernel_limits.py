@@ -50,7 +50,7 @@ def beyond_kernels(scenario: Scenario) -> str | None:
 
 
 def kinds_are_independent(scenario: Scenario) -> bool:
-    """Whether each kind of a portfolio does best on its own: all that they can draw has one price in a step."""
+    """Whether each kind of a portfolio does best on its own: in each step, all power has one price."""
     connection, rates = scenario.connection, scenario.connection.rates
     tied = rates.demand or rates.energy_tiers or rates.minimum_bill is not None or rates.settles_yearly
     shared = rates.limits_power_factor or rates.has_rules or connection.has_backup or scenario.products

@@ -26,6 +26,7 @@ from sweep.engine.messages import Answer, Job
 from sweep.engine.prepare import prepare, survey
 from sweep.engine.progress import Display
 from sweep.store.files import Files
+from sweep.store.layout import BLOCK_CELLS
 from sweep.store.lock import locked
 from sweep.store.summary import Summary
 from sweep.study.load import load_study
@@ -41,6 +42,9 @@ b.Backlog.accept = lambda self, answer: (seconds.append(answer.seconds), accept(
 atexit.register(lambda: pathlib.Path("solving").write_text(str(sum(seconds))))
 sweep.cli.main()
 """
+
+
+NOISE = np.random.default_rng(0).random((60, BLOCK_CELLS))
 
 
 class Figures(NamedTuple):
@@ -75,11 +79,12 @@ def toml(value):
     return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
 
 
-def measure(study, workers):
+def measure(study, workers, store=None):
     with tempfile.TemporaryDirectory() as name:
-        folder, store = Path(name), Path(name) / "study.zarr"
+        folder, store = Path(name), store or Path(name) / "study.zarr"
         (folder / "study.toml").write_text("\n".join(f"{key} = {toml(each)}" for key, each in study.items()))
         command = [sys.executable, "-c", COMMAND, "run", "study.toml", "--quiet", "--workers", str(workers)]
+        command += ["--out", str(store)]
         env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
         before, began, first, peaks = os.times(), time.perf_counter(), np.inf, {}
         with subprocess.Popen(command, cwd=folder, env=env) as running:
@@ -97,7 +102,7 @@ def measure(study, workers):
         sizes = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
         solving, memory = (
             float((folder / "solving").read_text()),
-            (peaks.pop(driver.pid), max(peaks.values())),
+            (peaks.pop(driver.pid), max(peaks.values(), default=0)),
         )
     return Figures(
         load_study(study).size, seconds, cpu, own, solving, first, *memory, len(sizes), sum(sizes) / 1e6
@@ -118,7 +123,7 @@ def instant_answer(job, batch, *series):
     """Stands in for the solver: noise, which compresses worse than outcomes do, at a given pace."""
     job, units = pickle.loads(job), pickle.loads(batch).units
     cells = int((units[:, 2] - units[:, 1]).sum())
-    values = np.random.default_rng(0).random((len(job.outcomes), cells))
+    values = NOISE[: len(job.outcomes), :cells]
     return [Answer(units, values, np.ones(cells, np.int8), {}, units[:0], units[:0], len(units) * job.pace)]
 
 
@@ -185,7 +190,7 @@ def main(largest=1_000_000):
         (
             f"Times faster than HiGHS at {small.scenarios:,}, CPU of all processes",
             f"{faster:,.0f}",
-            "700 or more",
+            "1,200 or more",
         ),
         ("Largest process in that run, MB", f"{max(small.driver_mb, small.solver_mb):,.0f}", "under 1,000"),
         (f"Driver at {large.scenarios:,}, MB", f"{large.driver_mb:,.0f}", "under 1,000"),
@@ -204,7 +209,7 @@ def main(largest=1_000_000):
             "",
         ),
         ("Scenarios a second that the driver takes in", f"{intake:,.0f}", ""),
-        ("Cores at which the driver becomes the limit", f"{intake * pace:,.0f}", ""),
+        ("Cores at which the driver becomes the limit", f"{intake * pace:,.0f}", "100"),
     ]
     show("Scale", ("Figure", "Measured", "Target"), rows)
 

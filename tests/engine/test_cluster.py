@@ -1,5 +1,6 @@
 """A scheduler and workers that are started apart, speak TLS, and see neither the inputs nor the store."""
 
+import inspect
 import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -8,7 +9,7 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Security
+from distributed import Client, Security
 
 import sweep
 from sweep.engine.backlog import Backlog
@@ -119,3 +120,8 @@ def test_only_a_unit_that_is_blamed_again_alone_fails(store):
         Status.FAILED,
         Status.PENDING,
     ]
+
+
+def test_dask_still_reconnects_by_the_method_that_we_replace():
+    assert inspect.iscoroutinefunction(Client._reconnect)
+    assert "self._reconnect()" in inspect.getsource(Client._handle_report)

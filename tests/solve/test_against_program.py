@@ -9,6 +9,7 @@ from sweep.account.accountant import account, optimised_cost
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import operate
+from sweep.operate.solver_choice import choose_method
 from tests.builders import outcome, random_scenario
 from tests.random_tariffs import ON_KERNELS
 
@@ -121,3 +122,30 @@ def test_kernels_and_program_break_ties_alike(terms):
             np.testing.assert_allclose(
                 outcome(ours, name), outcome(theirs, name), atol=2e-4, err_msg=f"{name} {seed}"
             )
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["", "negative", "negative friction", "wear_price", "feed_in friction", "premium", "limits", "surcharge"],
+)
+def test_kinds_that_do_not_affect_each_other_are_solved_apart(terms):
+    apart = 0
+    for seed in range(8):
+        one, other = (random_scenario(seed + each, set(terms.split())) for each in (0, 100))
+        rates, load_kw = one.connection.rates, one.connection.load_kw + 50 * (seed % 2)
+        if seed % 2:  # a site so large that the batteries reach neither export nor a limit
+            rates = replace(
+                rates,
+                import_limit_kw=rates.import_limit_kw + 99,
+                surcharge_above_kw=rates.surcharge_above_kw + 99,
+            )
+        both = replace(
+            one,
+            fleet=one.fleet + other.fleet,
+            connection=replace(one.connection, load_kw=load_kw, rates=rates),
+        )
+        if choose_method(both).solver == "kernel":
+            (status, cost, _), expected = solved(both, "auto"), solved(both, "highs")
+            assert status == expected[0] and cost == pytest.approx(expected[1], abs=1e-6, nan_ok=True), seed
+            apart += 1
+    assert 4 <= apart < 8 + (terms.split()[:1] in ([], ["negative"], ["wear_price"]))

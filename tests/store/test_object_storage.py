@@ -42,14 +42,16 @@ def bucket(tmp_path_factory):
         for name, value in settings.items():
             patch.setenv(name, value)
         patch.setitem(fsspec.config.conf, "s3", {"endpoint_url": endpoint})
-        s3fs.S3FileSystem().mkdir("bucket")
+        s3fs.S3FileSystem().makedirs(
+            "bucket", exist_ok=True
+        )  # the mock keeps it if the module is set up again
         yield "s3://bucket"
     s3fs.S3FileSystem.clear_instance_cache()
     server.stop()
 
 
 def test_a_store_on_s3_is_run_extended_and_read_like_one_on_disk(bucket, run, fresh, store, capsys):
-    url, grown = f"{bucket}/runs/a.zarr", study(friction=[0.7, 0.8, 0.9, 1])
+    url, grown = f"{bucket}/runs/run[1].zarr", study(friction=[0.7, 0.8, 0.9, 1])
     assert run(study(), url) == 9
     assert run(grown, url) == 3
     stored = contents(url)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from highspy import HighsBasis
 
 from sweep.model.arrays import Floats, Ints
 from sweep.model.errors import InputError
@@ -100,6 +101,7 @@ class _Stretch:
         self.counts = cp.Variable(len(most), bounds=[np.zeros(len(most)), np.array(most)])
         self.statement = Statement(task, np.zeros(task.size, dtype=bool), counts=self.counts)
         self.compiled = compile_program(self.statement.program, self.statement.cost)
+        self._basis: HighsBasis | None = None
 
     def relax(self, counts: Ints) -> tuple[float, Floats, bool]:
         """The relaxation's cost at these counts, its slope in each, and whether it is the true bill."""
@@ -107,7 +109,10 @@ class _Stretch:
         low, high = compiled.low.copy(), compiled.high.copy()
         low[columns] = high[columns] = counts
         solver = Solver(compiled._replace(whole=compiled.whole[:0], low=low, high=high))
+        if self._basis:  # only bounds have changed, so it is still dual feasible
+            solver.start_from(self._basis)
         solver.minimise(self.scenario.operation.solver_seconds)
+        self._basis = solver.basis
         exact = not (len(compiled.whole) or self.statement.faults().any())
         return float(self.statement.cost.value), solver.slopes(columns), exact
 

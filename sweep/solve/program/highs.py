@@ -26,6 +26,8 @@ OPTIONS = {
     "mip_rel_gap": TOLERANCE,
     "mip_abs_gap": 1e-7,
 }
+# On chains of steps, Devex weights take a few more iterations than the steepest edge, at half the cost each.
+LINEAR_OPTIONS = {"simplex_dual_edge_weight_strategy": 1, "simplex_update_limit": 1000}
 
 # A further objective: results of `Program.variable`, each with the weight of its sum.
 Aim = Sequence[tuple[cp.Expression, float]]
@@ -51,7 +53,8 @@ class Solver:
         self._best = np.zeros(len(self._low))
         self._seconds = FINISHING_SECONDS
         self._highs = highspy.Highs()
-        for name, value in (OPTIONS | {"presolve": "choose" if presolve else "off"}).items():
+        own = {"presolve": "choose" if presolve else "off"} | ({} if len(self._whole) else LINEAR_OPTIONS)
+        for name, value in (OPTIONS | own).items():
             self._highs.setOptionValue(name, value)
         self._load()
 

@@ -29,8 +29,9 @@ from sweep.solve.program.task import Task
 SPREAD = 4.0  # a class holds the fleets whose power is within this factor of its middle, either way
 STAND_IN_HOURS = 2.0
 SMALLEST_SHARE = 0.01  # of a stand-in's energy; the tolerances would be too coarse for a smaller kind
-# Steps times kinds. Beyond this HiGHS takes most of the time, and a stand-in's wider ranges slow it down.
-MOST_STEPS = 2500
+# Steps times kinds. A longer portfolio would not stay in memory for a year. One battery is seldom solved
+# here twice, so from a shorter length the stand-in's own solve does not pay.
+MOST_STEPS, MOST_STEPS_ALONE = 12_000, 2500
 MOST_BYTES = 200e6  # of all that a process keeps
 
 
@@ -49,7 +50,8 @@ _lock = Lock()
 
 def solve_shared(task: Task) -> Floats | None:
     """The optimal schedule with its ties broken, or None where the task needs a program of its own."""
-    if task.size * len(task.scenario.fleet) > MOST_STEPS or not _can_share(task):
+    kinds = len(task.scenario.fleet)
+    if task.size * kinds > (MOST_STEPS if kinds > 1 else MOST_STEPS_ALONE) or not _can_share(task):
         return None
     middle_kw = _middle_kw(task)
     strongest = _stand_in(task, SPREAD * middle_kw)

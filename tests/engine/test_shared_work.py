@@ -1,0 +1,71 @@
+"""What scenarios have in common is solved once, and a solver gets only what it reads."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.engine import worker
+from sweep.operate import evaluate as evaluating
+from sweep.operate.shared_schedules import sharing_schedules
+from sweep.study.load import load_study
+from tests.builders import random_scenario
+from tests.engine.support import study
+
+
+def test_scenarios_that_differ_only_in_costs_are_solved_once_across_blocks(run, store, probe, tmp_path):
+    frictions = [0.5, 0.6, 0.7, 0.8, 0.9]
+    costly = study(
+        cost_per_kwh=[100, 200, 300], c_rate=[0.5, 1], calendar_life_years=[10, 20], friction=frictions
+    )
+    probe.inject({"0.7": "raise"})
+    assert run(costly) == 2 * 4 * 3
+    failed = sweep.open_results(store, reasons=True).sel(friction=0.7)
+    assert (failed.reason == "ZeroDivisionError: injected").all()
+    probe.inject({})
+    assert run(costly, retry_failed=True) == 2 * 3
+    run(study(c_rate=[0.5, 1], friction=frictions), tmp_path / "plain.zarr")
+    results, plain = sweep.open_results(store), sweep.open_results(tmp_path / "plain.zarr")
+    for name in plain.data_vars:
+        np.testing.assert_array_equal(
+            results[name], plain[name].reset_coords(drop=True).broadcast_like(results[name])
+        )
+
+
+def test_a_life_that_sets_the_cycle_budget_is_no_mere_cost(run):
+    assert run(study(friction=1, cycle_budget="life", cycle_life=3000, calendar_life_years=[10, 20])) == 6
+
+
+@pytest.mark.parametrize(
+    ("terms", "solves"), [("negative", 1), ("demand feed_in", 1), ("penalty", 2), ("wear", 2)]
+)
+def test_a_converter_that_limits_nothing_changes_no_bit_of_the_schedule(terms, solves, monkeypatch):
+    calls, solve = [], evaluating.run_foresight
+    monkeypatch.setattr(evaluating, "run_foresight", lambda *given: calls.append(1) or solve(*given))
+    for seed in range(10):
+        small = random_scenario(seed, set(terms.split()))
+        large = replace(
+            small, fleet=(small.fleet[0]._replace(converter_kva=2 * small.fleet[0].converter_kva),)
+        )
+        alone = evaluating.evaluate(large)
+        calls.clear()
+        with sharing_schedules():
+            evaluating.evaluate(small)
+            np.testing.assert_array_equal(evaluating.evaluate(large).values, alone.values)
+        assert len(calls) == solves
+
+
+def test_a_solver_is_sent_each_series_of_its_batch_once_and_no_other(run, monkeypatch):
+    orders, ask = [], worker._Solver.ask
+    monkeypatch.setattr(worker._Solver, "ask", lambda *given: orders.append(given[1]) or ask(*given))
+    markets = ["synthetic-wind", "synthetic-solar"]
+    source = study(market=markets, c_rate=[0.5, 1], friction=[0.5, 0.6, 0.7, 0.8, 0.9, 1])
+    assert run(source) == 72
+    assert [key for order in orders[1:] for key in order.series] == [f"market/{name}" for name in markets]
+    assert all(len(order.batch.inputs) == 1 for order in orders[1:])
+    both = load_study(
+        study(market=markets, site="synthetic-office", tariff="synthetic-commercial")
+        | {"tariff": {"synthetic-commercial": {"buy": "market"}}}
+    )
+    assert both.inputs_of(np.array([4])) == ("market/synthetic-solar", "site/synthetic-office")
