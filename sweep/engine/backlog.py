@@ -6,43 +6,56 @@ Only the blocks that are being worked on are in memory, so the grid is never exp
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sweep.engine.messages import TASK_SECONDS, Answer, Batch
+from sweep.engine.messages import BLOCK_TASKS, TASK_SECONDS, Answer, Batch
 from sweep.model.arrays import Flags, Ints
-from sweep.store.blocks import Block, read_block, write_block
+from sweep.model.outcomes import Status
+from sweep.store.blocks import Block, read_block, unpacked, write_block, write_packed
 from sweep.store.files import Files
 from sweep.store.layout import Layout
+from sweep.store.summary import SUMMARISED
 from sweep.store.twins import Twins
 
 SAVE_SECONDS = 1.0
+MANY_THREADS = 8  # from which the driver leaves the packing of blocks to the solvers
 _FIRST_UNITS = 16
 
 
-class Backlog:
-    """`blocks` are those with cells to solve, `cells` in all. Each goes to `on_complete` when done.
+@dataclass
+class Work:
+    """What a store lacks."""
 
-    `with_twins` are those with pending cells that are copied once these are solved, `copies` in all.
-    """
+    twins: Twins
+    cells: int = 0  # that are to be solved
+    copies: int = 0  # the cells that are copied from their twins after that
+    unsolved: list[int] = field(default_factory=list)  # the blocks with cells to solve
+    untouched: set[int] = field(default_factory=set)  # those of them that have no other cells
+    with_twins: list[int] = field(default_factory=list)  # the blocks with cells to copy
+
+    def add(self, block: Block) -> bool:
+        """Take in a block's pending cells, and return whether it has any."""
+        pending, to_solve = int((block.status == Status.PENDING).sum()), int(self.twins.to_solve(block).sum())
+        self.cells, self.copies = self.cells + to_solve, self.copies + pending - to_solve
+        self.unsolved += [block.number] * bool(to_solve)
+        self.untouched |= {block.number} if to_solve == block.status.size else set()
+        self.with_twins += [block.number] * (pending > to_solve)
+        return pending > 0
+
+
+class Backlog:
+    """Each block goes to `on_complete` when it is done."""
 
     def __init__(
-        self,
-        files: Files,
-        layout: Layout,
-        blocks: Iterable[int],
-        cells: int,
-        on_complete: Callable[[Block], None],
-        twins: Twins,
-        with_twins: list[int],
-        copies: int,
+        self, files: Files, layout: Layout, work: Work, on_complete: Callable[[Block], None]
     ) -> None:
-        self.files, self.layout, self.on_complete = files, layout, on_complete
-        self.cells, self.copies, self.computed = cells, copies, 0
-        self._twins, self._with_twins = twins, with_twins
+        self.files, self.layout, self.on_complete, self._work = files, layout, on_complete, work
+        self.cells, self.copies, self.computed = work.cells, work.copies, 0
         self._left: dict[int, int] = {}  # by open block, its cells that are still to be solved
-        self._unopened = deque(blocks)
+        self._unopened = deque(work.unsolved)
         self._open: dict[int, Block] = {}
         self._changed: set[int] = set()
         self._queue: deque[Ints] = deque()
@@ -54,15 +67,18 @@ class Backlog:
         """The next batch for a cluster of so many threads; None while nothing is left to hand out."""
         if self._singles:
             return Batch(self._singles.popleft())
-        if not self._queue and self._unopened:
-            block = read_block(self.files, self.layout, self._unopened.popleft())
-            self._open[block.number] = block
-            self._left[block.number] = int((pending := self._twins.to_solve(block)).sum())
-            self._queue.append(units_of(pending, block.scenarios.start))
-        if not self._queue:
-            return None
         # Towards the end batches shrink, so that all threads finish together.
         share = (self.cells - self.computed) / self.layout.months / threads
+        if not self._queue and self._unopened:
+            number = self._unopened.popleft()
+            scenarios = self.layout.scenarios(number)
+            quick = len(scenarios) <= min(BLOCK_TASKS * self._units_per_task, share / 2)
+            if quick and threads >= MANY_THREADS and number in self._work.untouched:
+                everything = np.ones((len(scenarios), self.layout.months), bool)
+                return Batch(units_of(everything, scenarios.start), block=number)
+            self._queue.append(units_of(self._work.twins.to_solve(self._opened(number)), scenarios.start))
+        if not self._queue:
+            return None
         count = math.ceil(min(self._units_per_task, share))
         units = self._queue.popleft()
         if len(units) > count:
@@ -84,7 +100,12 @@ class Backlog:
             measured = len(answer.done) * TASK_SECONDS / answer.seconds
             self._units_per_task = min(measured, 8 * self._units_per_task)
         number = int(np.searchsorted(self.layout.starts, answer.done[0, 0], side="right")) - 1
-        block, (scenarios, first, stop) = self._open[number], answer.done.T
+        if answer.packed:
+            write_packed(self.files, self.layout, number, answer.packed)
+            self.computed += len(answer.status)
+            self.on_complete(unpacked(self.layout, number, answer.packed, SUMMARISED))
+            return
+        block, (scenarios, first, stop) = self._opened(number), answer.done.T
         starts = (scenarios - block.scenarios.start) * self.layout.months + first
         lengths = stop - first
         cells = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
@@ -103,7 +124,7 @@ class Backlog:
 
     def copy_twins(self) -> None:
         """Complete the store, once everything is solved."""
-        for block in self._twins.copy(self.files, self.layout, self._with_twins):
+        for block in self._work.twins.copy(self.files, self.layout, self._work.with_twins):
             self.on_complete(block)
 
     def save(self, *, now: bool = False) -> None:
@@ -114,6 +135,12 @@ class Backlog:
                 self._write(number)
             # Slow storage is written less often, so that it takes at most a tenth of the driver's time.
             self._next_save = began + max(SAVE_SECONDS, 10 * (time.monotonic() - began))
+
+    def _opened(self, number: int) -> Block:
+        if number not in self._open:
+            block = self._open[number] = read_block(self.files, self.layout, number)
+            self._left[number] = int(self._work.twins.to_solve(block).sum())
+        return self._open[number]
 
     def _write(self, number: int) -> None:
         write_block(self.files, self.layout, self._open[number])

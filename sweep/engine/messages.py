@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from sweep.model.arrays import Floats, Ints
 from sweep.model.outcomes import Status
 from sweep.model.version import build
+from sweep.store.blocks import Packed
+from sweep.store.layout import Layout
 
 TASK_SECONDS = 1.0
+BLOCK_TASKS = 5  # a batch may take so many times as long if that makes it a whole block
 
 # A solver's words while it works. Time between PAUSE or COMPILING and RESUME is no scenario's.
 PAUSE, COMPILING, RESUME = "pause", "compiling", "resume"
@@ -20,11 +23,10 @@ PAUSE, COMPILING, RESUME = "pause", "compiling", "resume"
 class Job:
     """What all tasks of a run share."""
 
-    def __init__(
-        self, document: Mapping[str, Any], outcomes: tuple[str, ...], time_limit: float | None
-    ) -> None:
+    def __init__(self, document: Mapping[str, Any], layout: Layout, time_limit: float | None) -> None:
         self.name, self.build = f"sweep-{uuid.uuid4().hex}", build()
-        self.document, self.outcomes, self.time_limit = document, outcomes, time_limit
+        self.document, self.layout, self.time_limit = document, layout, time_limit
+        self.outcomes = layout.outcomes
 
 
 class Batch(NamedTuple):
@@ -33,6 +35,12 @@ class Batch(NamedTuple):
     units: Ints
     slow_seconds: float = np.inf  # a unit that is expected to take longer is handed back to be spread
     inputs: tuple[str, ...] = ()  # the keys of the series that its scenarios read
+    block: int | None = None  # the number of the block that it is all of, which its solver then packs
+
+    @property
+    def most_seconds(self) -> float:
+        """After which its solver begins no further unit."""
+        return 2 * TASK_SECONDS * (1 if self.block is None else BLOCK_TASKS)
 
 
 class Order(NamedTuple):
@@ -52,6 +60,7 @@ class Answer(NamedTuple):
     slow: Ints  # cut into single months where these are independent
     left: Ints  # not begun, since the task's time was up
     seconds: float
+    packed: Packed | None = None  # a whole block, in place of `values`
 
     @classmethod
     def failed(cls, units: Ints, outcomes: int, reason: str) -> "Answer":

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sweep.engine.backlog import Backlog
+from sweep.engine.backlog import Backlog, Work
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.model.version import build
@@ -62,7 +62,7 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
 
 def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, tell: Tell) -> Backlog:
     """Check every block. Complete ones go to the summary, and the others make the backlog."""
-    unfinished, with_twins, cells, copies, damaged, twins = [], [], 0, 0, 0, Twins(summary.study)
+    work, damaged = Work(Twins(summary.study)), 0
     for number in range(layout.blocks):
         block = read_block(files, layout, number)
         retried = (block.status == Status.FAILED) & retry_failed
@@ -74,14 +74,10 @@ def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, t
         elif block.cut_off or retried.any():
             block.forget(retried)
             write_status(files, layout, block)
-        pending, to_solve = int((block.status == Status.PENDING).sum()), int(twins.to_solve(block).sum())
-        unfinished += [number] * bool(to_solve)
-        with_twins += [number] * (pending > to_solve)
-        cells, copies = cells + to_solve, copies + pending - to_solve
-        if not pending:
+        if not work.add(block):
             summary.add(block)
     if damaged:
         tell(
             f"note: {damaged:,} of {layout.blocks:,} blocks of the store were damaged and are computed again."
         )
-    return Backlog(files, layout, unfinished, cells, summary.add, twins, with_twins, copies)
+    return Backlog(files, layout, work, summary.add)

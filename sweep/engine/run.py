@@ -139,7 +139,7 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
 def _compute(study: Study, backlog: Backlog, options: Options, display: Display) -> list[int]:
     """Work off the backlog. Returns the signals that asked for a stop."""
     layout = backlog.layout
-    job = Job(study.document, layout.outcomes, options.time_limit)
+    job = Job(study.document, layout, options.time_limit)
     workers = options.workers or suitable_workers(estimate(study).cpu_seconds * backlog.cells / layout.cells)
     workers = min(workers, backlog.cells)
     if options.client is None and (possible := possible_workers(workers)) < workers:

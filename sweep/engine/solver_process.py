@@ -25,7 +25,6 @@ from sweep.engine.messages import (
     COMPILING,
     PAUSE,
     RESUME,
-    TASK_SECONDS,
     Answer,
     Batch,
     Job,
@@ -39,6 +38,8 @@ from sweep.operate.evaluate import failed_cells, joined_cells
 from sweep.operate.shared_schedules import sharing_schedules
 from sweep.operate.solve_time import seconds_per_month
 from sweep.solve.kernel.jit import cache_folder
+from sweep.store.blocks import Block, packed
+from sweep.store.layout import Layout
 from sweep.study.cells import cells_of, own_months
 from sweep.study.study import Study
 
@@ -116,8 +117,9 @@ def _pause_for_imports(line: Line) -> None:
     builtins.__import__ = pausing
 
 
-def solve(study: Study, outcomes: tuple[str, ...], batch: Batch, line: Line) -> Answer:
+def solve(study: Study, layout: Layout, batch: Batch, line: Line) -> Answer:
     """Work through a batch until it ends or its time is up."""
+    outcomes = layout.outcomes
     began, found, done, slow, reached = line.clock(), [], [], [], 0
     for unit in batch.units.tolist():
         reached += 1
@@ -131,14 +133,21 @@ def solve(study: Study, outcomes: tuple[str, ...], batch: Batch, line: Line) -> 
         except Exception as error:
             found.append(failed_cells(len(outcomes), len(months), f"{type(error).__name__}: {error}"))
         done.append(unit)
-        if line.clock() - began > 2 * TASK_SECONDS:
+        if line.clock() - began > batch.most_seconds:
             break
     values, status, reasons = joined_cells(found or [failed_cells(len(outcomes), 0, "")])
     values[np.isnan(values)] = (
         np.nan
     )  # one NaN for all, so that a store's bytes do not depend on their origin
     left = batch.units[reached:]
-    return Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
+    answer = Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
+    if batch.block is None or len(done) < len(batch.units):
+        return answer
+    shape = len(done), layout.months
+    block = Block(
+        batch.block, layout.scenarios(batch.block), values.reshape(-1, *shape), status.reshape(shape), reasons
+    )
+    return answer._replace(values=values[:, :0], packed=packed(layout, block))
 
 
 def _pieces_if_slow(study: Study, scenario: Scenario, months: range, slow_seconds: float) -> list[range]:
@@ -176,12 +185,12 @@ def serve(source: BinaryIO, output: BinaryIO) -> None:
                 line.send(OtherBuild(own_build))
             elif isinstance(request, Job):
                 series: dict[str, Series] = {}
-                study, outcomes = Study(request.document, series), request.outcomes
+                study, layout = Study(request.document, series), request.layout
                 line.send(None)
             else:
                 for key in series.keys() - request.batch.inputs:
                     del series[key]
                 series.update({key: pickle.loads(each) for key, each in request.series.items()})
                 with sharing_schedules(any(axis.startswith("converter_") for axis in study.axes)):
-                    line.send(solve(study, outcomes, request.batch, line))
+                    line.send(solve(study, layout, request.batch, line))
     os._exit(0)

@@ -147,10 +147,10 @@ def work(pickled_job: bytes, pickled_batch: bytes, *pickled_series: bytes) -> li
     if len(batch.units) == 1:
         return [_alone(job, order)]
     with suppress(_Lost):
-        return [_ask(job, order, job.time_limit and job.time_limit + 2 * TASK_SECONDS)]
+        return [_ask(job, order, job.time_limit and job.time_limit + batch.most_seconds)]
     answers, seconds = [], 0.0
     for position, unit in enumerate(batch.units[:, None]):
-        answers.append(_alone(job, order._replace(batch=batch._replace(units=unit))))
+        answers.append(_alone(job, order._replace(batch=batch._replace(units=unit, block=None))))
         seconds += answers[-1].seconds
         if seconds > 2 * TASK_SECONDS or Status.FAILED in answers[-1].status:
             answers[-1] = answers[-1]._replace(left=batch.units[position + 1 :])

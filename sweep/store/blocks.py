@@ -11,7 +11,7 @@ import json
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,24 +63,54 @@ class _Damaged(Exception):
     """A file of the block is missing or cannot be decoded."""
 
 
-def write_block(files: Files, layout: Layout, block: Block, folder: str = "") -> None:
-    """Write a block into the store, or into a folder of it that is laid out the same."""
-    key = layout.key(block.number)
-    rows = dict(zip(layout.outcomes, block.values, strict=True))
-    files.each(lambda name: files.put(f"{folder}{name}/{key}", _encode(rows[name], layout, np.nan)), rows)
-    write_status(files, layout, block, folder)
+class Packed(NamedTuple):
+    """A block as the contents of its files."""
+
+    outcomes: dict[str, bytes]
+    record: bytes
+    status: bytes
 
 
-def write_status(files: Files, layout: Layout, block: Block, folder: str = "") -> None:
-    """Write the record and the status alone. Cells are taken back this way, before their outcomes change."""
-    key = layout.key(block.number)
+def packed(layout: Layout, block: Block, with_outcomes: bool = True) -> Packed:
+    """Whoever holds a block can do this for the one that writes."""
+    rows = zip(layout.outcomes, block.values, strict=True) if with_outcomes else ()
     cells_by_reason: dict[str, list[int]] = {}
     for cell, reason in sorted(block.reasons.items()):
         cells_by_reason.setdefault(reason, []).append(cell)
     digits = (block.status + ord("0")).tobytes().decode()
     record = {"status": digits, "crc32": block.checksum(), "reasons": cells_by_reason}
-    files.put(f"{folder}{RECORDS}/{key}", gzip.compress(json.dumps(record).encode(), 1, mtime=0))
-    files.put(f"{folder}status/{key}", _encode(block.status, layout, Status.PENDING))
+    return Packed(
+        {name: _encode(values, layout, np.nan) for name, values in rows},
+        gzip.compress(json.dumps(record).encode(), 1, mtime=0),
+        _encode(block.status, layout, Status.PENDING),
+    )
+
+
+def unpacked(layout: Layout, number: int, contents: Packed, names: Iterable[str]) -> Block:
+    """The block with only these of its outcomes; the others are 0."""
+    scenarios = layout.scenarios(number)
+    values = np.zeros((len(layout.outcomes), len(scenarios), layout.months), VALUE_TYPE)
+    for name in contents.outcomes.keys() & names:
+        values[layout.outcomes.index(name)] = _decode(contents.outcomes[name], layout, values[0])
+    status = _decode(contents.status, layout, np.empty(values.shape[1:], STATUS_TYPE))
+    return Block(number, scenarios, values, status, _parse(contents.record)[2])
+
+
+def write_packed(files: Files, layout: Layout, number: int, contents: Packed, folder: str = "") -> None:
+    """Write a block into the store, or into a folder of it that is laid out the same."""
+    key = layout.key(number)
+    files.each(lambda name: files.put(f"{folder}{name}/{key}", contents.outcomes[name]), contents.outcomes)
+    files.put(f"{folder}{RECORDS}/{key}", contents.record)
+    files.put(f"{folder}status/{key}", contents.status)
+
+
+def write_block(files: Files, layout: Layout, block: Block, folder: str = "") -> None:
+    write_packed(files, layout, block.number, packed(layout, block), folder)
+
+
+def write_status(files: Files, layout: Layout, block: Block) -> None:
+    """Write the record and the status alone. Cells are taken back this way, before their outcomes change."""
+    write_packed(files, layout, block.number, packed(layout, block, with_outcomes=False))
 
 
 def write_pending(files: Files, layout: Layout, numbers: Iterable[int], folder: str = "") -> None:

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import zarr
 from numcodecs import Zstd
 
 from sweep.model.outcomes import FACTS, TERMS, Status, outcomes_among
@@ -81,6 +80,8 @@ class Layout:
 
 def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[str, bytes]:
     """The files of the study's dataset with every cell pending."""
+    import zarr  # which a solver process has no need of
+
     made: dict[str, Any] = {}
     money, known = currency_unit(study), facts(study)
     appraisal = {"sweep_terms": " ".join(name for name in known if name in TERMS)}

@@ -20,6 +20,7 @@ from sweep.study.grid import values_of
 from sweep.study.ratings import facts
 from sweep.study.study import Study
 
+SUMMARISED = ("gain", "cycles", "tuned_friction")  # the outcomes that a summary reads
 _BEST, _REASONS_SHOWN, _REASONS_KEPT = 5, 3, 1000
 _NAMES = [each.name.lower() + " their market's dates" * (each == Status.OUTSIDE) for each in Status]
 

@@ -5,6 +5,7 @@ python -m tests.benchmarks.bench_scale [SCENARIOS]
 SCENARIOS is the size of the largest run, a million unless given; the other runs take a tenth and a twentieth.
 """
 
+import io
 import json
 import os
 import pickle
@@ -20,13 +21,14 @@ from unittest.mock import patch
 import numpy as np
 import psutil
 
+from sweep.engine.backlog import MANY_THREADS, units_of
 from sweep.engine.cluster import connected
 from sweep.engine.driver import Driver
-from sweep.engine.messages import Answer, Job
+from sweep.engine.messages import Batch, Job
 from sweep.engine.prepare import prepare, survey
 from sweep.engine.progress import Display
+from sweep.engine.solver_process import Line, solve
 from sweep.store.files import Files
-from sweep.store.layout import BLOCK_CELLS
 from sweep.store.lock import locked
 from sweep.store.summary import Summary
 from sweep.study.load import load_study
@@ -42,9 +44,6 @@ b.Backlog.accept = lambda self, answer: (seconds.append(answer.seconds), accept(
 atexit.register(lambda: pathlib.Path("solving").write_text(str(sum(seconds))))
 sweep.cli.main()
 """
-
-
-NOISE = np.random.default_rng(0).random((60, BLOCK_CELLS))
 
 
 class Figures(NamedTuple):
@@ -119,12 +118,23 @@ def peak_mb(process):
     )
 
 
-def instant_answer(job, batch, *series):
-    """Stands in for the solver: noise, which compresses worse than outcomes do, at a given pace."""
-    job, units = pickle.loads(job), pickle.loads(batch).units
-    cells = int((units[:, 2] - units[:, 1]).sum())
-    values = NOISE[: len(job.outcomes), :cells]
-    return [Answer(units, values, np.ones(cells, np.int8), {}, units[:0], units[:0], len(units) * job.pace)]
+def instant_solver(study, layout, pace):
+    """Stands in for the solvers: the first block's true outcomes for every scenario, at a given pace."""
+    units = units_of(np.ones((len(layout.scenarios(0)), layout.months), bool), 0)
+    with patch("sweep.engine.messages.TASK_SECONDS", np.inf):
+        plain, whole = (
+            solve(study, layout, Batch(units, block=each), Line(io.BytesIO())) for each in (None, 0)
+        )
+
+    def work(job, batch, *series):
+        batch = pickle.loads(batch)
+        cells, seconds = len(batch.units) * layout.months, len(batch.units) * pace
+        if batch.block is not None and len(batch.units) == len(units):
+            return [whole._replace(done=batch.units, seconds=seconds)]
+        own = {"values": plain.values[:, :cells], "status": plain.status[:cells]}
+        return [plain._replace(done=batch.units, seconds=seconds, **own)]
+
+    return work
 
 
 def intake_per_second(source, pace):
@@ -137,12 +147,12 @@ def intake_per_second(source, pace):
     with tempfile.TemporaryDirectory() as folder, locked(files := Files(folder), print):
         layout = prepare(files, study, False, print)
         backlog = survey(files, layout, Summary(study, layout), False, print)
-        job = Job(study.document, layout.outcomes, None)
-        job.pace = pace
+        job = Job(study.document, layout, None)
         with (
-            connected(None, 2, False) as client,
+            patch("sweep.engine.cluster.start_solvers"),
+            connected(None, MANY_THREADS, False) as client,
             display.progress(backlog.cells),
-            patch("sweep.engine.worker.work", instant_answer),
+            patch("sweep.engine.worker.work", instant_solver(study, layout, pace)),
         ):
             began = time.perf_counter()
             Driver(client, study, job, backlog, display, 60).drive(lambda: False)
@@ -183,7 +193,7 @@ def main(largest=1_000_000):
 
     slow, pace = measure(slow_study(), 2), large.solving_seconds / large.scenarios
     slow_alone = measure(slow_study(), 1)
-    intake = intake_per_second(hourly_study(largest / 5), pace)
+    intake = intake_per_second(hourly_study(2 * largest), pace)
     faster = highs_seconds_per_year() * small.scenarios / small.cpu_seconds
     growth = large.seconds / large.scenarios / (tenth.seconds / tenth.scenarios)
     rows = [

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, Security
 
 import sweep
-from sweep.engine.backlog import Backlog
+from sweep.engine.backlog import Backlog, Work
 from sweep.engine.driver import Driver
 from sweep.engine.messages import Job
 from sweep.model.outcomes import Status
@@ -108,8 +108,8 @@ def test_only_a_unit_that_is_blamed_again_alone_fails(store):
     loaded = load_study(study())
     files, layout = Files(store), Layout.of(loaded)
     (store / "_sweep").mkdir(parents=True)
-    backlog = Backlog(files, layout, [0], layout.cells, print, Twins(loaded), [], 0)
-    driver = Driver(None, loaded, Job(loaded.document, layout.outcomes, None), backlog, None, 1)
+    backlog = Backlog(files, layout, Work(Twins(loaded), layout.cells, unsolved=[0]), print)
+    driver = Driver(None, loaded, Job(loaded.document, layout, None), backlog, None, 1)
     assert driver._blame(backlog.take(1)) == []
     singles = list(iter(lambda: backlog.take(1), None))
     assert [single.units.tolist() for single in singles] == [[[0, 0, 3]], [[1, 0, 3]], [[2, 0, 3]]]

@@ -44,7 +44,8 @@ def test_a_failing_scenario_keeps_its_reason_and_can_be_retried(run, fresh, stor
 )
 def test_a_crash_or_a_hang_costs_only_its_scenario(run, store, probe, monkeypatch, fault, options, reason):
     monkeypatch.setattr("sweep.engine.worker.ATTEMPTS", 1)
-    monkeypatch.setattr("sweep.engine.worker.TASK_SECONDS", 0.2)
+    for module in ("worker", "messages"):
+        monkeypatch.setattr(f"sweep.engine.{module}.TASK_SECONDS", 0.2)
     probe.inject({"0.7": fault})
     run(study(friction=[0.6, 0.7, 0.8, 0.9, 1]), **options)
     results = sweep.open_results(store, reasons=True).load()

@@ -7,11 +7,12 @@ import pytest
 
 import sweep
 from sweep.engine import worker
+from sweep.engine.backlog import Backlog
 from sweep.operate import evaluate as evaluating
 from sweep.operate.shared_schedules import sharing_schedules
 from sweep.study.load import load_study
 from tests.builders import random_scenario
-from tests.engine.support import study
+from tests.engine.support import contents, study
 
 
 def test_scenarios_that_differ_only_in_costs_are_solved_once_across_blocks(run, store, probe, tmp_path):
@@ -69,3 +70,33 @@ def test_a_solver_is_sent_each_series_of_its_batch_once_and_no_other(run, monkey
         | {"tariff": {"synthetic-commercial": {"buy": "market"}}}
     )
     assert both.inputs_of(np.array([4])) == ("market/synthetic-solar", "site/synthetic-office")
+
+
+@pytest.mark.parametrize("fault", [None, "raise", "crash"])
+def test_blocks_that_solvers_pack_give_the_same_store_and_summary(
+    run, store, probe, monkeypatch, tmp_path, capsys, fault
+):
+    source, answers, accept = (
+        study(c_rate=[0.5, 1, 2, 3, 4], friction=[n / 10 for n in range(4, 11)]),
+        [],
+        Backlog.accept,
+    )
+    if fault != "crash":
+        probe.inject({"0.7": fault})
+    run(source, tmp_path / "plain.zarr")
+    plain = capsys.readouterr().out.splitlines()[2:-1]
+    monkeypatch.setattr("sweep.engine.backlog.MANY_THREADS", 1)
+    monkeypatch.setattr(Backlog, "accept", lambda *given: answers.append(given[1]) or accept(*given))
+    if fault == "crash":  # once, within the first block
+        ask, lost = worker._ask, [worker._Lost("signal 9")]
+
+        def losing(*given):
+            if lost:
+                raise lost.pop()
+            return ask(*given)
+
+        monkeypatch.setattr(worker, "_ask", losing)
+    run(source)
+    assert 0 < sum(bool(each.packed) for each in answers) < len(answers)
+    assert contents(store) == contents(tmp_path / "plain.zarr")
+    assert capsys.readouterr().out.splitlines()[2:-1] == plain
