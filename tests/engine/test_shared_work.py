@@ -97,6 +97,6 @@ def test_blocks_that_solvers_pack_give_the_same_store_and_summary(
 
         monkeypatch.setattr(worker, "_ask", losing)
     run(source)
-    assert 0 < sum(bool(each.packed) for each in answers) < len(answers)
+    assert any(each.packed for each in answers) and (fault != "crash" or not answers[0].packed)
     assert contents(store) == contents(tmp_path / "plain.zarr")
     assert capsys.readouterr().out.splitlines()[2:-1] == plain
