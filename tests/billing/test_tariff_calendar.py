@@ -1,3 +1,6 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 
@@ -46,7 +49,7 @@ def meets(times, moment, text, holidays):
 def test_periods_agree_with_a_reading_of_each_step(zone):
     rng = np.random.default_rng(len(zone))
     timeline, holidays = span("2023-12-20", "2024-12-31", 30, zone), ["01-01", "02-29", "08-17", "12-25"]
-    moments = timeline.instants.to_pydatetime()
+    moments = np.array([datetime.fromtimestamp(each, ZoneInfo(zone)) for each in timeline.seconds.tolist()])
     for _ in range(12):
         period = [random_times(rng) for _ in range(rng.integers(1, 3))]
         steps = rng.choice(timeline.steps, 1500)

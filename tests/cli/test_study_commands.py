@@ -56,7 +56,7 @@ def test_check_says_what_would_run_and_on_which_solver(tmp_path):
         "2025-03-01 to 2026-01-01",
         "market.synthetic-wind: 2024-01-01 to 2026-01-01, 60 min, America/Chicago, USD",
         "kernel, because the kernels can state every term (with count_home-10kwh = 0)",
-        "highs, because several kinds of battery share the meter",
+        "kernel, because the kinds of battery do not affect each other",
         "Estimate: about",
     ):
         assert expected in shown

@@ -48,7 +48,7 @@ def attempt(context, source, store, seconds=None, changes=0):
 def main(count=300, seed=0):
     context = get_context("spawn" if sys.platform == "win32" else "forkserver")
     if sys.platform != "win32":
-        context.set_forkserver_preload(["tests.engine.random_kills"])
+        context.set_forkserver_preload(["sweep.engine.run", "zarr"])
     seeded, kills, compared = random.Random(seed), Counter(), 0
     with tempfile.TemporaryDirectory() as name:
         expected = []

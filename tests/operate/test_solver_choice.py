@@ -16,7 +16,8 @@ DEMAND = [(1, True)]
     ("storage", "operation", "keys", "solver", "reason"),
     [
         (None, {}, {"demand": DEMAND, "lagging_ratio": 0.5}, "kernel", "every term"),
-        ([battery(), battery()], {}, {}, "highs", "several kinds"),
+        ([battery(), battery()], {}, {"demand": DEMAND}, "highs", "several kinds"),
+        ([battery(), battery()], {}, {}, "kernel", "do not affect each other"),
         (None, {}, {"energy_tiers": TIERS}, "kernel", "every term"),
         (None, {}, {"energy_tiers": (replace(TIERS[0], prorated=True),)}, "highs", "prorated"),
         (None, {"objective": "demand"}, {"energy_tiers": TIERS}, "kernel", "every term"),

@@ -65,9 +65,9 @@ def test_periods_across_a_clock_change(write, layout, season, minutes):
 def test_times_across_the_header(write, first, spelling, skipped):
     load = around(ZONE, "spring", 30)["price"]
     times = pd.date_range("2024", periods=49, freq="30min")
-    table = load.groupby([load.index.date, load.index.time]).first().unstack().astype(object).fillna(skipped)
+    table = load.groupby([load.index.date, load.index.time]).first().unstack()
     table.columns = times[first : first + 48].strftime(spelling)
-    lines = table.assign(Total=1).to_csv(index_label="Date").splitlines()
+    lines = table.assign(Total=1).to_csv(index_label="Date", na_rep=skipped).splitlines()
     site = read_site(write(lines), timezone=ZONE, **({} if "kW" in spelling else {"unit": "kW"}))
     assert_same(site["load_kw"], load)
     assert "not read: 'Total'" in site.attrs["notes"][0]
