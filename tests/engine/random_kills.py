@@ -19,7 +19,7 @@ from sweep.engine import backlog
 from sweep.engine.run import Options, execute
 from sweep.store import layout
 from sweep.store.files import Files
-from tests.engine.support import SMALL_BLOCK_CELLS, contents, finished_cells, study
+from tests.engine.support import SMALL_BLOCK_CELLS, contents, study
 
 FIRST = study(c_rate=[0.5, 1], cost_per_kwh=[200, 300], friction=[0.6, 0.8, 1])
 GROWN = study(end="2025-05-01", c_rate=[0.25, 0.5, 1], cost_per_kwh=[200, 300], friction=[0.6, 0.7, 0.8, 1])
@@ -56,7 +56,7 @@ def main(count=300, seed=0):
             began = time.monotonic()
             attempt(context, source, fresh := Path(name, f"fresh-{number}"))
             expected.append(contents(fresh))
-        seconds, changes = time.monotonic() - began, 3 * len(expected[1])
+        seconds = time.monotonic() - began
         while kills.total() < count:
             store = Path(name, f"store-{kills.total()}-{compared}")
             for source, whole, kind in zip((FIRST, GROWN), expected, ("run", "extend"), strict=True):
@@ -65,12 +65,12 @@ def main(count=300, seed=0):
                     when = (
                         {"seconds": seeded.uniform(0, seconds)}
                         if seeded.random() < 0.3
-                        else {"changes": 1 + int(changes * seeded.random() ** 3)}
+                        else {"changes": seeded.randint(1, len(whole) * (1 if kind == "resume" else 4))}
                     )
                     if not attempt(context, source, store, **when):
                         break
                     kills[kind] += 1
-                    kind = "resume" if finished_cells(store) and kind == "run" else kind
+                    kind = "resume"
                 attempt(context, source, store)
                 assert contents(store) == whole, (
                     f"the store differs after {kills.total()} kills with seed {seed}"
