@@ -38,4 +38,4 @@ def command(
         raise InputError(
             f"{error.filename} cannot be written ({error.strerror}). Choose another path."
         ) from None
-    say(f"Wrote {path}. Edit it, then: sweep check {path} && sweep run {path}")
+    say(f"Wrote {path}. Edit it, then: sweep check {path}; sweep run {path}")
