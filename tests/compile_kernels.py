@@ -1,5 +1,6 @@
 """Compile the kernels on both cores, so that no test process has to: `python -m tests.compile_kernels`."""
 
+import gc
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -51,6 +52,6 @@ def search():
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(2, initializer=gc.set_threshold, initargs=(50_000,)) as pool:
         for job in [pool.submit(each) for each in (with_demand, without_demand, with_products)]:
             job.result()

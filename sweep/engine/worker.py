@@ -30,7 +30,7 @@ ATTEMPTS = 3  # a solver can also be killed from outside, which is no fault of i
 # The pipes leave the standard descriptors before any library loads. One could print on the answers, and on
 # Windows, OpenBLAS hangs as it loads while a thread reads standard input. Ctrl-C is for the driver.
 _START = (
-    "import os, signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "import gc, os, signal; gc.set_threshold(50_000); signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "pipes = open(os.dup(0), 'rb'), open(os.dup(1), 'wb'); "
     "os.dup2(os.open(os.devnull, os.O_RDONLY), 0); os.dup2(2, 1); "
     "import sweep.engine.solver_process as s; s.serve(*pipes)"

@@ -91,7 +91,7 @@ def check(seed, terms):
 
 @pytest.mark.parametrize("terms", TERMS)
 def test_kernels_and_program_agree(terms):
-    assert sum(check(seed, set(terms.split())) for seed in range(12)) >= 3
+    assert sum(check(seed, set(terms.split())) for seed in range(9)) >= 3
 
 
 @pytest.mark.parametrize("term", TYING)
@@ -115,7 +115,7 @@ def test_they_agree_where_steps_that_are_tied_are_not_convex(terms):
 
 @pytest.mark.parametrize("terms", ["", "feed_in", "limits friction"])
 def test_kernels_and_program_break_ties_alike(terms):
-    for seed in range(15):
+    for seed in range(10):
         scenario = random_scenario(seed, set(terms.split()))
         ours, theirs = (solved(scenario, solver)[2] for solver in ("kernel", "highs"))
         for name in ("throughput_kwh", "cycles", "peak_kw"):

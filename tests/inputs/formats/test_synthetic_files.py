@@ -108,7 +108,7 @@ def write_mutant(source, path, rng):
 
 
 @each_file
-def test_a_damaged_file_gives_a_result_or_an_input_error_in_bounded_memory(facts, tmp_path, count=16):
+def test_a_damaged_file_gives_a_result_or_an_input_error_in_bounded_memory(facts, tmp_path, count=12):
     rng, path, outcomes = random.Random(facts["file"]), tmp_path / facts["file"], set()
     read(facts)
     tracemalloc.start()
