@@ -136,9 +136,8 @@ def solve(study: Study, layout: Layout, batch: Batch, line: Line) -> Answer:
         if line.clock() - began > batch.most_seconds:
             break
     values, status, reasons = joined_cells(found or [failed_cells(len(outcomes), 0, "")])
-    values[np.isnan(values)] = (
-        np.nan
-    )  # one NaN for all, so that a store's bytes do not depend on their origin
+    # One NaN for all, so that a store's bytes do not depend on how its NaNs came about.
+    values[np.isnan(values)] = np.nan
     left = batch.units[reached:]
     answer = Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
     if batch.block is None or len(done) < len(batch.units):

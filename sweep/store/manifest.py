@@ -33,9 +33,7 @@ class Manifest:
 
     study: Study
     layout: Layout
-    versions: tuple[
-        str, ...
-    ]  # of the package, with the digest of its sources, for each that has run on the store
+    versions: tuple[str, ...]  # each version of the package that ran on the store, with its source digest
 
     def files(self) -> dict[str, bytes]:
         """The store's files apart from its cells and its series."""
