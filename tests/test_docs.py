@@ -99,3 +99,19 @@ def test_the_readme_lists_every_page():
 def test_the_source_files_that_a_page_names_exist(page):
     named = re.findall(r"`(\w+/[\w/]+\.py)`", page.read_text(encoding="utf-8"))
     assert [name for name in named if not ((ROOT / name).exists() or (ROOT / "sweep" / name).exists())] == []
+
+
+def test_the_readmes_commands_need_no_unix_shell():
+    blocks = [
+        text for language, text in BLOCK.findall(PAGES[0].read_text(encoding="utf-8")) if language == "sh"
+    ]
+    lines = [shlex.split(line, comments=True) for text in blocks for line in text.splitlines()]
+    assert {words[0] for words in lines} <= {"pip", "python", "sweep"}
+    assert not {"&&", "|", ">"} & {word for words in lines for word in words}
+    assert ["python", "tasks.py", "test"] in lines
+
+
+def test_a_documented_scheduler_keeps_its_dashboard_to_its_own_machine():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    commands = re.findall(r"^dask scheduler.*", text, re.MULTILINE)
+    assert commands and all("--dashboard-address 127.0.0.1:" in each for each in commands)

@@ -22,6 +22,7 @@ from sweep.store.twins import Twins
 
 SAVE_SECONDS = 1.0
 MANY_THREADS = 8  # from which the driver leaves the packing of blocks to the solvers
+INPUT_BYTES = 8_000_000  # the most that a batch reads beyond what its first scenario does
 _FIRST_UNITS = 16
 
 
@@ -47,12 +48,18 @@ class Work:
 
 
 class Backlog:
-    """Each block goes to `on_complete` when it is done."""
+    """Each block goes to `on_complete` when it is done. `input_bytes` says how much some scenarios read."""
 
     def __init__(
-        self, files: Files, layout: Layout, work: Work, on_complete: Callable[[Block], None]
+        self,
+        files: Files,
+        layout: Layout,
+        work: Work,
+        on_complete: Callable[[Block], None],
+        input_bytes: Callable[[Ints], int],
     ) -> None:
         self.files, self.layout, self.on_complete, self._work = files, layout, on_complete, work
+        self._input_bytes = input_bytes
         self.cells, self.copies, self.computed = work.cells, work.copies, 0
         self._left: dict[int, int] = {}  # by open block, its cells that are still to be solved
         self._unopened = deque(work.unsolved)
@@ -74,13 +81,16 @@ class Backlog:
             scenarios = self.layout.scenarios(number)
             quick = len(scenarios) <= min(BLOCK_TASKS * self._units_per_task, share / 2)
             if quick and threads >= MANY_THREADS and number in self._work.untouched:
-                everything = np.ones((len(scenarios), self.layout.months), bool)
-                return Batch(units_of(everything, scenarios.start), block=number)
-            self._queue.append(units_of(self._work.twins.to_solve(self._opened(number)), scenarios.start))
+                units = units_of(np.ones((len(scenarios), self.layout.months), bool), scenarios.start)
+                if self._is_light(units):
+                    return Batch(units, block=number)
+            self._queue.append(units_of(self._open_block(number), scenarios.start))
         if not self._queue:
             return None
         count = math.ceil(min(self._units_per_task, share))
         units = self._queue.popleft()
+        while not self._is_light(units[:count]):
+            count = min(count, len(units)) // 2
         if len(units) > count:
             self._queue.appendleft(units[count:])
         return Batch(units[:count], TASK_SECONDS / 2 if share > 2 else TASK_SECONDS / 200)
@@ -105,7 +115,9 @@ class Backlog:
             self.computed += len(answer.status)
             self.on_complete(unpacked(self.layout, number, answer.packed, SUMMARISED))
             return
-        block, (scenarios, first, stop) = self._opened(number), answer.done.T
+        if number not in self._open:  # it was to be packed by its solver
+            self._open_block(number)
+        block, (scenarios, first, stop) = self._open[number], answer.done.T
         starts = (scenarios - block.scenarios.start) * self.layout.months + first
         lengths = stop - first
         cells = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
@@ -122,10 +134,15 @@ class Backlog:
             if block.status.all():
                 self.on_complete(block)
 
-    def copy_twins(self) -> None:
-        """Complete the store, once everything is solved."""
+    def copy_twins(self, stopped: Callable[[], bool]) -> bool:
+        """Complete the store once everything is solved, unless `stopped`. Returns whether it is complete."""
+        if self.computed < self.cells:
+            return False
         for block in self._work.twins.copy(self.files, self.layout, self._work.with_twins):
             self.on_complete(block)
+            if stopped() and block.number != self._work.with_twins[-1]:
+                return False
+        return True
 
     def save(self, *, now: bool = False) -> None:
         """Write the blocks that are partly done: at once, or if that is due."""
@@ -136,11 +153,15 @@ class Backlog:
             # Slow storage is written less often, so that it takes at most a tenth of the driver's time.
             self._next_save = began + max(SAVE_SECONDS, 10 * (time.monotonic() - began))
 
-    def _opened(self, number: int) -> Block:
-        if number not in self._open:
-            block = self._open[number] = read_block(self.files, self.layout, number)
-            self._left[number] = int(self._work.twins.to_solve(block).sum())
-        return self._open[number]
+    def _is_light(self, units: Ints) -> bool:
+        return self._input_bytes(units[:, 0]) <= INPUT_BYTES + self._input_bytes(units[:1, 0])
+
+    def _open_block(self, number: int) -> Flags:
+        """Returns its cells to solve."""
+        self._open[number] = read_block(self.files, self.layout, number)
+        to_solve = self._work.twins.to_solve(self._open[number])
+        self._left[number] = int(to_solve.sum())
+        return to_solve
 
     def _write(self, number: int) -> None:
         write_block(self.files, self.layout, self._open[number])

@@ -136,7 +136,7 @@ class Driver:
         """Dask blames every task of a worker that died, so a unit fails only if it is blamed again alone."""
         if batch.units.tobytes() in self._blamed:
             reason = "the workers that it ran on kept dying"
-            return [Answer.failed(batch.units, len(self.job.outcomes), reason)]
+            return [Answer.failed(batch.units, len(self.job.layout.outcomes), reason)]
         self._blamed.update(unit.tobytes() for unit in batch.units)
         self.backlog.take_back(batch.units)
         return []

@@ -26,7 +26,6 @@ class Job:
     def __init__(self, document: Mapping[str, Any], layout: Layout, time_limit: float | None) -> None:
         self.name, self.build = f"sweep-{uuid.uuid4().hex}", build()
         self.document, self.layout, self.time_limit = document, layout, time_limit
-        self.outcomes = layout.outcomes
 
 
 class Batch(NamedTuple):

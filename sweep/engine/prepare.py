@@ -69,7 +69,7 @@ def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, t
         if block.damaged:
             damaged += 1
             write_block(files, layout, block)
-        elif block.cut_off and not block.recorded:
+        elif block.absent:
             write_pending(files, layout, [number])
         elif block.cut_off or retried.any():
             block.forget(retried)
@@ -80,4 +80,4 @@ def survey(files: Files, layout: Layout, summary: Summary, retry_failed: bool, t
         tell(
             f"note: {damaged:,} of {layout.blocks:,} blocks of the store were damaged and are computed again."
         )
-    return Backlog(files, layout, work, summary.add)
+    return Backlog(files, layout, work, summary.add, summary.study.input_bytes)

@@ -114,12 +114,12 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
         if not options.quiet:
             say(size_line(study))
         signals = _compute(study, backlog, options, display) if backlog.cells else []
-        if backlog.computed == backlog.cells:
-            backlog.copy_twins()
-    if signals and backlog.computed < backlog.cells:
+        with _deferred_signals() as later:
+            complete = backlog.copy_twins(lambda: bool(signals or later))
+    if not complete:
         again = "The same command without --overwrite" if options.overwrite else "The same command"
         display.tell(f"Stopped after computing {backlog.computed:,} cells. {again} resumes.")
-        signal.raise_signal(signals[0])
+        signal.raise_signal([*signals, *later][0])
         raise KeyboardInterrupt  # the caller's own handler has returned, but there is no result to give
     failed = int(summary.counts[Status.FAILED])
     if not options.quiet:

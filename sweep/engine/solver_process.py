@@ -35,8 +35,8 @@ from sweep.model.scenario import Scenario
 from sweep.model.series import Series
 from sweep.model.version import build
 from sweep.operate.evaluate import failed_cells, joined_cells
-from sweep.operate.shared_schedules import sharing_schedules
 from sweep.operate.solve_time import seconds_per_month
+from sweep.operate.spare_converters import Solved
 from sweep.solve.kernel.jit import cache_folder
 from sweep.store.blocks import Block, packed
 from sweep.store.layout import Layout
@@ -117,7 +117,7 @@ def _pause_for_imports(line: Line) -> None:
     builtins.__import__ = pausing
 
 
-def solve(study: Study, layout: Layout, batch: Batch, line: Line) -> Answer:
+def solve(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved | None = None) -> Answer:
     """Work through a batch until it ends or its time is up."""
     outcomes = layout.outcomes
     began, found, done, slow, reached = line.clock(), [], [], [], 0
@@ -129,7 +129,7 @@ def solve(study: Study, layout: Layout, batch: Batch, line: Line) -> Answer:
             if pieces := _pieces_if_slow(study, scenario, months, batch.slow_seconds):
                 slow += [[index, piece.start, piece.stop] for piece in pieces]
                 continue
-            found.append(cells_of(study, scenario, months, outcomes))
+            found.append(cells_of(study, scenario, months, outcomes, solved))
         except Exception as error:
             found.append(failed_cells(len(outcomes), len(months), f"{type(error).__name__}: {error}"))
         done.append(unit)
@@ -184,12 +184,11 @@ def serve(source: BinaryIO, output: BinaryIO) -> None:
                 line.send(OtherBuild(own_build))
             elif isinstance(request, Job):
                 series: dict[str, Series] = {}
-                study, layout = Study(request.document, series), request.layout
+                study, layout, solved = Study(request.document, series), request.layout, Solved()
                 line.send(None)
             else:
                 for key in series.keys() - request.batch.inputs:
                     del series[key]
-                series.update({key: pickle.loads(each) for key, each in request.series.items()})
-                with sharing_schedules(any(axis.startswith("converter_") for axis in study.axes)):
-                    line.send(solve(study, layout, request.batch, line))
+                series.update({key: pickle.loads(request.series.pop(key)) for key in list(request.series)})
+                line.send(solve(study, layout, request.batch, line, solved))
     os._exit(0)

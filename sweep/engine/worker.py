@@ -195,7 +195,7 @@ def _alone(job: Job, order: Order) -> Answer:
             break
         except _Lost as lost:
             reason = f"it crashed its solver process {ATTEMPTS} times, the last with {lost}"
-    return Answer.failed(order.batch.units, len(job.outcomes), reason)
+    return Answer.failed(order.batch.units, len(job.layout.outcomes), reason)
 
 
 def _ask(job: Job, order: Order, seconds: float | None) -> Answer:

@@ -14,19 +14,22 @@ from sweep.operate.greedy import run_greedy
 from sweep.operate.later_years import later_states
 from sweep.operate.mpc.controller import compared, run_mpc, with_foresight
 from sweep.operate.ratchet import Operated, run_wrapped, wraps
-from sweep.operate.shared_schedules import shared
 from sweep.operate.solver_choice import choose_method
+from sweep.operate.spare_converters import Solved, without_spare
 from sweep.operate.stochastic.controller import run_stochastic
 
 
-def evaluate(scenario: Scenario, months: range | None = None) -> Cells:
+def evaluate(scenario: Scenario, months: range | None = None, solved: Solved | None = None) -> Cells:
     """The outcomes of consecutive months, or of all. They do not depend on which others are asked for.
 
     An error is not raised but becomes the reason of the months that it hit.
     """
-    every = range(len(scenario.connection.timeline.months))
-    months = every if months is None else months
-    run_months = every if coupled(scenario) else months
+    months = range(len(scenario.connection.timeline.months)) if months is None else months
+    return without_spare(scenario, months, _evaluate, solved)
+
+
+def _evaluate(scenario: Scenario, months: range) -> Cells:
+    run_months = range(len(scenario.connection.timeline.months)) if coupled(scenario) else months
     try:
         tuned, run = operate(scenario, run_months)
         cells = account(tuned, run, run_months)
@@ -35,7 +38,7 @@ def evaluate(scenario: Scenario, months: range | None = None) -> Cells:
         _add_later_years(scenario, (tuned, run), cells, run_months)
     except Exception as error:
         if len(months) > 1 and not coupled(scenario):
-            return joined_cells([evaluate(scenario, range(month, month + 1)) for month in months])
+            return joined_cells([_evaluate(scenario, range(month, month + 1)) for month in months])
         return failed_cells(
             len(rows_of(scenario.connection)), len(months), f"{type(error).__name__}: {error}"
         )
@@ -68,7 +71,7 @@ def operate(scenario: Scenario, months: range, first_year: Operated | None = Non
             return run_stochastic(tuned)
         if tuned.operation.forecasts:
             return run_mpc(tuned, method)
-        return shared(tuned, months, lambda: run_foresight(tuned, method, months))
+        return run_foresight(tuned, method, months)
 
     def limited(tuned: Scenario) -> Run:
         return control(tuned) if tuned.max_cycles is None else within_limit(tuned, control)

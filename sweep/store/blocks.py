@@ -34,8 +34,8 @@ class Block:
     status: NDArray[np.int8]  # scenarios by months
     reasons: dict[int, str]  # by position in the flattened status
     damaged: bool = False  # whether the store claims cells that did not pass their check
-    recorded: bool = False  # whether it has a record
-    cut_off: bool = False  # whether `status` lacks its chunk, or cells that the record has
+    absent: bool = False  # whether it has no file at all, not even its chunk of `status`
+    cut_off: bool = False  # whether `status` lacks cells that the record has
 
     @classmethod
     def pending(cls, layout: Layout, number: int) -> "Block":
@@ -125,7 +125,7 @@ def read_block(files: Files, layout: Layout, number: int) -> Block:
     status = files.get(f"status/{key}")
     record = files.get(f"{RECORDS}/{key}")
     if status is None and record is None:
-        block.cut_off = True
+        block.absent = True
         return block
     try:
         if record is None and not _decode(status, layout, block.status).any():
@@ -144,7 +144,7 @@ def read_block(files: Files, layout: Layout, number: int) -> Block:
         block = Block.pending(layout, number)
         block.damaged = True
         return block
-    block.recorded, block.cut_off = True, not np.array_equal(claimed, block.status)
+    block.cut_off = not np.array_equal(claimed, block.status)
     block.forget(claimed != block.status)
     block.values[:, ~block.has_values] = np.nan
     return block

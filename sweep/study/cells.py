@@ -6,6 +6,7 @@ from sweep.account.accountant import picked
 from sweep.model.outcomes import Cells, Status
 from sweep.model.scenario import Scenario
 from sweep.operate.evaluate import evaluate
+from sweep.operate.spare_converters import Solved
 from sweep.study.study import Study
 
 
@@ -18,11 +19,13 @@ def own_months(study: Study, scenario: Scenario, months: range) -> range:
     return range(max(months.start - first, 0), min(months.stop - first, len(timeline.months)))
 
 
-def cells_of(study: Study, scenario: Scenario, months: range, outcomes: tuple[str, ...]) -> Cells:
+def cells_of(
+    study: Study, scenario: Scenario, months: range, outcomes: tuple[str, ...], solved: Solved | None = None
+) -> Cells:
     """Solve a scenario over consecutive months of the study."""
     own = own_months(study, scenario, months)
     if len(own) == len(months):
-        cells = evaluate(scenario, own)
+        cells = evaluate(scenario, own, solved)
         return Cells(picked(scenario.connection, cells, outcomes), cells.status, cells.reasons)
     values, status = (
         np.full((len(outcomes), len(months)), np.nan),
@@ -32,7 +35,7 @@ def cells_of(study: Study, scenario: Scenario, months: range, outcomes: tuple[st
         return Cells(values, status, {})
     shift = study.first_month(scenario.connection.timeline)
     cells, first = (
-        cells_of(study, scenario, range(own.start + shift, own.stop + shift), outcomes),
+        cells_of(study, scenario, range(own.start + shift, own.stop + shift), outcomes, solved),
         own.start + shift - months.start,
     )
     values[:, first : first + len(own)], status[first : first + len(own)] = cells.values, cells.status

@@ -30,6 +30,7 @@ def survey(study: Study) -> Survey:
     found = Survey({}, set())
     for point in _samples(study):
         scenario = study.scenario_at(point)
+        study.needs(point)  # now, so that the connection is not built again for it
         try:
             method = choose_method(scenario)
         except InputError as error:

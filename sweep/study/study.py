@@ -74,7 +74,7 @@ class Study:
         }
         self.shape = tuple(len(values) for values in self.axes.values())
         self.size = math.prod(self.shape)
-        self._owners = {key: grid.owner(key) for key in self.grid}
+        self._needs: dict[_Key, tuple[set[str], tuple[str, ...]]] = {}
         self._connection = lru_cache(maxsize=4)(self._build_connection)
         self._unsized = lru_cache(maxsize=4)(self._build_unsized)
         self._outlook = lru_cache(maxsize=16)(self._build_outlook)
@@ -122,13 +122,25 @@ class Study:
         """The outcomes that some scenario can have: of OUTCOMES, and then by product."""
         features, products = {""}, dict[str, None]()
         for point in grid.corners(self.grid, *CONNECTION_KINDS):
+            own, offered = self.needs(point)
+            features, products = features | own, products | dict.fromkeys(offered)
+        features |= {"cycle_budget", "max_cycles"} & self.grid.keys()
+        if "mpc" in grid.values_of(self.grid, "control"):
+            features |= {f"mpc_{feature}" for feature in features}
+        features |= {"mpc"} if self.forecasts else set()
+        declared = (name for name, outcome in OUTCOMES.items() if outcome.needs in features)
+        return (*declared, *(REVENUE + name for name in products))
+
+    def needs(self, point: Point) -> tuple[set[str], tuple[str, ...]]:
+        """The `needs` of outcomes that a point's connection meets, and its products. Both outlast it."""
+        if (key := self._part(point, *CONNECTION_KINDS)) not in self._needs:
             connection = self.connection(point)
-            products |= dict.fromkeys(connection.products.names if connection.products else ())
             found = {
                 "ancillary": connection.products is not None,
                 "capacity": connection.capacity is not None,
                 "day_ahead": connection.day_ahead is not None,
-                "market": "market" in point and self.parts(point).tariff.uses_market,
+                "market": "market" in point
+                and self.table(Tariff, "tariff", point.get("tariff"), point).uses_market,
                 "site": "site" in point,
                 "reactive": connection.has_reactive,
                 "pf_limit": connection.rates.limits_power_factor,
@@ -141,13 +153,9 @@ class Study:
                 "degradation": self.degrades,
                 "degradation_ageing": self.degrades and self.ages,
             }
-            features.update(feature for feature, present in found.items() if present)
-        features |= {"cycle_budget", "max_cycles"} & self.grid.keys()
-        if "mpc" in grid.values_of(self.grid, "control"):
-            features |= {f"mpc_{feature}" for feature in features}
-        features |= {"mpc"} if self.forecasts else set()
-        declared = (name for name, outcome in OUTCOMES.items() if outcome.needs in features)
-        return (*declared, *(REVENUE + name for name in products))
+            products = connection.products.names if connection.products else ()
+            self._needs[key] = {feature for feature, present in found.items() if present}, products
+        return self._needs[key]
 
     @property
     def forecasts(self) -> bool:
@@ -199,6 +207,12 @@ class Study:
             if kind in self.grid
             for place in np.unique(places.get(kind, 0)).tolist()
             for key in self._inputs[kind, grid.values_of(self.grid, kind)[place]]
+        )
+
+    def input_bytes(self, indices: Ints) -> int:
+        """The size of those series."""
+        return sum(
+            each.nbytes for key in self.inputs_of(indices) for each in self.series[key].columns.values()
         )
 
     @cached_property
@@ -315,8 +329,7 @@ class Study:
             raise InputError(message) from None
 
     def _part(self, point: Point, *kinds: str) -> _Key:
-        owners = self._owners
-        return tuple(item for item in point.items() if (owners.get(item[0]) or grid.owner(item[0])) in kinds)
+        return tuple([(key, point[key]) for key in _owned(tuple(point), kinds)])
 
     def _build_connection(self, key: _Key) -> Connection:
         unsized = self._unsized(
@@ -345,3 +358,8 @@ class Study:
 
     def _build_operation(self, key: _Key) -> Operation:
         return self.table(Operation, "operation", None, dict(key))
+
+
+@lru_cache(maxsize=256)
+def _owned(keys: tuple[str, ...], kinds: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(key for key in keys if grid.owner(key) in kinds)

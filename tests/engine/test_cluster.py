@@ -108,7 +108,9 @@ def test_only_a_unit_that_is_blamed_again_alone_fails(store):
     loaded = load_study(study())
     files, layout = Files(store), Layout.of(loaded)
     (store / "_sweep").mkdir(parents=True)
-    backlog = Backlog(files, layout, Work(Twins(loaded), layout.cells, unsolved=[0]), print)
+    backlog = Backlog(
+        files, layout, Work(Twins(loaded), layout.cells, unsolved=[0]), print, loaded.input_bytes
+    )
     driver = Driver(None, loaded, Job(loaded.document, layout, None), backlog, None, 1)
     assert driver._blame(backlog.take(1)) == []
     singles = list(iter(lambda: backlog.take(1), None))

@@ -1,5 +1,6 @@
 """What scenarios have in common is solved once, and a solver gets only what it reads."""
 
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ import sweep
 from sweep.engine import worker
 from sweep.engine.backlog import Backlog
 from sweep.operate import evaluate as evaluating
-from sweep.operate.shared_schedules import sharing_schedules
+from sweep.operate.spare_converters import Solved
+from sweep.store import twins
 from sweep.study.load import load_study
 from tests.builders import random_scenario
 from tests.engine.support import contents, study
@@ -49,12 +51,36 @@ def test_a_converter_that_limits_nothing_changes_no_bit_of_the_schedule(terms, s
         large = replace(
             small, fleet=(small.fleet[0]._replace(converter_kva=2 * small.fleet[0].converter_kva),)
         )
-        alone = evaluating.evaluate(large)
+        alone, solved = evaluating.evaluate(large), Solved()
+        np.testing.assert_allclose(
+            alone.values, evaluating._evaluate(large, range(len(alone.status))).values, rtol=1e-12
+        )
         calls.clear()
-        with sharing_schedules():
-            evaluating.evaluate(small)
-            np.testing.assert_array_equal(evaluating.evaluate(large).values, alone.values)
+        first = evaluating.evaluate(small, solved=solved).values.copy()
+        np.testing.assert_array_equal(evaluating.evaluate(large, solved=solved).values, alone.values)
         assert len(calls) == solves
+        np.testing.assert_array_equal(evaluating.evaluate(small, solved=solved).values, first)
+
+
+def test_a_batch_reads_few_inputs_beyond_those_of_one_scenario(run, monkeypatch):
+    orders, ask = [], worker._Solver.ask
+    monkeypatch.setattr(worker._Solver, "ask", lambda *given: orders.append(given[1]) or ask(*given))
+    source = study(market=["synthetic-wind", "synthetic-solar"], friction=1)
+    run(source, overwrite=True)
+    monkeypatch.setattr("sweep.engine.backlog.INPUT_BYTES", 0)
+    run(source, overwrite=True)
+    assert [len(each.batch.inputs) for each in orders if hasattr(each, "batch")] == [2, 1, 1]
+
+
+def test_ctrl_c_while_twins_are_copied_says_how_to_resume(run, store, monkeypatch, capsys):
+    source, write = study(cost_per_kwh=[100, 200, 300], friction=[0.5, 0.6, 0.7, 0.8, 0.9]), twins.write_block
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(
+            twins, "write_block", lambda *given: signal.raise_signal(signal.SIGINT) or write(*given)
+        )
+        run(source)
+    assert "The same command resumes" in capsys.readouterr().err
+    assert run(source) == 0 and (sweep.open_results(store).status == 1).all()
 
 
 def test_a_solver_is_sent_each_series_of_its_batch_once_and_no_other(run, monkeypatch):

@@ -15,7 +15,7 @@ if "sweep.engine.solver_process" in " ".join(sys.orig_argv):
 
     folder, evaluate = Path(os.environ["SWEEP_TEST_PROBE"]), module.evaluate
 
-    def probed(scenario, months):
+    def probed(scenario, months, solved):
         faults = json.loads((folder / "faults.json").read_text())
         fault = faults.get(str(scenario.operation.friction), faults.get("all"))
         if fault == "crash":
@@ -26,7 +26,7 @@ if "sweep.engine.solver_process" in " ".join(sys.orig_argv):
             raise ZeroDivisionError("injected")
         elif fault:
             time.sleep(fault)
-        cells = evaluate(scenario, months)
+        cells = evaluate(scenario, months, solved)
         with (folder / "log").open("a") as log:
             log.write(f"{os.getpid()} {len(months)}\n")
         return cells
