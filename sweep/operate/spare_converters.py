@@ -13,7 +13,7 @@ from sweep.account.accountant import outcome_of
 from sweep.model.outcomes import Cells
 from sweep.model.scenario import Connection, Scenario
 
-_MOST_KEPT = 4096
+_MOST_KEPT = 1024  # for each connection
 
 
 class Solved:
