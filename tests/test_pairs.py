@@ -1,11 +1,16 @@
 """Every pair of features gives an audited result, or is refused with a reason before anything runs."""
 
+import re
 from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
+from sweep.analysis.client_words import findings
+from sweep.analysis.finance.assumptions import assumed
+from sweep.analysis.report.settings_list import settings_list
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
@@ -36,6 +41,8 @@ TARIFFS = {
         "true_up_month": 2,
         "demand": {"grid": {"rate": 60, "per": "year", "unit": "kVA"}},
     },
+    "coincident": FLAT
+    | {"minimum_yearly": 5000, "coincident": {"grid": {"rate": 9, "times": ["2025-01-31T19:00:00"]}}},
     "minimum": FLAT | {"minimum_monthly": 350},
     "limits": {"import_limit_kw": 3.6, "export_limit_kw": 0},
     "unserved": {"import_limit_kw": 2, "unserved_rate": 3, "surcharge": {"above_kw": 1, "factor": 2}},
@@ -65,7 +72,10 @@ FEATURES = {
     "services": {
         "none": {},
         "products": {"market": {"ancillary": PRODUCTS, "capacity_per_kw_year": 50, "capacity_hours": 4}},
-        "two settlements": {"market": {"ancillary": PRODUCTS, "day_ahead": "ahead"}},
+        "two settlements": {
+            "market": {"ancillary": PRODUCTS, "day_ahead": "ahead"},
+            "grid": {"ancillary_share": 0.9, "ancillary_hours": 0.6, "headroom": 1.1, "max_share": 0.7},
+        },
     },
     "extra": {
         "none": {},
@@ -73,9 +83,11 @@ FEATURES = {
         "wear": {"grid": {"converter_wear": 0.002}},
         "backup": {"site": {"outages": [{"start": "20:00:00"}], "reserve": 0.6}},
         "budget": {"grid": {"cycle_budget": 500}},
-        "wear price": {"grid": {"wear_per_kwh": 0.02}},
+        "wear price": {"grid": {"wear_per_kwh": 0.02, "duration_hours": 2.5, "power_kw": 2.4}},
         "cycle limit": {"grid": {"max_cycles": 300}},
-        "later years": {"grid": {"chemistry": "lfp", "solar": "synthetic-roof", "solar_kw": 2}},
+        "later years": {
+            "grid": {"chemistry": "lfp", "solar": "synthetic-roof", "solar_kw": 2, "degradation": 0.01}
+        },
         "rules": {
             "grid": {"grid_charging": False, "battery_export": False, "curtail": True, "inverter_kw": 3}
         },
@@ -131,3 +143,24 @@ def test_a_pair_is_solved_or_refused(one, other):
             np.testing.assert_allclose(peaks, outcome(cells, "peak_kw"), err_msg=str(pair))
         solved += not cells.reasons
     assert solved >= len(FEATURES[one]) * len(FEATURES[other]) / 3
+
+
+@pytest.mark.parametrize("control", ["mpc", "stochastic"])
+def test_published_prices_go_with_every_service(control):
+    for services in FEATURES["services"]:
+        source = study({"control": control, "services": services})
+        source["grid"]["forecast"] = "published"
+        assert (evaluate(load_study(source).scenario(0)).status == Status.SOLVED).all(), services
+
+
+@pytest.mark.parametrize("feature", [each for each in FEATURES if each != "solver"])
+def test_the_report_lists_every_setting_in_words(feature):
+    finance, lists = xr.Dataset(coords=assumed(xr.Dataset(), {})), set()
+    for value in FEATURES[feature]:
+        loaded = load_study(study({feature: value}))
+        groups = settings_list(finance, loaded, loaded.point(0))
+        lists.add(text := " ".join(str(part) for group in groups for line in group.lines for part in line))
+        assert re.findall(r"\b[a-z]+_\w+|[{}\[\]]|None", " ".join([text, *findings(loaded.notices)])) == [], (
+            value
+        )
+    assert len(lists) == len(FEATURES[feature])

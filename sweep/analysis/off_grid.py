@@ -55,8 +55,9 @@ class Progress:
 class OffGrid:
     """Each point is solved once, over the months of the stored results."""
 
-    def __init__(self, study: Study, stored: xr.Dataset) -> None:
+    def __init__(self, study: Study, stored: xr.Dataset, more_outcomes: Sequence[str] = ()) -> None:
         self.study, self.months, self.progress = study, months_of(study, stored), Progress()
+        self._outcomes = tuple(dict.fromkeys((*study.outcomes, *more_outcomes)))
         self._month, self._terms = (
             stored["month"].variable,
             [name for name in TERMS if name in stored.variables],
@@ -122,10 +123,10 @@ class OffGrid:
     def _solve(self, point: Point) -> dict[str, Any]:
         if (key := frozenset(point.items())) not in self._solved:
             study, scenario, before = self.study, self.study.scenario_at(point), (self._span.start, 0)
-            cells, rates = cells_of(study, scenario, self._span, study.outcomes), scenario.connection.rates
+            cells, rates = cells_of(study, scenario, self._span, self._outcomes), scenario.connection.rates
             timeline = scenario.connection.timeline
             self._solved[key] = dict(
-                zip(study.outcomes, np.pad(cells.values, ((0, 0), before)), strict=True)
+                zip(self._outcomes, np.pad(cells.values, ((0, 0), before)), strict=True)
             ) | {
                 "status": np.pad(cells.status, before),
                 "hours": study.by_month(timeline, timeline.month_hours),

@@ -11,6 +11,7 @@ from sweep.analysis.stored_results import Results, monthly, opened
 from sweep.analysis.totals import combine, has_result, warn
 from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError, suggest
+from sweep.model.names import attributes_of
 from sweep.model.outcomes import FACTS, OUTCOMES, TERMS, Status, outcome_named
 
 # These count from the bill of the same tariff without storage, so a dearer tariff can look better by them.
@@ -66,7 +67,7 @@ def pareto(
     ]
     dims = (*roles.cases, *roles.choices)
     flags = xr.Variable(dims, front(costs).reshape([dataset.sizes[dim] for dim in dims]))
-    attrs = {"units": "1", "long_name": f"On the Pareto front of {' and '.join(signs)}"}
+    attrs = attributes_of("pareto_front", "1", f"On the Pareto front of {' and '.join(signs)}")
     return xr.DataArray(flags.transpose(*axes_of(dataset)), dataset.coords, name="pareto", attrs=attrs)
 
 

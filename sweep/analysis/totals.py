@@ -16,6 +16,7 @@ from sweep.analysis.currency import Exchange, bill_currency, converted, cost_cur
 from sweep.analysis.price_years import split_by
 from sweep.analysis.stored_results import Results, monthly
 from sweep.model.errors import InputError
+from sweep.model.names import attributes_of
 from sweep.model.outcomes import FACTS, OTHER_GAINS, Outcome, Status, outcomes_among
 
 # The outcomes that the totals of others depend on.
@@ -79,7 +80,9 @@ def combine(
     )
     combined = converted(combined, currency, rates)
     _describe(combined, per_year)
-    combined["status"].attrs = results["status"].attrs | {"long_name": "The worst status of any month"}
+    combined["status"].attrs = results["status"].attrs | attributes_of(
+        "status", "1", "The worst status of any month"
+    )
     return combined, cautions
 
 
@@ -198,13 +201,9 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
 def _describe(combined: xr.Dataset, per_year: bool) -> None:
     for name, outcome in outcomes_among(combined.data_vars).items():
         unit = outcome.unit + "/year" * (per_year and outcome.combine == "sum")
-        combined[name].attrs = {
-            "units": money_unit(unit, bill_currency(combined)),
-            "long_name": outcome.meaning,
-        }
-    combined["hours"].attrs = {"units": "h", "long_name": "Hours that the results cover"}
+        combined[name].attrs = attributes_of(name, money_unit(unit, bill_currency(combined)), outcome.meaning)
+    combined["hours"].attrs = attributes_of("hours", "h", "Hours that the results cover")
     cost = FACTS["capital_cost"]
-    combined["capital_cost"].attrs = {
-        "units": money_unit(cost.unit, cost_currency(combined)),
-        "long_name": cost.meaning,
-    }
+    combined["capital_cost"].attrs = attributes_of(
+        "capital_cost", money_unit(cost.unit, cost_currency(combined)), cost.meaning
+    )

@@ -12,8 +12,9 @@ from sweep.billing.urdb.record import Version, read_records
 from sweep.billing.urdb.translate import translate
 from sweep.model.errors import InputError
 from sweep.model.settings import validate
-from sweep.model.tariff import Schedule, Tariff
+from sweep.model.tariff import OTHERWISE, Schedule, Tariff
 from sweep.model.tariff_charges import Demand, TieredEnergy
+from sweep.model.time_of_use import Times
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
@@ -58,7 +59,14 @@ def describe(tariff: Tariff) -> Iterator[tuple[str, str]]:
     money = tariff.currency or ""
     yield from (("buy", line) for line in _prices(tariff, tariff.buy, money))
     yield from (("tiers", _energy_tiers(tariff, each)) for each in tariff.energy_tiers)
-    yield from (("sell", line) for line in _prices(tariff, tariff.sell or 0.0, money))
+    yield from (
+        ("sell", line)
+        for line in _prices(
+            tariff,
+            tariff.sell or ("market" if tariff.sell is None and tariff.buy == "market" else 0.0),
+            money,
+        )
+    )
     yield from (("demand", _demand(tariff, each, money)) for each in tariff.demand_charges().values())
     if tariff.billed_demands():
         minutes = tariff.demand_minutes
@@ -115,11 +123,16 @@ def _when(tariff: Tariff, period: str | None, months: Sequence[int] | None) -> s
     season = "" if months is None or len(months) == 12 else f" in {_months(months)}"
     if period is None:
         return f"at all hours{season}"
-    parts = [
-        " ".join(filter(None, [_months(times.months), (times.days or [""])[0], ", ".join(times.hours or ())]))
-        for times in tariff.periods.get(period, ())
-    ]
+    parts = [_times(times) for times in tariff.periods.get(period, ())]
+    if period == OTHERWISE:
+        return f"at all other times{season}"
     return f"at {'; '.join(parts) or period}{season}".replace("00:00-24:00", "all hours")
+
+
+def _times(times: Times) -> str:
+    clock = {None: "", True: "summer time", False: "winter time"}[times.summer_time]
+    lists = (", ".join(each or ()) for each in (times.dates, times.days, times.hours))
+    return " ".join(filter(None, [_months(times.months), clock, *lists]))
 
 
 def _months(months: Sequence[int] | None) -> str:

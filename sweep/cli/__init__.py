@@ -16,6 +16,8 @@ from sweep.store.redact import without_secrets
 
 app = typer.Typer(
     help="Sweep battery designs over markets, tariffs and sites, and find what pays.",
+    epilog="\b\nExample:\n  sweep new office.toml --from commercial"
+    "\n  sweep run office.toml\n  sweep report office.zarr",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -24,8 +26,8 @@ app = typer.Typer(
 
 # A module of this package that has a function `command` is the command of the module's name.
 for _found in iter_modules(__path__):
-    if _command := getattr(import_module(f"{__name__}.{_found.name}"), "command", None):
-        app.command(_found.name)(_command)
+    if hasattr(_module := import_module(f"{__name__}.{_found.name}"), "command"):
+        app.command(_found.name, epilog=f"Example: {_module.EXAMPLE}")(_module.command)
 
 
 def _show_version(asked: bool) -> None:

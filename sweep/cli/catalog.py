@@ -8,11 +8,16 @@ from sweep.model.errors import InputError, suggest
 from sweep.model.terminal import say
 from sweep.study.catalog import catalog, entry_text, workflows
 
+EXAMPLE = "sweep catalog home-10kwh"
+
 
 def command(
     name: Annotated[str | None, typer.Argument(help="An entry to print as TOML, or a kind to list.")] = None,
 ) -> None:
-    """List the bundled batteries, solar, markets, sites, tariffs and workflows, or print one."""
+    """List the bundled tables and studies, or print one.
+
+    They are batteries, solar, markets, sites, tariffs and workflows.
+    """
     kinds = {
         kind: {entry: table["source"] for entry, table in tables.items()}
         for kind, tables in catalog().items()

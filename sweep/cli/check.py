@@ -10,11 +10,16 @@ from sweep.model.terminal import say
 if TYPE_CHECKING:
     from sweep.study.study import Study
 
+EXAMPLE = "sweep check study.toml"
+
 
 def command(
     study: Annotated[str, typer.Argument(help="A study file, or the name of a bundled workflow.")],
 ) -> None:
-    """Validate a study, and show its size, span, solvers and cost without solving anything."""
+    """Validate a study without solving it.
+
+    It shows the study's size, span, inputs and solvers, and estimates the time of a run.
+    """
     from sweep.study.load import load_study
 
     say(*_lines(load_study(study)))

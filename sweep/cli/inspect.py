@@ -7,6 +7,8 @@ import typer
 
 from sweep.model.terminal import say
 
+EXAMPLE = "sweep inspect meter.csv --timezone America/Chicago"
+
 
 def command(
     file: Annotated[list[str], typer.Argument(help="A file, several files, or a glob in quotes.")],
@@ -17,7 +19,10 @@ def command(
         typer.Option("--set", metavar="KEY=VALUE", help="Any other key of a market, site or tariff table."),
     ] = None,
 ) -> None:
-    """Show what a price, meter or URDB tariff file holds, and the table that reads it in a study."""
+    """Show what a price, meter or tariff file holds.
+
+    It also prints the table that reads the file in a study.
+    """
     from sweep.billing.describe import describe_record, is_record
     from sweep.inputs.inspection import describe, parse_settings
 

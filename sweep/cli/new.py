@@ -10,6 +10,8 @@ from sweep.model.errors import InputError, suggest
 from sweep.model.terminal import say
 from sweep.study.catalog import workflows
 
+EXAMPLE = "sweep new office.toml --from commercial"
+
 
 def command(
     path: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.toml"),
@@ -17,7 +19,11 @@ def command(
         str, typer.Option("--from", metavar="WORKFLOW", help="The workflow to copy; see `sweep catalog`.")
     ] = "multi-market-year",
 ) -> None:
-    """Write a study file that runs as it is, for you to edit."""
+    """Write an example study for you to edit.
+
+    It runs as it is, on synthetic data. Start from home, commercial, grid-battery, mixed-portfolio or
+    cluster.
+    """
     if workflow not in (bundled := workflows()):
         raise InputError(f"there is no workflow {workflow!r}. {suggest(workflow, bundled)}")
     path = path / "study.toml" if path.is_dir() else path

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+EXAMPLE = "sweep run study.toml --workers 4"
+
 
 def command(
     study: Annotated[str, typer.Argument(help="A study file, or the name of a bundled workflow.")],
@@ -33,7 +35,10 @@ def command(
     ] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors.")] = False,
 ) -> None:
-    """Run a study, or resume or extend its store. Exits 1 if a cell failed."""
+    """Run a study, or resume or extend its store.
+
+    It exits with 1 if a cell failed.
+    """
     from sweep.engine.run import Options, execute
 
     options = Options(scheduler, workers, overwrite, retry_failed, time_limit, worker_wait, dashboard, quiet)

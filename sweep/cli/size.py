@@ -9,6 +9,8 @@ import typer
 from sweep.cli.sizing_flags import Store, narrowed, print_cautions, with_sizing_flags
 from sweep.model.terminal import say
 
+EXAMPLE = "sweep size study.zarr --budget 100000"
+
 
 class Format(StrEnum):
     TABLE = "table"

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path, PurePosixPath
 from typing import Annotated, Any
 
 import typer
@@ -44,6 +45,11 @@ def narrowed(store: str, at: dict[str, str]) -> Any:
     return results.isel(
         {axis: position_of(results, axis, value) for axis, value in at.items() if axis != YEAR}
     )
+
+
+def named_after(results: Any, suffix: str) -> Path:
+    """A file in the working folder with the name of the results' store."""
+    return Path(PurePosixPath(results.encoding["source"].replace("\\", "/")).stem + suffix)
 
 
 def print_cautions(cautions: list[str]) -> None:

@@ -64,7 +64,7 @@ def price_reader(source: PriceSource, survey: bool = False) -> Reader:
 def prices_of(reader: Reader, folder: Path) -> dict[str, Series]:
     """The energy prices of each node, with warnings of what is implausible."""
     return {
-        node: with_warnings(reader.naming_unread(series), False)
+        node: with_warnings(reader.naming_unread(series, " as energy prices"), False)
         for node, series in nodes_of(reader, folder).items()
     }
 

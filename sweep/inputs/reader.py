@@ -27,6 +27,8 @@ from sweep.model.arrays import Flags
 from sweep.model.errors import InputError, suggest
 from sweep.model.series import Series
 
+UNREAD = "has columns of numbers that are not read"
+
 
 @dataclass
 class Understood:
@@ -78,10 +80,10 @@ class Reader:
         self._check_found()
         return {name: self._series(name, parts) for name, parts in self._readings.items() if parts}
 
-    def naming_unread(self, series: Series) -> Series:
+    def naming_unread(self, series: Series, role: str = "") -> Series:
         """The series with a note of the columns of numbers that are left out."""
         origin, unread = self.understood.origin, self.understood.unread
-        notes = [f"{origin} has columns of numbers that are not read: {quoted(unread, 40)}."] * bool(unread)
+        notes = [f"{origin} {UNREAD}{role}: {quoted(unread, 40)}."] * bool(unread)
         return replace(series, filled=(*series.filled, *notes))
 
     def require_zone(self) -> None:

@@ -9,6 +9,8 @@ from sweep.model.series import Series
 from sweep.model.synthetic_recipes import MarketRecipe, Recipe, SiteRecipe
 from sweep.model.timeline import Timeline
 
+ORIGIN = "a synthetic recipe"
+
 
 def synthetic_market(recipe: MarketRecipe, timezone: str) -> Series:
     """Prices with morning and evening peaks, a midday dip, lasting weather and rare spikes."""
@@ -67,7 +69,7 @@ def _timeline(recipe: Recipe, timezone: str) -> Timeline:
 
 
 def _series(timeline: Timeline, **columns: Floats) -> Series:
-    return Series(timeline.start_s, timeline.step_minutes, timeline.timezone, columns, "a synthetic recipe")
+    return Series(timeline.start_s, timeline.step_minutes, timeline.timezone, columns, ORIGIN)
 
 
 def _hour(timeline: Timeline) -> Floats:

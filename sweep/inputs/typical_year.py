@@ -26,7 +26,7 @@ def dated(series: Series, reader: Reader) -> Series:
     notes = notes * understood.bare
     if year is None:
         year = _year_of(series)
-        notes.append(f"The profile has no year and is put in {year}; year chooses another.")
+        notes.append(f"The profile has no year and is put in {year}. Set year to choose another.")
     zone = ZoneInfo(understood.zone or "UTC")
     first_s, end_s = (int(datetime(year + more, 1, 1, tzinfo=zone).timestamp()) for more in (0, 1))
     laid = trimmed(typical_year_over(series, reader, first_s, end_s))

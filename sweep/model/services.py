@@ -13,6 +13,7 @@ from sweep.model.battery import Storage
 # to charge, the AC energy that it must be able to give and to take, and the power that is deployed.
 UP_KW, DOWN_KW, UP_KWH, DOWN_KWH, OUT_KW, IN_KW = range(6)
 # The shares are from Modo Energy's figures for ERCOT's fleet: 141, 192 and 55 USD/kW.
+FLEET_SHARES = 0.45, 0.8
 PRICE_TAKER = (
     "A price taker with foresight is an upper bound: it knows every price, wins every bid and moves no "
     "market. ERCOT's real batteries earned 45 to 80 % of such a figure with ancillary services in 2022 to "

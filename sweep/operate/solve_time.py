@@ -16,7 +16,7 @@ _STEP_SECONDS = {
 }
 _PLANNED_STEP_SECONDS, _HIGHS_PLAN_SECONDS = 1e-7, 0.05
 _POWER_FACTOR_SOLVES, _DEMAND_SOLVES, _DEMAND_SOLVES_IN_A_PLAN, _BUDGET_SOLVES = 3, 13, 2.5, 8
-_LIMIT_SOLVES = 10
+_LIMIT_SOLVES, _REACTIVE_DEMAND_SOLVES = 10, 12
 _AWARD_SOLVES, _HELD_AWARD_SOLVES_IN_A_PLAN = {"kernel": 60, "highs": 15, "stochastic": 1}, 10
 
 
@@ -28,6 +28,8 @@ def seconds_per_month(scenario: Scenario) -> float:
         return seconds
     if solver == "kernel" and _sees_demand(scenario):
         seconds *= _DEMAND_SOLVES
+    if solver == "highs":
+        seconds *= len(scenario.fleet) * (_REACTIVE_DEMAND_SOLVES if scenario.lowers_reactive_demand else 1)
     if scenario.products:
         seconds *= _AWARD_SOLVES[solver]
     if scenario.connection.day_ahead:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numcodecs import Zstd
 
+from sweep.model.names import attributes_of
 from sweep.model.outcomes import FACTS, TERMS, Status, outcomes_among
 from sweep.study import grid
 from sweep.study.ratings import currency_unit, facts
@@ -92,11 +93,11 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
     group = zarr.open_group(made, mode="w", zarr_format=2, attributes=attributes)
 
     def add(name: str, dims: tuple[str, ...], unit: str, meaning: str, more: Any = (), **array: Any) -> None:
-        name, dims = names.get(name, name), tuple(names.get(dim, dim) for dim in dims)
-        described = {"_ARRAY_DIMENSIONS": dims, "units": unit.replace("money", money), "long_name": meaning}
+        described: dict[str, Any] = {"_ARRAY_DIMENSIONS": [names.get(dim, dim) for dim in dims]}
+        described |= attributes_of(name, unit.replace("money", money), meaning)
         floats = (array["data"].dtype if "data" in array else array["dtype"]).kind == "f"
         group.create_array(
-            name,
+            names.get(name, name),
             compressors=CODEC,
             fill_value=np.nan if floats else None,  # xarray would read any other fill value as missing
             attributes=described | dict(more),

@@ -11,6 +11,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import MemoryStore, WrapperStore
 
 from sweep.model.errors import InputError
+from sweep.model.names import attributes_of, name_of
 from sweep.model.outcomes import Status
 from sweep.store.blocks import read_reasons
 from sweep.store.exchange import require_store
@@ -33,9 +34,12 @@ def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
         results = results.assign_coords(
             {name: each.variable.compute() for name, each in results.coords.items()}
         )
+    for name, each in results.variables.items():
+        if "description" not in each.attrs:  # the first release had that text as the label
+            each.attrs |= {"long_name": name_of(str(name)), "description": each.attrs.get("long_name", "")}
     if reasons:
         texts = dask.array.map_blocks(_reasons, results["status"].data, files=files, meta=np.empty(0, object))
-        attributes = {"units": "", "long_name": "Why the cell is infeasible, unproven or failed"}
+        attributes = attributes_of("reason", "", "Why the cell is infeasible, unproven or failed")
         results["reason"] = results["status"].dims, texts, attributes
     unsorted = [
         axis

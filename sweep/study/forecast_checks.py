@@ -53,12 +53,12 @@ def check_forecasts(study: Study, parts: list[Parts]) -> list[str]:
             fitted
             and not each.day_ahead
             and "published" not in values_of(study.grid, "forecast")
-            and _looks_day_ahead(need.source)
+            and looks_day_ahead(need.source)
         ):
             notices.append(
                 f"{need.source.place} looks like a day-ahead market, whose prices are known on the day "
                 "before. "
-                'If it is one, forecast = "published" is nearer to practice than a fitted forecast.'
+                'If it is one, set forecast = "published", which is nearer to practice.'
             )
         if (operation.control, operation.forecast) == ("mpc", "given") and isinstance(need.forecast, str):
             notices.append(
@@ -91,7 +91,7 @@ def why_forecast_idle(study: Study, axis: str, parts: Sequence[Parts]) -> str | 
     return None
 
 
-def _looks_day_ahead(market: Input) -> bool:
+def looks_day_ahead(market: Input) -> bool:
     """By its name or its file's. Europe's usual prices are those of the day-ahead auction."""
     named = re.sub("[^a-z]+", " ", f"{market.place} {market.series.origin}".lower())
     if re.search(r"real ?time|intraday|imbalance|\brtm?\b|synthetic", named):

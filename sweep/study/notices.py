@@ -21,7 +21,7 @@ _OF_FEATURES = {
     "cycles with the limit.",
     "unsteered": "Stochastic control is billed the whole tariff, but it weighs energy at the first tier and "
     "demand at the dearest, and ignores demand in kvar, minimum bills and true-ups. Where those matter, it "
-    'understates the battery; compare control = "mpc".',
+    'understates the battery. Compare control = "mpc".',
     "erased credit": "A month whose exports outweigh its bill pays the minimum, and its credit is lost. If "
     "the utility carries credit to later months, set true_up_month.",
     "resold energy": "Under net metering, the battery can export at the peak price what it bought from the "

@@ -73,7 +73,7 @@ def test_size_answers_for_each_whole_year_and_for_the_worst(blend):
     assert worst[["year", "duration_hours", "npv"]].values.tolist() == [
         pytest.approx([2021, 1, npv(2021, 1)])
     ]
-    assert "A step beyond, at 0.5, raises the NPV by 31,750 EUR" in worst["beyond"][0]
+    assert "A step beyond, at duration_hours = 0.5, raises the NPV by 31,750 EUR" in worst["beyond"][0]
 
 
 def test_a_search_within_a_year_is_solved_on_that_year(blend):
@@ -127,7 +127,7 @@ def test_sizing_passes_over_the_years_that_a_market_lacks(apart):
     assert each[["market", "year"]].values.tolist() == [["late", 2023], ["early", 2021], ["early", 2022]]
     searched = sweep.size(apart, worst=["year", "market"], search={"duration_hours": (1, 2)}, **FLAT)
     assert searched["npv"][0] == pytest.approx(npv(2021, 1))
-    assert "Jan 2021" not in sweep.report(apart, None).html
+    assert {month[-4:] for month in sweep.report(apart).figures["months"].x_range.factors} == {"2023"}
 
 
 def test_markets_that_overlap_share_a_span_unless_each_is_to_have_its_own():

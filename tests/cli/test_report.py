@@ -10,6 +10,8 @@ def test_the_report_is_named_after_its_store_and_takes_the_flags_of_sizing(
     store = store_of("office", tmp_path_factory)
     monkeypatch.chdir(tmp_path)
     result = CliRunner().invoke(app, ["report", f"{store}/", "--budget", "30000"], catch_exceptions=False)
-    assert result.stdout.endswith("300: Buy 50 kWh and 13.2 kW. The report is analysis-office.html\n")
-    assert "annualised" in result.stderr
-    assert "capital_cost &lt;= 30,000" in (tmp_path / "analysis-office.html").read_text(encoding="utf-8")
+    assert result.stdout == "A battery pays in 1 of 2 cases. The report is analysis-office.html\n"
+    assert "annualised" in result.stderr and 'put control = "stochastic"' in result.stderr
+    assert "capital cost at most 30,000 USD" in (tmp_path / "analysis-office.html").read_text(
+        encoding="utf-8"
+    )

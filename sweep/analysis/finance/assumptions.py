@@ -9,6 +9,7 @@ import xarray as xr
 
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.finance import checked_assumptions
+from sweep.model.names import attributes_of
 
 
 def assumed(results: xr.Dataset, given: Mapping[str, Any]) -> dict[str, xr.Variable]:
@@ -17,7 +18,7 @@ def assumed(results: xr.Dataset, given: Mapping[str, Any]) -> dict[str, xr.Varia
     for name, values in checked_assumptions(
         json.loads(results.attrs.get("sweep_finance", "{}")) | dict(given)
     ).items():
-        attrs = {"units": ASSUMPTIONS[name].unit, "long_name": ASSUMPTIONS[name].meaning.rstrip(".")}
+        attrs = attributes_of(name, ASSUMPTIONS[name].unit, ASSUMPTIONS[name].meaning.rstrip("."))
         coords[name] = xr.Variable(name if np.ndim(values) else (), values, attrs)
     return coords
 

@@ -12,6 +12,7 @@ from sweep.analysis.finance.projects import Known, Projects, projects_of
 from sweep.analysis.price_years import split_by
 from sweep.analysis.stored_results import Results, monthly, study_if_kept
 from sweep.analysis.totals import ROUNDING, combine, warn
+from sweep.model.names import attributes_of
 from sweep.model.outcomes import OTHER_GAINS, TERMS, Fact
 
 FIGURES = {
@@ -105,10 +106,9 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
         del found["life_cycle_cost"]
     currency = money_unit("money", bill_currency(terms))
     for name, variable in found.items():
-        variable.attrs = {
-            "units": FIGURES[name].unit.replace("money", currency),
-            "long_name": FIGURES[name].meaning,
-        }
+        variable.attrs = attributes_of(
+            name, FIGURES[name].unit.replace("money", currency), FIGURES[name].meaning
+        )
     return terms.assign({name: found[name] for name in FIGURES if name in found})
 
 

@@ -19,6 +19,24 @@ from sweep.analysis.totals import combine, warn
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.errors import InputError
 
+LINE_NAMES = {
+    "year": "Year",
+    "investment": "Investment",
+    "saving": "Gain",
+    "upkeep": "O&M",
+    "replacement": "Replacement",
+    "salvage": "Salvage",
+    "tax_credit": "Tax credit",
+    "loan": "Loan",
+    "interest": "Interest",
+    "tax": "Income tax",
+    "cash_flow": "Cash flow",
+    "present_value": "Present value",
+    "balance": "Balance",
+    "depreciation": "Depreciation (no cash)",
+    "capacity": "Capacity left",
+}
+
 
 def cash_flow(
     results: Results, /, *, currency: str | None = None, rates: Exchange = None, **values: Any

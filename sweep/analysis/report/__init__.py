@@ -13,8 +13,8 @@ def report(results: Results, out: str | os.PathLike[str] | None = None, **option
     """The recommendation with its assumptions and figures; written to the file `out` if that is given.
 
     The options are those of `size`. What is returned shows itself in a notebook, and has `html`, the Bokeh
-    `figures` by name, and the `table` of `size`.
+    `figures` of the case that it opens on, and the `table` of `size`.
     """
-    made, cautions = build(monthly(results), ask(**options), out)
+    made, cautions, _ = build(monthly(results), ask(**options), out)
     warn(cautions)
     return made

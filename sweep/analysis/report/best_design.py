@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from bokeh.layouts import column
 from bokeh.models import DatetimeTickFormatter
+from bokeh.transform import dodge
 
 from sweep.analysis.report import style
 from sweep.analysis.size.wording import amount
@@ -40,11 +41,11 @@ def services_figure(yearly: xr.Dataset, money: str) -> Any:
     source = {
         "service": list(gains),
         "gain": list(gains.values()),
-        "text": [amount(gain, money) for gain in gains.values()],
+        "text": [amount(gain) for gain in gains.values()],
         "colour": [SERVICES[service] for service in gains],
         "top": [max(gain, 0.0) for gain in gains.values()],
     }
-    made = style.canvas("", style.in_unit("Yearly gain", money), 300, x_range=list(gains))
+    made = style.canvas("", style.in_unit("Yearly gain", money), 240, x_range=list(gains))
     made.vbar("service", 0.25 + 0.1 * len(gains), "gain", source=source, color="colour")
     made.text(
         "service",
@@ -64,8 +65,8 @@ def services_figure(yearly: xr.Dataset, money: str) -> Any:
 
 
 def months_figure(results: xr.Dataset, money: str) -> Any:
-    months = list(pd.DatetimeIndex(results["month"].values).strftime("%b %Y"))
-    made = style.canvas("", style.in_unit("Gain", money), 320, x_range=months)
+    months = _months(results)
+    made = style.canvas("", style.in_unit("Gain", money), 280, x_range=months)
     above, below, bars = np.zeros(len(months)), np.zeros(len(months)), []
     for service, gain in gains_by_service(results).items():
         base = np.where(gain >= 0, above, below)
@@ -78,16 +79,61 @@ def months_figure(results: xr.Dataset, money: str) -> Any:
         )
         above, below = above + gain.clip(min=0), below + gain.clip(max=0)
     made.xgrid.visible = False
-    made.xaxis.major_label_orientation = 0.9 if len(months) > 12 else 0
     style.hover(made, bars, month="Month", service="Service", text="Gain")
     style.with_thousands(made.yaxis)
     style.legend_above(made)
     return made
 
 
+def before_and_after(results: xr.Dataset, before: np.ndarray, after: np.ndarray, title: str) -> Any:
+    """Two bars for each month of the results."""
+    months = _months(results)
+    made, bars = style.canvas("", title, 260, x_range=months), []
+    for name, values, colour, shift in (
+        ("Before", before, style.CLOUD, -0.2),
+        ("After", after, style.TEAL, 0.2),
+    ):
+        source = {"month": months, "value": values, "text": [amount(each) for each in values]}
+        bars.append(
+            made.vbar(
+                dodge("month", shift, made.x_range),
+                0.38,
+                "value",
+                source=source,
+                color=colour,
+                legend_label=name,
+            )
+        )
+    made.xgrid.visible = False
+    style.hover(made, bars, month="Month", text=title)
+    style.with_thousands(made.yaxis)
+    style.legend_above(made)
+    return made
+
+
+def capacity_figure(flows: pd.DataFrame, counted_years: float) -> Any:
+    """The mean capacity of each year, over the part of it that the project covers."""
+    years = flows.index.to_numpy()[1:]
+    percent = 100 * flows["capacity"].to_numpy()[1:] / np.minimum(counted_years - years + 1, 1.0)
+    made = style.canvas("Year", "Capacity (%)", 220, y_range=(0, 105))
+    source = {"year": years, "percent": percent, "text": [f"{each:.1f} %" for each in percent]}
+    style.hover(
+        made,
+        [made.vbar("year", 0.7, "percent", source=source, color=style.BLUE)],
+        year="Year",
+        text="Capacity",
+    )
+    made.xgrid.visible, made.xaxis.ticker.min_interval = False, 1
+    return made
+
+
+def _months(results: xr.Dataset) -> list[str]:
+    return list(pd.DatetimeIndex(results["month"].values).strftime("%b %Y"))
+
+
 def balance_figure(flows: pd.DataFrame, counted_years: float, money: str) -> Any:
     """The investment and the savings that have come in by each year, discounted and not."""
-    made = style.canvas("Years after buying", style.in_unit("Balance", money), 300)
+    made = style.canvas("Years after buying", style.in_unit("Balance", money), 260)
     lines, years = [], np.minimum(flows.index.to_numpy(), counted_years)
     for name, colour, balance in (
         ("Not discounted", style.CLOUD, flows["cash_flow"].cumsum().to_numpy()),
@@ -139,7 +185,7 @@ def dispatch_figure(frame: pd.DataFrame, money: str) -> Any:
     )
     if net_kw.any():
         power.step(
-            time, net_kw, mode="after", color=style.CLOUD, width=1.5, legend_label="Grid without storage"
+            time, net_kw, mode="after", color=style.CLOUD, width=1.5, legend_label="Grid without the battery"
         )
         power.step(
             time,
@@ -147,7 +193,7 @@ def dispatch_figure(frame: pd.DataFrame, money: str) -> Any:
             mode="after",
             color=style.TEAL,
             width=1.5,
-            legend_label="Grid with storage",
+            legend_label="Grid with it",
         )
     step = frame.index[1] - frame.index[0] if len(frame) > 1 else pd.Timedelta(0)
     charge.varea(
@@ -155,10 +201,10 @@ def dispatch_figure(frame: pd.DataFrame, money: str) -> Any:
     )
     price.step(time, frame["buy"].to_numpy(), mode="after", color=style.INK)
     for made in (power, charge, price):
-        made.min_border_left, made.min_border_right, made.xaxis.visible = 80, 35, made is price
+        made.min_border_left, made.min_border_right, made.xaxis.visible = 70, 30, made is price
         made.yaxis.ticker.desired_num_ticks = 5 if made is power else 3
         made.xaxis.ticker.desired_num_ticks = 8
         style.with_thousands(made.yaxis)
-    price.xaxis.formatter = DatetimeTickFormatter(days="%a %d %b", hours="%H:%M", context=None)
+    price.xaxis.formatter = DatetimeTickFormatter(days="%a %d", hours="%H:%M", context=None)
     style.legend_above(power)
     return column(power, charge, price, sizing_mode="stretch_width")

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bokeh.core.properties import field
-from bokeh.models import LinearColorMapper
+from bokeh.models import LinearColorMapper, PlainText
 from bokeh.palettes import interp_palette
 from bokeh.transform import transform
 
-from sweep.analysis.axes import SIZES, as_matrix, label, named, position_of
+from sweep.analysis.axes import SIZES, as_matrix, label, position_of
+from sweep.analysis.client_words import capital, heading, phrase, value_text
 from sweep.analysis.currency import bill_currency
 from sweep.analysis.finance.economics import appraise
 from sweep.analysis.pareto import front
 from sweep.analysis.report import style
 from sweep.analysis.size.ranking import Stored
-from sweep.analysis.size.wording import Row, amount, hardware
+from sweep.analysis.size.wording import Row, amount, hardware, is_merchant
 from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.arrays import Ints
 
@@ -61,15 +62,16 @@ def pareto_figure(ranking: Stored, best: Row, design: str) -> Any:
         ).min(axis=1)
         values = {axis: shown[axis].values for axis in roles.choices}
         names = [
-            named({axis: each[row] for axis, each in values.items()}, values) for row in range(len(chosen))
+            capital(phrase({axis: each[row] for axis, each in values.items()}, values, money))
+            for row in range(len(chosen))
         ]
         return _described(x[chosen], y[chosen], npv, names, money)
 
     x_label = style.in_unit("Capital cost", money) if priced else "Rated energy (kWh)"
     made = style.canvas(
         x_label,
-        style.in_unit("Yearly bill saved", money),
-        400,
+        style.in_unit("Yearly revenue" if is_merchant(best) else "Yearly bill saved", money),
+        340,
         tools="box_zoom,reset",
         toolbar_location="right",
     )
@@ -121,7 +123,7 @@ def pareto_figure(ranking: Stored, best: Row, design: str) -> Any:
     return made
 
 
-def heat_maps(ranking: Stored, best: Row, rank: str) -> Iterator[tuple[str, Any]]:
+def heat_maps(ranking: Stored, best: Row, rank: str) -> Iterator[tuple[tuple[str, ...], Any]]:
     """The goal over pairs of axes. A cell is the best of the other choices, in the best design's case."""
     terms, roles = ranking.terms, ranking.roles
     scores = ranking.scores.set_dims({axis: terms.sizes[axis] for role in roles for axis in role})
@@ -138,7 +140,7 @@ def heat_maps(ranking: Stored, best: Row, rank: str) -> Iterator[tuple[str, Any]
         cells = scores.isel(fixed).reduce(
             np.fmin.reduce, [axis for axis in roles.choices if axis not in axes]
         )
-        yield " and ".join(axes), _heat_map(terms, cells.transpose(*axes), best, rank)
+        yield axes, _heat_map(terms, cells.transpose(*axes), best, rank)
 
 
 def _heat_map(terms: xr.Dataset, cells: xr.Variable, best: Row, rank: str) -> Any:
@@ -165,13 +167,20 @@ def _heat_map(terms: xr.Dataset, cells: xr.Variable, best: Row, rank: str) -> An
         "value": values,
         "text": texts,
     }
-    y_label = axes[1] if len(axes) > 1 else ""
-    made = style.canvas(axes[0], y_label, min(90 + 36 * len(rows), 560), x_range=columns, y_range=rows)
+    x_label, y_label, *_ = *(heading(axis, best["currency"]) for axis in axes), ""
+    made = style.canvas(
+        x_label, y_label, min(max(90 + 32 * len(rows), 7 * len(y_label)), 560), x_range=columns, y_range=rows
+    )
+    for side, axis, labels in zip(made.axis, axes, sides, strict=False):
+        if terms[axis].dtype.kind not in "if":
+            side.major_label_overrides = {each: PlainText(text=value_text(axis, each)) for each in labels}
     made.grid.visible, made.axis.axis_line_color = False, None
     tiles = made.rect(
         "x", "y", 1, 1, source=source, fill_color=transform("value", mapper), line_color="white", line_width=2
     )
-    if len(columns) <= 14 and len(rows) <= 24:
+    widest = max(map(len, (*texts, *columns)))
+    if (width := 60 + 7 * max(map(len, rows)) + len(columns) * (7 * widest + 12)) <= 860 and len(rows) <= 24:
+        made.min_width = width
         made.text(
             "x",
             "y",
@@ -186,8 +195,8 @@ def _heat_map(terms: xr.Dataset, cells: xr.Variable, best: Row, rank: str) -> An
         bar = tiles.construct_color_bar(width=10)
         style.with_thousands(bar)
         made.add_layout(bar, "right")
-    if sum(map(len, columns)) > 100:
-        made.xaxis.major_label_orientation, made.height = 0.8, made.height + 50
+        made.min_width = min(150 + 18 * len(columns), 860)
+        made.xaxis.major_label_orientation, made.height = 1.2, made.height + 50
     if all(mark in side for mark, side in zip(own, sides, strict=True)):
         made.rect(
             [own[0]], [own[1] if y_label else ""], 1, 1, fill_alpha=0, line_color=style.INK, line_width=2

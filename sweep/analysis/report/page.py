@@ -2,46 +2,40 @@
 
 import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from bokeh.embed import components
 from bokeh.resources import Resources
 from jinja2 import Environment, StrictUndefined
 
+from sweep.analysis import output_file
 from sweep.analysis.axes import axes_of, named
-from sweep.analysis.currency import converted
-from sweep.analysis.dispatch import schedule
-from sweep.analysis.finance.yearly_table import yearly_table
-from sweep.analysis.report import best_design, comparisons
-from sweep.analysis.size import wording
-from sweep.analysis.size.answer import Answer, answer
-from sweep.analysis.size.exclusions import Unpriced
-from sweep.analysis.size.output import readable
+from sweep.analysis.client_words import findings, remedies
+from sweep.analysis.overview import overview
+from sweep.analysis.report import style, tables
+from sweep.analysis.report.sections import section, stored_grid
+from sweep.analysis.size.answer import answer_or_by_bill
 from sweep.analysis.size.question import Question
-from sweep.analysis.size.ranking import Stored
-from sweep.analysis.size.summary import assumptions, controls
-from sweep.analysis.size.wording import Row, amount, duration, percent
-from sweep.analysis.stored_results import find_study, months_of, point_of
-from sweep.analysis.totals import combine
+from sweep.analysis.size.summary import assumptions
+from sweep.analysis.size.wording import MOST_TOLD, amount, caveats
+from sweep.analysis.stored_results import find_study, point_of
+from sweep.inputs.plausibility import IMPLAUSIBLE
+from sweep.inputs.reader import UNREAD
 from sweep.model.errors import InputError
+from sweep.model.services import PRICE_TAKER
 from sweep.study.study import Study
 
-MOST_ROWS = 200
 _MARK = '<meta name="generator" content="storage-sweep">'
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """One page, with its Bokeh figures by name and the table that `size` gives."""
+    """One page, with the Bokeh figures of the case that it opens on, and the table that `size` gives."""
 
     html: str = field(repr=False)
     figures: dict[str, Any] = field(repr=False)
@@ -53,179 +47,74 @@ class Report:
         return f'<iframe sandbox="allow-scripts" style="{look}" srcdoc="{escape(self.html)}"></iframe>'
 
 
-class Panel(NamedTuple):
-    """A figure with its words."""
-
-    name: str
-    title: str
-    caption: str
-    figure: Any
-    wide: bool = True
-
-
 def build(
     results: xr.Dataset, question: Question, out: str | os.PathLike[str] | None
-) -> tuple[Report, list[str]]:
-    """The report, written to `out` unless that is None, and what to warn of."""
+) -> tuple[Report, list[str], list[str]]:
+    """The report, written to `out` unless that is None; what to warn of; and advice for its author."""
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"out is {out!r}. Name a file, such as report.html.")
     if out is not None:
-        _check_target(Path(out))
-    study = find_study(results)
-    found = _answer(results, question)
-    ranking, question = found.ranking, found.question
-    words: dict[str, Any] = {"headline": "No design can be recommended", "best": None}
-    panels: list[Panel] = []
-    if best := _leading(found):
-        on_grid = replace(question, ranges={})
-        grid = found.stored or Stored(ranking.terms, on_grid.roles(ranking.terms), on_grid)
-        words = _words(found, best)
-        panels = _comparisons(grid, found, best) + (
-            _details(found, best, study) if wording.buys(best) else []
-        )
-    script, divs = components([panel.figure for panel in panels]) if panels else ("", ())
-    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(
-        files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+        output_file.check_target(Path(out), "a report", "report.html", _is_report)
+    study, found = find_study(results), answer_or_by_bill(results, question)
+    ranking, whole = found.ranking, overview(found)
+    grid = stored_grid(found)
+    sections = {
+        number: section(found, grid, study, whole.best[number], reach)
+        for number, reach in whole.ranges.items()
+    }
+    notices, money = study.notices if study else (), whole.best[0]["currency"] if whole.best else ""
+    money *= ranking.table["currency"].nunique() == 1
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    headline = f"With {words['case']}: {words['headline']}" if words.get("case") else words["headline"]
+    environment.policies["json.dumps_kwargs"] = {}  # Bokeh needs its keys in their own order
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     html = template.render(
-        **words,
-        title=headline,
+        headline=whole.headline,
         mark=_MARK,
         scope=_scope(results, study),
-        study=study,
-        cautions=ranking.cautions,
-        assumptions=assumptions(ranking, question),
-        controls=controls(ranking),
-        panels=list(zip(panels, divs, strict=True)),
+        cases=tables.cases(found, whole) if len(whole.best) > 1 else None,
+        money=money,
+        count=len(whole.best),
+        sections=sections,
+        cautions=findings([*ranking.cautions, *(each for each in notices if IMPLAUSIBLE in each)], money),
+        assumptions=findings(assumptions(ranking, found.question), money)
+        + [PRICE_TAKER] * ranking.takes_prices,
+        notices=findings((each for each in notices if IMPLAUSIBLE not in each and UNREAD not in each), money),
+        embedded=style.embedded,
+        amount=amount,
+        is_text=tables.is_text,
         library=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
-        script=script,
     )
     if out is not None:
-        _write(Path(out), html)
-    figures = {panel.name: panel.figure for panel in panels}
-    return Report(html, figures, ranking.table, headline), ranking.cautions
-
-
-def _answer(results: xr.Dataset, question: Question) -> Answer:
-    """A study without costs or lives still gets its report, ranked by the bill."""
-    try:
-        return answer(results, question)
-    except Unpriced as error:
-        if question.rank != "npv":
-            raise
-        found = answer(results, replace(question, rank="bill"))
-        found.ranking.cautions.append(f"Designs are ranked by their bill alone, since the {error.what}.")
-        return found
-
-
-def _leading(found: Answer) -> Row | None:
-    """The case to show in full: the first, among those without foresight if any, since they are realistic."""
-    return min(
-        wording.winners(found.ranking.table),
-        key=lambda row: {"stochastic": 0, "mpc": 1}.get(row["control"], 2),
-        default=None,
-    )
-
-
-def _words(found: Answer, best: Row) -> dict[str, Any]:
-    table, roles, question, money = found.ranking.table, found.ranking.roles, found.question, best["currency"]
-    same_case = (table[list(roles.cases)] == pd.Series({axis: best[axis] for axis in roles.cases})).all(
-        axis=1
-    )
-    firsts = table[table["rank"] == 1]
-    tiles = [
-        ("Capital cost", best["capital_cost"], amount(best["capital_cost"], money)),
-        (
-            f"{'Net revenue' if wording.is_merchant(best) else 'Saving'} in the first year",
-            best["saving"],
-            amount(best["saving"], money),
-        ),
-        ("Net present value", best["npv"], amount(best["npv"], money)),
-        ("Payback", best["payback_years"], duration(best["payback_years"])),
-        ("Rate of return", best["irr"], percent(best["irr"])),
-        ("Break-even price per kWh", best["break_even_per_kwh"], amount(best["break_even_per_kwh"], money)),
-    ]
-    return {
-        "best": best,
-        "headline": wording.headline(best, question),
-        "case": named(best, roles.cases),
-        "cases": len(firsts),
-        "verdict": wording.verdict(best, roles, question),
-        "caveats": wording.caveats(best),
-        "tiles": [
-            (name, text) for name, value, text in tiles if wording.buys(best) and not math.isnan(value)
-        ],
-        "runners_up": readable(table[same_case].head(MOST_ROWS), roles._replace(cases=()), question),
-        "by_case": readable(firsts.head(MOST_ROWS), roles, question),
-        "goal": wording.GOALS[question.rank],
+        output_file.write(Path(out), html.encode())
+    figures = {
+        panel.name: panel.figure
+        for each in list(sections.values())[:1]
+        for panel in each.panels
+        if panel.name
     }
-
-
-def _comparisons(grid: Stored, found: Answer, best: Row) -> list[Panel]:
-    design = named(best, wording.design_axes(found.ranking.roles, found.question))
-    rank, worst = found.question.rank, " in its worst case" * bool(grid.roles.worst)
-    caption = (
-        f"Each dot is a design{worst}; point at one for its name. On the front, no smaller investment "
-        "within the limits saves as much. A design off it can still be the best, if it lasts longer."
-    )
-    if math.prod(grid.terms.sizes[axis] for axis in grid.roles.choices) > comparisons.MOST_POINTS:
-        caption += f" At most {comparisons.MOST_POINTS:,} dots of each kind are drawn."
-    panels = [Panel("pareto", "What more money buys", caption, comparisons.pareto_figure(grid, best, design))]
-    metric = comparisons.METRICS[rank][0] + (
-        f" ({best['currency']})" if best["currency"] and rank in ("npv", "bill") else ""
-    )
-    caption = (
-        f"Each cell is the best design{worst} with these values, and the frame marks the recommendation. "
-        "A blank cell has no design within the limits."
-    )
-    return panels + [
-        Panel(f"heat map of {axes}", f"{metric} by {axes}", caption, figure)
-        for axes, figure in comparisons.heat_maps(grid, best, rank)
+    advice = [
+        f"With {named(row, ranking.roles.cases)}: " * bool(ranking.roles.cases) + text
+        for row in whole.best[:MOST_TOLD]
+        for text in remedies(caveats(row))
     ]
-
-
-def _details(found: Answer, best: Row, study: Study | None) -> list[Panel]:
-    (own, terms, point), question, money = found.detail(best), found.question, best["currency"]
-    panels = []
-    if (flows := yearly_table(terms)) is not None:
-        caption = "The investment, and the savings so far. The discounted line ends at the net present value."
-        panels.append(
-            Panel(
-                "balance",
-                "When the money comes back",
-                caption,
-                best_design.balance_figure(flows, best["counted_years"], money),
-                False,
-            )
+    if (
+        any(
+            whole.best[number]["control"] == "foresight" and reach.realistic
+            for number, reach in whole.ranges.items()
         )
-    if best_design.gains_by_service(own):
-        yearly, _ = combine(own, True, question.currency, question.rates)
-        months = converted(own, question.currency, question.rates)
-        caption = "Against the same tariff with nothing bought, before derating and upkeep."
-        panels.append(
-            Panel(
-                "services",
-                "Where the gain comes from",
-                caption,
-                best_design.services_figure(yearly, money),
-                not panels,
-            )
+        and "control" not in ranking.roles.cases
+    ):
+        advice.append(
+            "The designs were chosen with foresight. To choose them for a real controller, put control = "
+            '"stochastic" in the grid.'
         )
-        panels.append(Panel("months", "Gain by month", caption, best_design.months_figure(months, money)))
-    if study is not None and point is not None:
-        month = months_of(study, own)[[int(np.argmax(own["gain"].values))]]
-        week = best_design.telling_week(schedule(study, point, month))
-        caption = f"From {week.index[0]:%d %B %Y}, in the month with the highest gain, in local time."
-        panels.append(
-            Panel(
-                "dispatch",
-                "A week of operation",
-                caption,
-                best_design.dispatch_figure(week, str(own["currency"].values)),
-            )
+    if len(whole.best) > len(sections):
+        advice.append(
+            f"The report shows {len(sections)} of {len(whole.best):,} cases in full. Pick others with --at."
         )
-    return panels
+    return Report(html, figures, ranking.table, whole.headline), ranking.cautions, advice
 
 
 def _scope(results: xr.Dataset, study: Study | None) -> str:
@@ -243,24 +132,6 @@ def _scope(results: xr.Dataset, study: Study | None) -> str:
     return " · ".join(parts)
 
 
-def _check_target(path: Path) -> None:
-    """Only an earlier report is ever replaced."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path} is not a file in an existing folder. Name one, such as report.html.")
-    if path.is_file() and path.stat().st_size:
-        with _explained(path), path.open("rb") as file:
-            if _MARK.encode() not in file.read(1000):
-                raise InputError(f"{path} exists and is not a report. Name another file, or remove it.")
-
-
-def _write(path: Path, html: str) -> None:
-    with _explained(path):
-        path.write_text(html, encoding="utf-8")
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Name another file.") from None
+def _is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _MARK.encode() in file.read(1000)

@@ -52,18 +52,27 @@ class Answer(NamedTuple):
     setting: Setting | None  # what solves designs again; None where the results have no study
     stored: Stored | None  # the scores of the grid; None where a search took its place
 
+    def case_of(self, row: Row) -> tuple[Case, Values]:
+        """The case and the design that solve a row again."""
+        assert self.setting
+        terms, roles = self.ranking.terms, self.ranking.roles
+        keys = {
+            *roles.choices,
+            *self.question.ranges,
+            "wear_per_kwh",
+            *["solar_kw"] * ("solar_gain" in terms),
+        }
+        design = {
+            key: value for key, value in row.items() if key in keys or (key == "energy_kwh" and not value)
+        }
+        values, worst = ({axis: row[axis] for axis in axes} for axes in (roles.cases, roles.worst))
+        return Case(self.setting, values, [worst]), design
+
     def detail(self, row: Row) -> Detail:
         """The stored scenario of a row, or the one that was solved for it."""
-        terms, roles = self.ranking.terms, self.ranking.roles
+        terms = self.ranking.terms
         if self.setting and row["solved_again"]:
-            keys = {*roles.choices, *self.question.ranges, "wear_per_kwh"} | (
-                {"solar_kw"} if "solar_gain" in terms else set()
-            )
-            design = {
-                key: value for key, value in row.items() if key in keys or (key == "energy_kwh" and not value)
-            }
-            values, worst = ({axis: row[axis] for axis in axes} for axes in (roles.cases, roles.worst))
-            case = Case(self.setting, values, [worst])
+            case, design = self.case_of(row)
             own = _with_hours(case.results([design]).isel(row=0))
             return Detail(own, case.terms([design]).isel(row=0), case.points(design)[0])
         # The power of a design without a battery is shown as 0, whatever its place on the axis.
@@ -121,6 +130,18 @@ def answer(results: xr.Dataset, question: Question) -> Answer:
             ).items():
                 table.loc[index, name] = value
     return found
+
+
+def answer_or_by_bill(results: xr.Dataset, question: Question) -> Answer:
+    """The same, but a study without costs or lives is ranked by the bill, with a warning."""
+    try:
+        return answer(results, question)
+    except exclusions.Unpriced as error:
+        if question.rank != "npv":
+            raise
+        found = answer(results, replace(question, rank="bill"))
+        found.ranking.cautions.append(f"Designs are ranked by their bill alone, since the {error.what}.")
+        return found
 
 
 def _by_year(results: xr.Dataset, question: Question) -> tuple[xr.Dataset, list[str]]:

@@ -29,12 +29,12 @@ def left_out(terms: xr.Dataset) -> list[str]:
     known, status = terms.variables, terms.variables["status"]
     holed = has_result(status) & (known["bill"] + known["gain"] + known["cycles"]).isnull()
     return [
-        f"{count:,} of {status.size:,} scenarios {cause} and are left out."
-        for unranked, cause in (
-            (status == Status.PENDING, "are not finished (run the study again to resume)"),
-            (status == Status.INFEASIBLE, "cannot keep their limits in some month"),
-            (status == Status.FAILED, "failed in some month (sweep status says why)"),
-            (holed, "lack an outcome (sweep status checks the store for damage)"),
+        f"{count:,} of {status.size:,} scenarios {cause} and are left out.{remedy}"
+        for unranked, cause, remedy in (
+            (status == Status.PENDING, "are not finished", " Run the study again to resume."),
+            (status == Status.INFEASIBLE, "cannot keep their limits in some month", ""),
+            (status == Status.FAILED, "failed in some month", " Run sweep status to see why."),
+            (holed, "lack an outcome", " Run sweep status, which checks the store for damage."),
         )
         if (count := int(unranked.sum()))
     ]

@@ -50,7 +50,10 @@ def steps_beyond(case: Case, best: Judged, edges: str, swallowed: bool) -> Value
                 f"{tried}." if swallowed else f"{tried}, so a better design may lie beyond. Widen the range."
             )
             continue
-        there, change = f"{tried}. A step beyond, at {label(value)},", step.row["npv"] - best.row["npv"]
+        there, change = (
+            f"{tried}. A step beyond, at {key} = {label(value)},",
+            step.row["npv"] - best.row["npv"],
+        )
         if step.broken or (step.breaches and not best.breaches):
             said.append(f"{there} breaks a limit.")
             continue

@@ -53,7 +53,7 @@ def summary(ranking: Ranking, question: Question) -> list[str]:
     else:
         said = [
             (f"With {named(row, roles.cases)}: " if roles.cases else "")
-            + " ".join([f"{headline(row, question)}.", *verdict(row, roles, question), *caveats(row)])
+            + " ".join([f"{headline(row, question, roles)}.", *verdict(row, roles, question), *caveats(row)])
             for row in best
         ]
     return [*said, " ".join(assumptions(ranking, question) + controls(ranking))]

@@ -10,6 +10,7 @@ from sweep.analysis.axes import Roles, label, named
 from sweep.analysis.size.question import GOALS, Question
 from sweep.analysis.size.ranking import is_of_battery
 from sweep.analysis.size.scores import breaches_of
+from sweep.study.grid import COUNT
 
 MOST_TOLD = 10  # cases that each get a paragraph
 LARGE_KW = 1000  # from this power on, sizes are shown in MW and MWh
@@ -36,7 +37,7 @@ def percent(share: float) -> str:
 
 def joined(parts: list[str], word: str) -> str:
     """Such as "a, b and c"."""
-    return f" {word} ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    return f" {word} ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
 def in_mega(kilo: float) -> str:
@@ -90,19 +91,30 @@ def design_axes(roles: Roles, question: Question) -> list[str]:
     return [*roles.choices, *question.ranges]
 
 
-def headline(row: Row, question: Question) -> str:
+def particulars(row: Row, roles: Roles) -> str:
+    """What a portfolio consists of, and where a design stands as far as that is chosen too."""
+    words = {"market": "in", "site": "at", "tariff": "on"}
+    kinds = [f"{row[key]:g} {key.removeprefix(COUNT)}" for key in row if key.startswith(COUNT) and row[key]]
+    return f" ({joined(kinds, 'and')})" * bool(kinds) + "".join(
+        f" {word} {axis} {row[axis]}" for axis, word in words.items() if axis in roles.choices
+    )
+
+
+def headline(row: Row, question: Question, roles: Roles) -> str:
     """What to do, in a few words."""
+    design = hardware(row) + particulars(row, roles)
     if question.shuns_breaches and "limit_breaches" in row and breaches_of(row) > 0:
         return "Every design that was tried breaks a limit under this control, so none can be run as it is"
     if question.rank == "bill":
-        return f"The lowest bill comes with {hardware(row)}"
+        return f"The lowest bill comes with {design}"
     if pd.isna(row["pays"]):
-        return f"The {GOALS[question.rank]} comes with {hardware(row)}"
+        return f"The {GOALS[question.rank]} comes with {design}"
     if row["pays"]:
-        return f"Buy {hardware(row)}"
+        return f"Buy {design}"
     if question.rank != "npv":
         return f"The design with the {GOALS[question.rank]} does not pay"
     nothing = "Neither solar nor a battery pays" if "solar_npv" in row else "No battery pays"
+    nothing += " in any market" * ("market" in roles.choices)
     return f"{nothing} within these limits" if question.limits else nothing
 
 
@@ -240,5 +252,6 @@ def _wear(row: Row) -> list[str]:
     return [
         "Cycles end its life, so it was solved again at its best wear price: with wear_per_kwh = "
         f"{label(row['wear_per_kwh'])} it skips thin spreads, and its controller must do the same. Taking "
-        f"every spread, its net present value is {amount(plain, row['currency'])}; --stored ranks by that."
+        f"every spread, its net present value is {amount(plain, row['currency'])}. Add --stored to rank by "
+        "that."
     ]

@@ -151,7 +151,7 @@ def _exports(made: Translation, periods: dict[int, list[RecordTier]], grid: Ints
         made.keys["sell"] = "buy"
         made.notices.append(
             "the record has net metering, so every export earns the buy price. Set sell to change "
-            "that. Credit expires only where true_up_month is set."
+            "that. Set true_up_month if credit expires."
         )
         for table in made.keys.get("energy_tiers", ()):
             if "prorated" in table:

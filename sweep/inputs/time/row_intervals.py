@@ -96,7 +96,7 @@ def _rule_of_whole_days(wall_s: Ints, rows: Rows, notes: list[str]) -> StampRule
     for rule, shift_s in shifts_s.items():
         if step_s and (stamps_s[0] - shift_s) % DAY_S == (stamps_s[-1] + step_s - shift_s) % DAY_S == 0:
             notes.append(
-                f"The stamps are taken as {rule}s, since they then cover whole days; stamps overrides it."
+                f"The stamps are taken as {rule}s, since they then cover whole days. Set stamps if not."
             )
             return rule
     raise Unsettled(

@@ -115,7 +115,7 @@ def test_a_fixed_cost_that_the_battery_cannot_earn_leaves_the_solar_alone(shop):
 def test_a_step_beyond_a_range_is_priced_and_other_goals_prove_nothing(shop):
     best, beyond = (sweep.size(shop, search={"solar_kw": (0, most)}).iloc[0] for most in (20, 22))
     assert best["edge"] == "largest solar_kw" and best["npv_beyond"] == approx(beyond["npv"] - best["npv"])
-    assert "A step beyond, at 22, raises the NPV by" in best["beyond"]
+    assert "A step beyond, at solar_kw = 22, raises the NPV by" in best["beyond"]
     other = sweep.size(shop, search={"solar_kw": (10, 20)}, rank="irr").iloc[0]
     assert "proves nothing, because the goal is not the NPV" in other["remarks"] and np.isnan(
         other["npv_gap"]

@@ -104,7 +104,10 @@ def test_what_swallows_the_gain_is_named_and_no_wider_range_is_advised(tariff, n
 
 def test_a_step_beyond_the_grid_is_priced(tmp_path):
     best = sweep.size(run(home({}, {"cost_per_kwh": 300}, energy_kwh=[6, 8]), tmp_path / "s.zarr")).iloc[0]
-    assert best["npv_beyond"] == approx(best["npv"] / 4) and "A step beyond, at 10, raises" in best["beyond"]
+    assert (
+        best["npv_beyond"] == approx(best["npv"] / 4)
+        and "A step beyond, at energy_kwh = 10, raises" in best["beyond"]
+    )
 
 
 def test_different_lives_are_pointed_out_and_project_years_evens_them():
