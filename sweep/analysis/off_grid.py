@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numba.core import event
 
 from sweep.account.accountant import baseline_of
 from sweep.analysis.annualise import year_of
@@ -15,6 +16,7 @@ from sweep.analysis.price_years import years_of
 from sweep.analysis.stored_results import months_of
 from sweep.model.arrays import Ints
 from sweep.model.outcomes import FACTS, TERMS
+from sweep.model.terminal import COMPILING_NOTE
 from sweep.model.timeline import years_in
 from sweep.operate.solve_time import seconds_per_month
 from sweep.study.cells import cells_of
@@ -50,6 +52,20 @@ class Progress:
         if self._open:
             print(f"\r{'':79}\r", end="", file=sys.stderr, flush=True)
         self._open = False
+
+
+class _Compiling(event.Listener):
+    """Says once why a solve takes minutes."""
+
+    told = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Compiling.told:
+            _Compiling.told = True
+            print(COMPILING_NOTE, file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 class OffGrid:
@@ -123,8 +139,9 @@ class OffGrid:
     def _solve(self, point: Point) -> dict[str, Any]:
         if (key := frozenset(point.items())) not in self._solved:
             study, scenario, before = self.study, self.study.scenario_at(point), (self._span.start, 0)
-            cells, rates = cells_of(study, scenario, self._span, self._outcomes), scenario.connection.rates
-            timeline = scenario.connection.timeline
+            with event.install_listener("numba:compile", _Compiling()):
+                cells = cells_of(study, scenario, self._span, self._outcomes)
+            timeline, rates = scenario.connection.timeline, scenario.connection.rates
             self._solved[key] = dict(
                 zip(self._outcomes, np.pad(cells.values, ((0, 0), before)), strict=True)
             ) | {

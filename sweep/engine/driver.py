@@ -20,6 +20,7 @@ from sweep.engine.messages import Answer, Batch, Job, OtherBuild
 from sweep.engine.progress import Display
 from sweep.engine.worker import end_job
 from sweep.model.errors import InputError
+from sweep.model.terminal import COMPILING_NOTE
 from sweep.store.redact import without_secrets
 from sweep.study.study import Study
 
@@ -166,9 +167,7 @@ class Driver:
             )
 
     def _on_compiling(self, _: Any) -> None:
-        self.display.tell_once(
-            "Compiling the solvers. This takes up to a minute, once for each installation."
-        )
+        self.display.tell_once(COMPILING_NOTE)
 
     def _withdraw(self, shared: Future) -> None:
         """Leave nothing of this run on a cluster that may go on to serve others."""

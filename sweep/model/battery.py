@@ -74,10 +74,14 @@ class Battery(Purchase):
     power_kw: float | None = sweepable(
         None, "kW", "Instead of c_rate: the limit at the AC terminals, both ways.", ge=0
     )
-    min_charge: float = sweepable(0.0, "fraction", "Lowest charge, over energy_kwh.", ge=0, le=1)
-    max_charge: float = sweepable(1.0, "fraction", "Highest charge, over energy_kwh.", ge=0, le=1)
+    min_charge: float = sweepable(0.0, "fraction", "Lowest state of charge, over energy_kwh.", ge=0, le=1)
+    max_charge: float = sweepable(1.0, "fraction", "Highest state of charge, over energy_kwh.", ge=0, le=1)
     initial_charge: float | None = sweepable(
-        None, "fraction", "Charge at the start, over energy_kwh; min_charge unless given.", ge=0, le=1
+        None,
+        "fraction",
+        "State of charge at the start, over energy_kwh; min_charge unless given.",
+        ge=0,
+        le=1,
     )
     charge_efficiency: float = sweepable(0.95, "fraction", "Energy stored over AC energy drawn.", gt=0, le=1)
     discharge_efficiency: float = sweepable(
@@ -102,7 +106,7 @@ class Battery(Purchase):
         sweepable(
             None,
             "fraction",
-            "Yearly running cost over its capital cost; the assumed upkeep unless given.",
+            "Yearly running cost (O&M) over its capital cost; the assumed upkeep unless given.",
             ge=0,
             lt=1,
         )
@@ -136,7 +140,7 @@ class Battery(Purchase):
     replace_cost_per_kwh: float | None = _price("money/kWh", "The same per kWh of rated energy.")
     replace_cost_per_kva: float | None = _price("money/kVA", "The same per kVA of converter.")
     top_up_years: list[Annotated[int, Field(ge=1, lt=LONGEST_YEARS)]] = financial(
-        setting([], "years", "At the end of these years, modules are added to restore the rated energy.")
+        setting([], "years", "At the end of these years, modules restore the rated energy (augmentation).")
     )
     top_up_cost_per_kwh: float | None = _price(
         "money/kWh", "Cost of each kWh added; cost_per_kwh unless given."
