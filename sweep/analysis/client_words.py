@@ -127,7 +127,8 @@ def _in_words(sentence: str, money: str) -> str:
         bound = "at most" if sign == "<=" else "at least"
         return f"{in_sentence(name_of(key))} {bound} {value_text(key, value, money)}"
 
-    return _MENTION.sub(said, re.sub(r" \([a-z]+(?:_[a-z]+)+\)", "", sentence))
+    sentence = _MENTION.sub(said, re.sub(r" \([a-z]+(?:_[a-z]+)+\)", "", sentence))
+    return re.sub(r"\bupkeep\b", "O&M", sentence)
 
 
 def _setting(key: str, value: Any, money: str) -> str:

@@ -169,7 +169,11 @@ def _heat_map(terms: xr.Dataset, cells: xr.Variable, best: Row, rank: str) -> An
     }
     x_label, y_label, *_ = *(heading(axis, best["currency"]) for axis in axes), ""
     made = style.canvas(
-        x_label, y_label, min(max(90 + 32 * len(rows), 7 * len(y_label)), 560), x_range=columns, y_range=rows
+        x_label,
+        y_label,
+        min(max(90 + 32 * len(rows), 60 + 7 * len(y_label)), 560),
+        x_range=columns,
+        y_range=rows,
     )
     for side, axis, labels in zip(made.axis, axes, sides, strict=False):
         if terms[axis].dtype.kind not in "if":

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import escape
 from importlib.resources import files
@@ -14,9 +15,9 @@ from bokeh.resources import Resources
 from jinja2 import Environment, StrictUndefined
 
 from sweep.analysis import output_file
-from sweep.analysis.axes import axes_of, named
+from sweep.analysis.axes import Roles, axes_of, named
 from sweep.analysis.client_words import findings, remedies
-from sweep.analysis.overview import overview
+from sweep.analysis.overview import Overview, overview
 from sweep.analysis.report import style, tables
 from sweep.analysis.report.sections import section, stored_grid
 from sweep.analysis.size.answer import answer_or_by_bill
@@ -94,27 +95,29 @@ def build(
         for panel in each.panels
         if panel.name
     }
-    advice = [
-        f"With {named(row, ranking.roles.cases)}: " * bool(ranking.roles.cases) + text
-        for row in whole.best[:MOST_TOLD]
-        for text in remedies(caveats(row))
+    return (
+        Report(html, figures, ranking.table, whole.headline),
+        ranking.cautions,
+        list(_advice(whole, ranking.roles)),
+    )
+
+
+def _advice(whole: Overview, roles: Roles) -> Iterator[str]:
+    for row in whole.best[:MOST_TOLD]:
+        case = f"With {named(row, roles.cases)}: " * bool(roles.cases)
+        yield from (case + text for text in remedies(caveats(row)))
+    real = [
+        reach.realistic
+        for number, reach in whole.ranges.items()
+        if whole.best[number]["control"] == "foresight"
     ]
-    if (
-        any(
-            whole.best[number]["control"] == "foresight" and reach.realistic
-            for number, reach in whole.ranges.items()
+    if "control" not in roles.cases and (best := next(filter(None, real), None)):
+        yield (
+            "The designs were chosen with foresight. To choose them for a real controller, put "
+            f'control = "{best["control"]}" in the grid.'
         )
-        and "control" not in ranking.roles.cases
-    ):
-        advice.append(
-            "The designs were chosen with foresight. To choose them for a real controller, put control = "
-            '"stochastic" in the grid.'
-        )
-    if len(whole.best) > len(sections):
-        advice.append(
-            f"The report shows {len(sections)} of {len(whole.best):,} cases in full. Pick others with --at."
-        )
-    return Report(html, figures, ranking.table, whole.headline), ranking.cautions, advice
+    if len(whole.best) > len(whole.ranges):
+        yield f"The report shows {len(whole.ranges)} of {len(whole.best):,} cases in full. Pick others with --at."
 
 
 def _scope(results: xr.Dataset, study: Study | None) -> str:

@@ -42,6 +42,7 @@ class Panel(NamedTuple):
     figure: Any = None
     table: pd.DataFrame | None = None
     swings: list[Swing] | None = None
+    draws: bool = True  # whether the figure is worth its place on the page
 
 
 class Section(NamedTuple):
@@ -154,7 +155,7 @@ def _of_control(best: Row, reach: ControlRange) -> Iterator[Panel]:
     if len(reach.rows) < 2:
         return
     caption = (
-        "The same design under each control. Perfect foresight is about the most there is. The others "
+        "The same design under each control. Perfect foresight is the ideal. The others "
         "decide from the past alone, and earn less in their first weeks if the data has no earlier history."
     )
     caption += " They know each day's prices from the day before, as in a day-ahead market." * reach.published
@@ -201,7 +202,7 @@ def _of_gain(found: Answer, study: Study | None, best: Row, detail: Detail) -> I
     if best_design.gains_by_service(own):
         by_year = combine(by_whole_year(own)[0], True, *exchange)[0] if has_several_years(own) else None
         word = "Revenue" if wording.is_merchant(best) else "Gain"
-        caption = "A year's, when new, before running costs (O&M) and any derating."
+        caption = "In a year with new equipment, before running costs (O&M) and any derating."
         caption += " Where ancillary services pay the same, their split is one of several." * bool(
             best.get("ancillary_revenue", 0)
         )
@@ -211,6 +212,7 @@ def _of_gain(found: Answer, study: Study | None, best: Row, detail: Detail) -> I
             "services",
             best_design.services_figure(yearly, money),
             tables.services(yearly, by_year, best),
+            draws=len(best_design.gains_by_service(yearly)) > 1,
         )
         yield Panel(
             f"{word} by month",

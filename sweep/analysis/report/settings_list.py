@@ -144,7 +144,11 @@ def _group(
     for key, value in values.items():
         if value is None and key in _INSTEAD:
             group.lines.append((name_of(key), _INSTEAD[key], True))
-        elif value is None or value in ([], {}) or (key in defaults and value == 0 and value is not False):
+        elif (
+            value is None
+            or value in ([], {})
+            or (key in defaults and value == 0 and value is not False and key != "min_charge")
+        ):
             group.absent.extend([_ABSENT.get(key) or in_sentence(name_of(key))] * (key not in _UNSAID))
         else:
             group.lines.append((name_of(key), value_text(key, value, money, units.get(key)), key in defaults))
