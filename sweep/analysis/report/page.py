@@ -117,7 +117,8 @@ def _advice(whole: Overview, roles: Roles) -> Iterator[str]:
             f'control = "{best["control"]}" in the grid.'
         )
     if len(whole.best) > len(whole.ranges):
-        yield f"The report shows {len(whole.ranges)} of {len(whole.best):,} cases in full. Pick others with --at."
+        shown = f"{len(whole.ranges)} of {len(whole.best):,} cases"
+        yield f"The report shows {shown} in full. Pick others with --at."
 
 
 def _scope(results: xr.Dataset, study: Study | None) -> str:

@@ -27,6 +27,7 @@ from sweep.solve.program.statement import Statement
 from sweep.solve.program.task import Task
 
 SPREAD = 4.0  # a class holds the fleets whose power is within this factor of its middle, either way
+SHAVED_SHARE = 1 / 3  # of the peak: about the power of a fleet that is bought against a demand charge
 STAND_IN_HOURS = 2.0
 SMALLEST_SHARE = 0.01  # of a stand-in's energy; the tolerances would be too coarse for a smaller kind
 # Steps times kinds. A longer portfolio would not stay in memory for a year. One battery is seldom solved
@@ -94,9 +95,10 @@ def _can_share(task: Task) -> bool:
 
 
 def _middle_kw(task: Task) -> float:
-    """The middle of the fleet's class. One class lies around the site's own peak."""
+    """The middle of the fleet's class. One class lies around the power that is usual for the site."""
     site_kw, ratio = float(np.abs(task.net_kw).max()) or 1.0, SPREAD**2
-    return site_kw * ratio ** ceil(log(task.reach_kw.sum(axis=0).max() / site_kw, ratio) - 0.5)
+    usual_kw = site_kw * (SHAVED_SHARE if task.rates.demand else 1.0)
+    return usual_kw * ratio ** ceil(log(task.reach_kw.sum(axis=0).max() / usual_kw, ratio) - 0.5)
 
 
 def _stand_in(task: Task, total_kw: float) -> Task:
