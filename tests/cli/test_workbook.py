@@ -28,6 +28,8 @@ def test_the_sheets_hold_the_numbers_of_the_functions(tmp_path_factory, tmp_path
     assert list(book) == ["Summary", "Ranking", "Yearly", "Monthly", "Controls", "Cash flow", "Dispatch"]
     assert book["Ranking"]["NPV (USD)"].tolist() == approx(table["npv"].tolist())
     assert set(book["Ranking"]["Battery"]) == {HOSTILE}
+    warnings = book["Summary"].query("Topic == 'Warning'")["Summary"].tolist()
+    assert warnings.count("These inputs are synthetic, and describe no real place: load.") == 1
     yearly, months = (dict(list(book[name].groupby("Listed as"))) for name in ("Yearly", "Monthly"))
     assert yearly["best design"]["NPV (USD)"].tolist() == approx(table["npv"][table["rank"] == 1].tolist())
     worth = sweep.economics(store, upkeep=0.01)["npv"].values

@@ -20,12 +20,13 @@ from sweep.analysis.overview import own_headline
 from sweep.analysis.price_years import by_whole_year
 from sweep.analysis.report import best_design, comparisons, style, tables
 from sweep.analysis.report.sensitivity import Swing, swings
-from sweep.analysis.report.settings_list import Group, settings_list, stand_ins
+from sweep.analysis.report.settings_list import Group, settings_list
 from sweep.analysis.size import wording
 from sweep.analysis.size.answer import Answer, Detail
 from sweep.analysis.size.ranking import Stored
 from sweep.analysis.size.wording import Row, amount, percent
 from sweep.analysis.size.year_spread import has_several_years
+from sweep.analysis.stand_ins import stand_ins
 from sweep.analysis.stored_results import months_of
 from sweep.analysis.totals import combine
 from sweep.model.names import in_sentence, name_of
@@ -76,7 +77,7 @@ def section(found: Answer, grid: Stored, study: Study | None, best: Row, reach: 
         panels += _of_operation(study, best, detail)
     caveats = [*_in_practice(best, reach, detail.terms), *_of_rare_month(detail.results)]
     caveats += findings(wording.caveats(best), money)
-    caveats += stand_ins(study, detail.point) if study and detail.point else ()
+    caveats += stand_ins(study, detail.point)
     return Section(
         capital(phrase(best, roles.cases, money)),
         best,

@@ -10,11 +10,10 @@ import xarray as xr
 from sweep.analysis.client_words import capital, value_text
 from sweep.analysis.finance.assumptions import is_default
 from sweep.analysis.size.wording import amount
+from sweep.analysis.stand_ins import inputs_of
 from sweep.billing.describe import describe
-from sweep.inputs.synthetic import ORIGIN
 from sweep.model.ancillary import NUMBERS
 from sweep.model.arguments import ASSUMPTIONS
-from sweep.model.battery import Battery
 from sweep.model.names import in_sentence, name_of
 from sweep.model.operation import Operation
 from sweep.model.reading_keys import PriceSource, SiteSource
@@ -22,9 +21,7 @@ from sweep.model.settings import Table, unit_of
 from sweep.model.tariff import Tariff
 from sweep.model.timeline import HOURS_PER_YEAR
 from sweep.study.calendar import show
-from sweep.study.catalog import catalog
-from sweep.study.connect import Input, Parts
-from sweep.study.named_tables import resolve
+from sweep.study.connect import Parts
 from sweep.study.study import Point, Study
 
 _OF_READING = {
@@ -120,23 +117,6 @@ def settings_list(terms: xr.Dataset, study: Study | None, point: Point | None) -
     return [*groups, Group("Data", list(_data(study, point, parts)), [])]
 
 
-def stand_ins(study: Study, point: Point) -> Iterator[str]:
-    """Warnings where a design's figures rest on what was made up for trying things out."""
-    if names := [name for name, each in _inputs(study.parts(point)).items() if each.series.origin == ORIGIN]:
-        yield f"These inputs are synthetic, and describe no real place: {', '.join(map(in_sentence, names))}."
-    placeholders = [
-        _costs(resolve({}, "battery", name, name))
-        for name, table in catalog()["battery"].items()
-        if "illustrative" in table["source"]
-    ]
-    if any(_costs(vars(battery)) in placeholders for battery, _ in study.present(point).values()):
-        yield "The battery's costs are illustrative round figures, and no supplier's quote."
-
-
-def _costs(table: Mapping[str, Any]) -> list[Any]:
-    return [table.get(key) for key in Battery.model_fields if key.startswith("cost_")]
-
-
 def _group(
     title: str, values: Mapping[str, Any], units: Mapping[str, str], defaults: Collection[str], money: str
 ) -> Group:
@@ -203,17 +183,6 @@ def _ageing(chemistry: Any) -> str:
     return f"1 - {by_time} - {chemistry.cycle_loss:g} (cycles / 1000)^{chemistry.cycle_exponent:g}"
 
 
-def _inputs(parts: Parts) -> dict[str, Input]:
-    bought = parts.solar_output if parts.solar and parts.solar.solar_kw else None
-    found = {
-        "Prices": parts.market,
-        "Day-ahead prices": parts.day_ahead,
-        "Load": parts.load,
-        "Solar output": bought,
-    }
-    return {name: each for name, each in found.items() if each}
-
-
 def _data(study: Study, point: Point, parts: Parts) -> Iterator[tuple[str, str, bool]]:
     connection = study.connection(point)
     timeline, (start, end) = connection.timeline, parts.span
@@ -223,7 +192,7 @@ def _data(study: Study, point: Point, parts: Parts) -> Iterator[tuple[str, str, 
         "minutes",
         False,
     )
-    for name, each in _inputs(parts).items():
+    for name, each in inputs_of(parts).items():
         yield (
             name,
             f"From {each.series.origin or 'a table'}, in steps of {each.series.step_minutes} minutes",

@@ -22,6 +22,7 @@ from sweep.analysis.size.output import cash_flows
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.summary import summary
 from sweep.analysis.size.year_spread import has_several_years
+from sweep.analysis.stand_ins import stand_ins
 from sweep.analysis.stored_results import find_study, months_of
 from sweep.analysis.totals import combine
 from sweep.analysis.workbook.xlsx import as_xlsx, is_untouched
@@ -86,7 +87,9 @@ def write_workbook(results: xr.Dataset, question: Question, out: Path) -> tuple[
         ("Answer", whole.headline),
         *(("", each) for each in findings(summary(found.ranking, found.question))),
     ]
-    notes += [("Warning", each) for each in findings(cautions)] + list(about.items())
+    points = (found.detail(whole.best[number]).point for number in sorted(whole.ranges))
+    made_up = dict.fromkeys(each for point in points for each in stand_ins(study, point))
+    notes += [("Warning", each) for each in (*made_up, *findings(cautions))] + list(about.items())
     notes += [("Note", each) for each in findings(study.notices if study else ())]
     output_file.write(out, as_xlsx({"Summary": pd.DataFrame(notes, columns=["Topic", "Summary"])} | sheets))
     return whole.headline, cautions
