@@ -94,7 +94,8 @@ def _of_pv_day(day: Floats) -> Iterator[str]:
         day.any()
         and not _SOLAR_NOON[0] <= (noon := day @ (np.arange(24) + 0.5) / day.sum()) <= _SOLAR_NOON[1]
     ):
-        yield f"is centred on {int(noon):02}:{int(noon % 1 * 60):02}, not on noon. Check file_timezone."
+        hour, minute = divmod(round(60 * noon), 60)
+        yield f"is centred on {hour:02}:{minute:02}, not on noon. Check file_timezone."
 
 
 def _of_load_day(day: Floats) -> Iterator[str]:

@@ -267,6 +267,7 @@ def test_the_second_column_of_a_name_has_a_name_of_its_own(write):
     [
         ({"load_kw": LOAD, "pv_kw": np.roll(PV, 9)}, "PV gives .* at night"),
         ({"load_kw": LOAD, "pv_kw": np.roll(PV, -3)}, "PV is centred on 09:00"),
+        ({"load_kw": LOAD, "pv_kw": np.roll(PV, -3) + 1e-6 * (HOURS.hour == 7)}, "PV is centred on 09:00"),
         ({"load_kw": LOAD, "pv_kw": PV - 1}, "PV is often negative"),
         ({"load_kw": 100 + LOAD.cumsum()}, "load only rises"),
         ({"load_kw": PV}, "like PV"),
