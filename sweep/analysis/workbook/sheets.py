@@ -17,7 +17,7 @@ from sweep.analysis.finance.yearly_table import LINE_NAMES
 from sweep.analysis.overview import Overview, overview
 from sweep.analysis.price_years import by_whole_year
 from sweep.analysis.size import wording
-from sweep.analysis.size.answer import Answer, answer_or_by_bill
+from sweep.analysis.size.answer import Answer, Detail, answer_or_by_bill
 from sweep.analysis.size.output import cash_flows
 from sweep.analysis.size.question import Question
 from sweep.analysis.size.summary import summary
@@ -64,6 +64,7 @@ def write_workbook(results: xr.Dataset, question: Question, out: Path) -> tuple[
     output_file.check_target(out, "a workbook as this command left it", "results.xlsx", is_untouched)
     study, found = find_study(results), answer_or_by_bill(results, question)
     whole, cautions = overview(found), list(found.ranking.cautions)
+    details = {number: found.detail(whole.best[number]) for number in sorted(whole.ranges)}
     currencies = found.ranking.table["currency"].unique()
     money = str(currencies[0]) if len(currencies) == 1 and currencies[0] else "currency"
     about = {"Ranking": "The leading designs of each case. Shares and rates are fractions."}
@@ -75,20 +76,19 @@ def write_workbook(results: xr.Dataset, question: Question, out: Path) -> tuple[
     )
     sheets = {"Ranking": _titled(ranking, money)}
     for title, by_month in (("Yearly", False), ("Monthly", True)):
-        sheets[title], about[title] = _results(found, whole, results, by_month, money)
+        sheets[title], about[title] = _results(found, whole, details, results, by_month, money)
     sheets["Controls"] = _titled(_by_control(found, whole), money)
     about["Controls"] = "The best design of each case, from a realistic controller to perfect foresight."
     flows = cash_flows(found)
     sheets["Cash flow"] = flows.rename(columns=lambda name: LINE_NAMES.get(name) or heading(name, money))
     about["Cash flow"] = "The best design of each case, in its currency. Money that goes out is negative."
-    if dispatch := _dispatch(found, whole, study, cautions):
+    if dispatch := _dispatch(found, whole, details, study, cautions):
         sheets["Dispatch"], about["Dispatch"] = dispatch
     notes = [
         ("Answer", whole.headline),
         *(("", each) for each in findings(summary(found.ranking, found.question))),
     ]
-    points = (found.detail(whole.best[number]).point for number in sorted(whole.ranges))
-    made_up = dict.fromkeys(each for point in points for each in stand_ins(study, point))
+    made_up = dict.fromkeys(each for detail in details.values() for each in stand_ins(study, detail.point))
     notes += [("Warning", each) for each in (*made_up, *findings(cautions))] + list(about.items())
     notes += [("Note", each) for each in findings(study.notices if study else ())]
     output_file.write(out, as_xlsx({"Summary": pd.DataFrame(notes, columns=["Topic", "Summary"])} | sheets))
@@ -125,7 +125,12 @@ def _by_control(found: Answer, whole: Overview) -> pd.DataFrame:
 
 
 def _results(
-    found: Answer, whole: Overview, results: xr.Dataset, by_month: bool, money: str
+    found: Answer,
+    whole: Overview,
+    details: dict[int, Detail],
+    results: xr.Dataset,
+    by_month: bool,
+    money: str,
 ) -> tuple[pd.DataFrame, str]:
     """The best designs, as they were ranked, and then every stored scenario if they fit."""
     question, roles = found.question, found.ranking.roles
@@ -139,8 +144,8 @@ def _results(
         )
 
     parts = []
-    for number in sorted(whole.ranges):
-        row, detail = whole.best[number], found.detail(whole.best[number])
+    for number, detail in details.items():
+        row = whole.best[number]
         keys = [*roles.cases, *wording.design_axes(roles, question), *roles.worst, "wear_per_kwh"]
         own = rows(detail.results, ((name, detail.terms.variables[name]) for name in question.assumptions))
         named = {key: row[key] for key in keys if key in row}
@@ -182,11 +187,12 @@ def _flat(results: xr.Dataset) -> pd.DataFrame:
 
 
 def _dispatch(
-    found: Answer, whole: Overview, study: Study | None, cautions: list[str]
+    found: Answer, whole: Overview, details: dict[int, Detail], study: Study | None, cautions: list[str]
 ) -> tuple[pd.DataFrame, str] | None:
-    best = next((whole.best[number] for number in whole.ranges if wording.buys(whole.best[number])), None)
-    if not (study and best and (detail := found.detail(best)).point):
+    bought = [number for number in whole.ranges if wording.buys(whole.best[number])]
+    if not (study and bought and (detail := details[bought[0]]).point):
         return None
+    best = whole.best[bought[0]]
     steps = schedule(study, detail.point, months_of(study, detail.results))
     if len(steps) > MOST_STEPS:
         cautions.append(
