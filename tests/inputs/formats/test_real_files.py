@@ -45,10 +45,13 @@ def test_meters(shared, name, timezone, intervals, first, energy_kwh):
 
 
 def test_plain_files_are_what_pandas_reads(shared):
+    compared = 0
     for folder, read in (("prices", read_prices), ("sites", read_site)):
         for path in (shared / "data" / folder).glob("*.csv"):
             expected = pd.read_csv(path, index_col="time")
-            if "probability" not in expected:
+            if set(expected) <= {"price", "load_kw", "pv_kw", "load_kvar"}:
                 found = pd.DataFrame(read(path))
                 np.testing.assert_allclose(found, expected, rtol=1e-14, err_msg=path.name)
                 assert list(found.index[::500]) == list(pd.to_datetime(expected.index[::500], utc=True))
+                compared += 1
+    assert compared >= 15
