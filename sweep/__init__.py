@@ -4,32 +4,67 @@ The names in `__all__` are the public interface; every submodule is private. The
 so that the command line starts without the numerical libraries.
 """
 
+import sys
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from sweep.api.answers import Answer, decide, report, size, workbook
+    from sweep.api.figures import cash_flow, dispatch, economics, pareto, totals
+    from sweep.api.one_scenario import solve
+    from sweep.api.reading import read_prices, read_site
+    from sweep.api.running import run
+    from sweep.model.errors import InputError
+    from sweep.model.findings import Finding, FindingWarning
+    from sweep.store.reading import open_results
+
+__all__ = [
+    "Answer",
+    "Finding",
+    "FindingWarning",
+    "InputError",
+    "cash_flow",
+    "decide",
+    "dispatch",
+    "economics",
+    "open_results",
+    "pareto",
+    "read_prices",
+    "read_site",
+    "report",
+    "run",
+    "size",
+    "solve",
+    "totals",
+    "workbook",
+]
 _HOMES = {
-    "InputError": "sweep.model.errors",
-    "cash_flow": "sweep.analysis.finance.yearly_table",
-    "dispatch": "sweep.analysis.dispatch",
-    "economics": "sweep.analysis.finance.economics",
-    "open_results": "sweep.store.reading",
-    "pareto": "sweep.analysis.pareto",
-    "read_prices": "sweep.inputs.prices",
-    "read_site": "sweep.inputs.sites",
-    "report": "sweep.analysis.report",
-    "run": "sweep.engine.run",
-    "size": "sweep.analysis.size",
-    "totals": "sweep.analysis.totals",
+    "api.answers": ("Answer", "decide", "report", "size", "workbook"),
+    "api.figures": ("cash_flow", "dispatch", "economics", "pareto", "totals"),
+    "api.one_scenario": ("solve",),
+    "api.reading": ("read_prices", "read_site"),
+    "api.running": ("run",),
+    "model.errors": ("InputError",),
+    "model.findings": ("Finding", "FindingWarning"),
+    "store.reading": ("open_results",),
 }
 
-__all__ = list(_HOMES)
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+class _LazyPackage(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"sweep.{home}"), name)
         raise AttributeError(f"module 'sweep' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Importing the private packages `solve` and `decide` must not hide the functions of those names."""
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return __all__
 
 
-def __dir__() -> list[str]:
-    return __all__
+sys.modules[__name__].__class__ = _LazyPackage

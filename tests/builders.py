@@ -3,6 +3,7 @@
 from math import acos, inf, tan
 
 import numpy as np
+import pandas as pd
 
 from sweep.model.battery import Battery, Storage
 from sweep.model.operation import Operation
@@ -10,6 +11,7 @@ from sweep.model.outcomes import OUTCOMES
 from sweep.model.rates import DemandCharge, Rates, Tier
 from sweep.model.scenario import Connection, Scenario
 from sweep.model.timeline import Timeline
+from sweep.operate.trace import traced
 from tests.random_tariffs import MONTHLY, with_monthly_terms
 
 NEW_YEAR_2025_S = 1735689600
@@ -132,3 +134,13 @@ def random_scenario(seed, terms, most_steps=14):
         operation["objective"] = str(random.choice(["energy", "demand", "energy+demand", "energy+reactive"]))
     made = scenario(buy, storage, operation, **keys)
     return made if terms.isdisjoint(MONTHLY) else with_monthly_terms(random, made, terms)
+
+
+def trace(made, kinds, months=None):
+    """A scenario's dispatch as a table, with the reasons of months that are not solved in `attrs`."""
+    timeline = made.connection.timeline
+    months = months or range(len(timeline.months))
+    found = traced(made, kinds, months)
+    frame = pd.DataFrame(found.steps, timeline.instants[timeline.steps_of(months)])
+    frame.attrs["reasons"] = found.reasons
+    return frame

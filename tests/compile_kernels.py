@@ -6,10 +6,10 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import sweep
-from sweep.operate.size_search import Box, State, best_in_box
-from sweep.operate.trace import trace
+from sweep.model.states import State
+from sweep.operate.size_search import Box, best_in_box
 from tests.analysis.cases import made_up
-from tests.builders import scenario
+from tests.builders import scenario, trace
 from tests.random_products import offering, product
 
 DEMAND = {"demand": [(1, True)]}
@@ -48,7 +48,7 @@ def appraise():
 
 def search():
     box = Box(np.ones(4), np.ones((1, 4)), np.ones(1), np.ones(1), np.inf)
-    assert best_in_box(scenario([1, 2]), [State(1.0, 1.0, 1.0)], box, np.arange(1), lambda: None).bound > 0
+    assert best_in_box(scenario([1, 2]), {State(): 1.0}, box, np.arange(1)).bound > 0
 
 
 if __name__ == "__main__":

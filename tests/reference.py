@@ -9,8 +9,8 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 import typer
 
 import sweep
-from sweep.analysis.finance.economics import FIGURES
 from sweep.cli import app
+from sweep.finance.appraisal import FIGURES
 from sweep.model.ageing import Chemistry
 from sweep.model.ancillary import Offering
 from sweep.model.finance import Finance
@@ -18,8 +18,8 @@ from sweep.model.operation import Operation
 from sweep.model.outcomes import FACTS, OUTCOMES, REVENUE, TERMS
 from sweep.model.settings import Table, range_of, sweepable_keys, unit_of
 from sweep.model.urdb_keys import UrdbSource
-from sweep.study.catalog import catalog, workflows
-from sweep.study.named_tables import KINDS
+from sweep.study.file.catalog import catalog, workflows
+from sweep.study.file.named_tables import KINDS
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 SURFACE = Path(__file__).parent / "public_surface.txt"

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from sweep.operate.evaluate import evaluate
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.builders import outcome
 
 

@@ -17,11 +17,11 @@ from sweep.cli import app
 from sweep.model.finance import checked_assumptions
 from sweep.model.settings import validate
 from sweep.model.urdb_keys import UrdbSource
-from sweep.study.checks import check_unused_tables
-from sweep.study.grid import parse_grid
-from sweep.study.load import load_study
-from sweep.study.named_tables import KINDS, resolve
-from sweep.study.study_file import plain
+from sweep.study.checks.validation import check_unused_tables
+from sweep.study.file.grid import parse_grid
+from sweep.study.file.load import load_study
+from sweep.study.file.named_tables import KINDS, resolve
+from sweep.study.file.study_file import plain
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -66,7 +66,7 @@ def check_console(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sweep.analysis.control_range.MOST_SECONDS", 2)
+    monkeypatch.setattr("sweep.decide.control_range.MOST_SECONDS", 2)
     names = {}
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         assert language in ("toml", "console", "python", "sh", "text")

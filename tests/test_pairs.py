@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from sweep.present.client_words import findings
 
-from sweep.analysis.client_words import findings
-from sweep.analysis.finance.assumptions import assumed
-from sweep.analysis.report.settings_list import settings_list
+from sweep.finance.assumptions import assumed
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
-from sweep.operate.trace import trace
-from sweep.study.load import load_study
-from tests.builders import outcome
+from sweep.present.report.settings_list import settings_list
+from sweep.study.file.load import load_study
+from tests.builders import outcome, trace
 
 FLAT = {"buy": 0.2, "sell": 0.05}
 POWER_FACTOR = {"pf_limit": 0.9, "reactive_rate": 0.1}

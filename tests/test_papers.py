@@ -14,8 +14,8 @@ from scipy.optimize import brentq
 
 from sweep.model.outcomes import OUTCOMES, Status
 from sweep.operate.evaluate import evaluate
-from sweep.operate.trace import trace
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
+from tests.builders import trace
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")

@@ -21,7 +21,7 @@ from sweep.account.flows import (
 )
 from sweep.account.indices import backup_hours, battery_sums, meter_sums
 from sweep.account.revenue import revenues
-from sweep.account.windows import Run, coupled, window_edges
+from sweep.account.windows import Run, needs_whole_span, window_edges
 from sweep.billing.monthly_bill import monthly_charges
 from sweep.billing.settlement import settle
 from sweep.model.arrays import Floats
@@ -63,8 +63,9 @@ def account(scenario: Scenario, run: Run, months: range) -> Cells:
         hours = [backup_hours(scenario, flows, slice(*pair), edges[0]) for pair in pairwise(edges)]
         found["backup_hours"] = np.array([each.mean() for each in hours])
         found["backup_hours_min"] = np.array([each.min() for each in hours])
-    if scenario.operation.forecasts:
-        found["limit_breaches"] = np.add.reduceat((flows.broken != 0).astype(float), edges[:-1] - edges[0])
+    if scenario.operation.may_breach:
+        breached = flows.broken != 0 if run.cut is None else (flows.broken != 0) | run.cut
+        found["limit_breaches"] = np.add.reduceat(breached.astype(float), edges[:-1] - edges[0])
 
     rows = rows_of(connection)
     values = np.full((len(rows), len(months)), np.nan)
@@ -123,7 +124,11 @@ def run_flows(scenario: Scenario, run: Run, months: range) -> Flows:
     edges = scenario.connection.timeline.month_edges[months.start : months.stop + 1]
     initial_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
     return flows_of(
-        scenario, run.stored_kwh, edges[[0, -1]] if coupled(scenario) else edges, initial_kwh, run.awards_kw
+        scenario,
+        run.stored_kwh,
+        edges[[0, -1]] if needs_whole_span(scenario) else edges,
+        initial_kwh,
+        run.awards_kw,
     )
 
 
@@ -178,7 +183,7 @@ def _unproven(scenario: Scenario, found: dict[str, Floats]) -> dict[int, tuple[S
 
 def _overused(scenario: Scenario, found: dict[str, Floats]) -> dict[int, tuple[Status, str]]:
     """All months, where they break the cycle limit together."""
-    if scenario.max_cycles is None or scenario.operation.control == "greedy":
+    if scenario.max_cycles is None or not scenario.operation.optimises:
         return {}
     slack_kwh = AUDIT_SHARE * (scenario.most_throughput_kwh + sum(each.energy_kwh for each in scenario.fleet))
     if found["throughput_kwh"].sum() <= scenario.most_throughput_kwh + slack_kwh:
@@ -194,7 +199,7 @@ def _audit(
     timeline, control = scenario.connection.timeline, scenario.operation.control
     first, verdicts = timeline.month_edges[months.start], {}
     faults = _missed_ends(scenario, flows, months)
-    broken = flows.broken & _PHYSICAL if scenario.operation.forecasts else flows.broken
+    broken = flows.broken & _PHYSICAL if scenario.operation.may_breach else flows.broken
     optimised = control != "greedy" and bool(scenario.fleet)
     for step in np.flatnonzero(broken)[::-1] if broken.any() else ():
         column = int(np.searchsorted(timeline.month_edges, first + step, side="right")) - 1 - months.start
@@ -207,7 +212,7 @@ def _audit(
         else:
             verdicts[column] = Status.INFEASIBLE, f"The {'greedy rule' if scenario.fleet else 'site'} {fault}"
     verdicts |= {column: (Status.INFEASIBLE, reason) for column, reason in infeasible.items()}
-    if verdicts and coupled(scenario):
+    if verdicts and needs_whole_span(scenario):
         verdict, reason = verdicts[earliest := min(verdicts)]
         if scenario.connection.rates.has_yearly_peak:  # which the months before it are billed too
             earliest = next(year.start for year in timeline.years if earliest in year)

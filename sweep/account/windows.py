@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.model.arrays import Floats, Ints
+from sweep.model.arrays import Flags, Floats, Ints
+from sweep.model.features import Trait, has_trait
 from sweep.model.scenario import Scenario
 
 
@@ -16,6 +17,7 @@ class Run(NamedTuple):
     infeasible: dict[int, str]  # the reason, by position among the months
     extra: dict[str, Floats]  # by month: the outcomes that only the controller knows
     awards_kw: Floats | None = None  # kinds by products by steps, where it chose any
+    cut: Flags | None = None  # by step: whether the power that the user asked for had to be cut to a limit
 
     def infeasible_from_start(self) -> "Run":
         """The same run for a limit on the whole span, under which one infeasible month spoils them all."""
@@ -24,32 +26,9 @@ class Run(NamedTuple):
         )
 
 
-def coupled(scenario: Scenario) -> bool:
+def needs_whole_span(scenario: Scenario) -> bool:
     """Whether a month needs the months before it, so that the whole span is one unit of work."""
-    operation = scenario.operation
-    if scenario.connection.rates.ties_months:
-        return True
-    if not scenario.fleet:
-        return False
-    carries = (
-        operation.control != "foresight" or operation.end_charge == "free" or operation.horizon == "whole"
-    )
-    return carries or _limits_cycles(scenario)
-
-
-def depends_on_span(scenario: Scenario) -> bool:
-    """Whether a whole month's outcomes can change when later months are added to the study."""
-    operation = scenario.operation
-    rates = scenario.connection.rates
-    if rates.baseline_contract_cost.any() or any(charge.year_before is not None for charge in rates.demand):
-        return True
-    if scenario.connection.capacity and scenario.connection.net_kw.any():  # it rests on the least load
-        return True
-    if rates.has_yearly_peak or rates.yearly_minimum is not None or rates.credit_outlasts:
-        return True
-    if not scenario.fleet or operation.control == "greedy":
-        return False
-    return operation.forecasts or operation.horizon == "whole" or _limits_cycles(scenario)
+    return not has_trait(scenario, Trait.SEPARATE_MONTHS)
 
 
 def window_edges(scenario: Scenario, months: range) -> Ints:
@@ -60,7 +39,3 @@ def window_edges(scenario: Scenario, months: range) -> Ints:
         first, last = np.searchsorted(timeline.day_edges, edges[[0, -1]])
         return timeline.day_edges[first : last + 1]
     return edges if horizon == "month" else edges[[0, -1]]
-
-
-def _limits_cycles(scenario: Scenario) -> bool:
-    return scenario.cycles_per_year is not None or scenario.max_cycles is not None

@@ -15,6 +15,7 @@ from sweep.model.settings import validate
 from sweep.model.tariff import OTHERWISE, Schedule, Tariff
 from sweep.model.tariff_charges import Demand, TieredEnergy
 from sweep.model.time_of_use import Times
+from sweep.model.words import capital
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
@@ -42,7 +43,7 @@ def describe_record(file: str, keys: Mapping[str, Any], today: date) -> Iterator
     facts += [
         ("for", f"{range_words(least, most)} {words}") for words, least, most in ranges_of(found.fields)
     ]
-    facts += [("note", f"{notice[0].upper()}{notice[1:]}") for notice in found.notices]
+    facts += [("note", capital(str(each))) for each in found.findings]
     for name, own in groupby(facts, key=lambda fact: fact[0]):
         yield from (f"{'' if row else name:<10} {text}" for row, (_, text) in enumerate(own))
     if found.refusal:

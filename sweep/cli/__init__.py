@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from functools import partial
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Annotated
@@ -12,6 +13,7 @@ import typer
 from sweep.model.errors import InputError
 from sweep.model.terminal import say
 from sweep.model.version import build
+from sweep.model.words import ON_COMMAND_LINE
 from sweep.store.redact import without_secrets
 
 app = typer.Typer(
@@ -38,6 +40,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _group(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option(
@@ -48,7 +51,7 @@ def _group(
         ),
     ] = False,
 ) -> None:
-    pass
+    context.call_on_close(partial(ON_COMMAND_LINE.reset, ON_COMMAND_LINE.set(True)))
 
 
 def main() -> None:

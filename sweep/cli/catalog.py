@@ -6,7 +6,7 @@ import typer
 
 from sweep.model.errors import InputError, suggest
 from sweep.model.terminal import say
-from sweep.study.catalog import catalog, entry_text, workflows
+from sweep.study.file.catalog import catalog, entry_text, workflows
 
 EXAMPLE = "sweep catalog home-10kwh"
 

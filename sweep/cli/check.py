@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sweep.model.terminal import say
+from sweep.model.words import rough_time
 
 if TYPE_CHECKING:
     from sweep.study.study import Study
@@ -20,7 +21,7 @@ def command(
 
     It shows the study's size, span, inputs and solvers, and estimates the time of a run.
     """
-    from sweep.study.load import load_study
+    from sweep.study.file.load import load_study
 
     say(*_lines(load_study(study)))
 
@@ -31,8 +32,8 @@ def _lines(study: "Study") -> Iterator[str]:
     from sweep.engine.estimate import estimate
     from sweep.inputs.plausibility import outline
     from sweep.store.summary import size_line
-    from sweep.study.calendar import local_span, show
-    from sweep.study.load import place_of_series
+    from sweep.study.file.load import place_of_series
+    from sweep.study.series.calendar import local_span, show
 
     yield size_line(study)
     yield f"Span: {show(study.span[0])} to {show(study.span[1])}, end exclusive, on each scenario's clock"
@@ -50,13 +51,13 @@ def _lines(study: "Study") -> Iterator[str]:
             inputs += (f"  {line}" for line in outline(series))
     yield from _section("Inputs", inputs)
     yield from _section("Solvers", list(_solvers(study)))
-    yield from _section("Notes", list(study.notices))
+    yield from _section("Notes", list(map(str, study.findings)))
     cost = estimate(study)
-    yield f"Estimate: {_duration(cost.cpu_seconds)} on one core, and a store of {decimal(cost.store_bytes)}"
+    yield f"Estimate: {rough_time(cost.cpu_seconds)} on one core, and a store of {decimal(cost.store_bytes)}"
 
 
 def _solvers(study: "Study") -> Iterator[str]:
-    from sweep.study.scenario_kinds import survey
+    from sweep.study.checks.survey import survey
 
     found = survey(study).methods
     sampled = {axis: {point[axis] for points in found.values() for point in points} for axis in study.axes}
@@ -81,10 +82,3 @@ def _some(values: list[object]) -> str:
         if len(shown) <= 8
         else f"{shown[0]}, {shown[1]} ... {shown[-1]} ({len(shown)} values)"
     )
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)):
-        if seconds >= 2 * size:
-            return f"about {seconds / size:,.0f} {unit}"
-    return "about a second"

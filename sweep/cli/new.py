@@ -8,7 +8,7 @@ import typer
 
 from sweep.model.errors import InputError, suggest
 from sweep.model.terminal import say
-from sweep.study.catalog import workflows
+from sweep.study.file.catalog import workflows
 
 EXAMPLE = "sweep new office.toml --from commercial"
 

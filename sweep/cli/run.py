@@ -4,6 +4,9 @@ from typing import Annotated
 
 import typer
 
+from sweep.cli.sizing_flags import Scheduler, Workers
+from sweep.model.terminal import say
+
 EXAMPLE = "sweep run study.toml --workers 4"
 
 
@@ -13,12 +16,8 @@ def command(
         str | None,
         typer.Option(metavar="STORE", help="A folder or a URL. Default: the study's name + .zarr."),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Size of the local cluster. Default: up to one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard what the store holds.")] = False,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Compute failed cells again.")] = False,
     time_limit: Annotated[
@@ -40,8 +39,12 @@ def command(
     It exits with 1 if a cell failed.
     """
     from sweep.engine.run import Options, execute
+    from sweep.study.file.load import load_study
 
     options = Options(scheduler, workers, overwrite, retry_failed, time_limit, worker_wait, dashboard, quiet)
-    _, failed = execute(study, out, options)
+    loaded = load_study(study)
+    for each in () if quiet else loaded.findings:
+        say(f"note: {each}", error=True)
+    _, failed = execute(loaded, out, options)
     if failed:
         raise typer.Exit(1)

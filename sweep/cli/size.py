@@ -2,11 +2,11 @@
 
 from enum import StrEnum
 from textwrap import fill
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from sweep.cli.sizing_flags import Store, narrowed, print_cautions, with_sizing_flags
+from sweep.cli.sizing_flags import Asked, with_sizing_flags
 from sweep.model.terminal import say
 
 EXAMPLE = "sweep size study.zarr --budget 100000"
@@ -20,36 +20,33 @@ class Format(StrEnum):
 
 @with_sizing_flags
 def command(
-    store: Store,
+    asked: Asked,
     style: Annotated[Format, typer.Option("--format", help="How to print the designs.")] = Format.TABLE,
     cash_flow: Annotated[
         bool,
         typer.Option("--cash-flow", help="Add the best design's cash flow by year. As CSV, print only that."),
     ] = False,
-    *,
-    at: dict[str, str],
-    arguments: dict[str, Any],
 ) -> None:
     """Rank the designs of a store, and say what to buy."""
-    from sweep.analysis.size import output
-    from sweep.analysis.size.answer import answer
-    from sweep.analysis.size.question import ask
-    from sweep.analysis.size.summary import summary
+    from sweep.decide.decision import deciding
+    from sweep.present import output
+    from sweep.present.summary import summary
 
-    question = ask(**arguments)
-    found = answer(narrowed(store, at), question)
-    ranking, question, flows = found.ranking, found.question, output.cash_flows(found) if cash_flow else None
-    table, roles = ranking.table, ranking.roles
-    notes = summary(ranking, question)
+    with deciding(*asked) as decision:
+        flows = output.cash_flows(decision) if cash_flow else None
     if style is Format.JSON:
-        say(output.as_json(table, notes, ranking.cautions, flows), end="")
+        say(output.as_json(decision, flows), end="")
     elif style is Format.CSV:
-        say(output.as_csv(table if flows is None else flows), end="")
-        say(*notes, sep="\n", error=True)
-    elif len(table):
-        say(output.readable(table, roles, question).to_string(index=False), end="\n\n")
-        say(*(fill(note, 100) for note in notes), sep="\n\n")
+        say(output.as_csv(output.with_remarks(decision) if flows is None else flows), end="")
+        say(*summary(decision), sep="\n", error=True)
+    elif len(decision.table):
+        say(
+            output.readable(decision.table, decision.roles, decision.question).to_string(index=False),
+            end="\n\n",
+        )
+        say(*(fill(note, 100) for note in summary(decision)), sep="\n\n")
         if flows is not None:
-            shown = output.readable_flows(flows, roles).to_string(index=False)
+            shown = output.readable_flows(flows, decision.roles).to_string(index=False)
             say("", shown if len(flows) else "The best design has no cash flow.")
-    print_cautions(ranking.cautions)
+    for each in decision.of_whole:
+        say(f"{'warning' if each.changes_verdict else 'note'}: {each}", error=True)

@@ -1,10 +1,10 @@
-"""The flags that `sweep size` and `sweep report` share, made from the declared arguments."""
+"""The flags that `sweep size`, `report` and `workbook` share, made from the declared arguments."""
 
 import inspect
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path, PurePosixPath
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -12,34 +12,63 @@ from sweep.model.arguments import ASSUMPTIONS, SIZING, Argument, Assumption
 from sweep.model.errors import InputError
 from sweep.model.terminal import say
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from sweep.decide.decision import Decision
+    from sweep.decide.question import Question
+    from sweep.engine.resources import Resources
+    from sweep.model.findings import Finding
+
 Store = Annotated[str, typer.Argument(help="The store that `sweep run` wrote.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Size of the local cluster. Default: up to one a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler instead.")
+]
 
 _AT = Argument(None, "words", "AXIS=VALUE", "Use only this value of an axis.", example="market=ercot")
 _SINGLE = {"text": str, "number": float, "whole": int}
 
 
+class Asked(NamedTuple):
+    """What the flags say, in the order in which `deciding` takes it."""
+
+    results: "xr.Dataset"
+    question: "Question"
+    resources: "Resources"
+
+
 def with_sizing_flags(function: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags of sizing. They reach it as its last two parameters, `at` and `arguments`."""
+    """Give a command a store and the flags of sizing. They reach it as its first parameter, an `Asked`."""
+    store = inspect.Parameter("store", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Store)
     flags = [_flag(name, each) for name, each in (SIZING | {"at": _AT}).items()]
     flags += [_assumption_flag(name, each) for name, each in ASSUMPTIONS.items()]
-    *own, _, _ = inspect.signature(function).parameters.values()
+    flags += [_keyword("workers", Workers), _keyword("scheduler", Scheduler)]
+    _, *own = inspect.signature(function).parameters.values()
 
     @wraps(function)
     def flagged(**given: Any) -> None:
+        from sweep.decide.question import ask
+        from sweep.engine.resources import Resources
+
         at = _pairs("at", _AT, given.pop("at"))
         typed = {name: value for name in (*SIZING, *ASSUMPTIONS) if (value := given.pop(name)) is not None}
-        function(**given, at=at, arguments={name: _parsed(name, value) for name, value in typed.items()})
+        question = ask(**{name: _parsed(name, value) for name, value in typed.items()})
+        resources = Resources(given.pop("scheduler"), given.pop("workers"))
+        function(Asked(_narrowed(given.pop("store"), at), question, resources), **given)
 
-    vars(flagged)["__signature__"] = inspect.Signature([*own, *flags])
-    flagged.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
+    vars(flagged)["__signature__"] = inspect.Signature([store, *own, *flags])
+    flagged.__annotations__ = {each.name: each.annotation for each in (store, *own, *flags)}
     return flagged
 
 
-def narrowed(store: str, at: dict[str, str]) -> Any:
+def _narrowed(store: str, at: dict[str, str]) -> Any:
     """The results of a store, at one value of some axes."""
-    from sweep.analysis.axes import position_of
-    from sweep.analysis.price_years import YEAR, in_year
-    from sweep.analysis.stored_results import monthly
+    from sweep.decide.axes import position_of
+    from sweep.decide.price_years import YEAR, in_year
+    from sweep.decide.stored_results import monthly
 
     results = in_year(monthly(store), at[YEAR]) if YEAR in at else monthly(store)
     return results.isel(
@@ -52,9 +81,15 @@ def named_after(results: Any, suffix: str) -> Path:
     return Path(PurePosixPath(results.encoding["source"].replace("\\", "/")).stem + suffix)
 
 
-def print_cautions(cautions: list[str]) -> None:
-    for caution in cautions:
-        say(f"warning: {caution}", error=True)
+def tell_author(decision: "Decision", added: "list[Finding]") -> None:
+    """What a report or a workbook tells a client without its remedy, and what it leaves out."""
+    from sweep.present.summary import warnings_of
+
+    for each in warnings_of(decision, added):
+        say(f"warning: {each}", error=True)
+    for minor in (*decision.of_whole, *added):
+        if not minor.changes_verdict:
+            say(f"note: {minor}", error=True)
 
 
 def _flag(name: str, argument: Argument) -> inspect.Parameter:
@@ -74,7 +109,10 @@ def _assumption_flag(name: str, assumption: Assumption) -> inspect.Parameter:
 
 def _parameter(name: str, kind: Any, flag: str, text: str, metavar: str | None) -> inspect.Parameter:
     option = typer.Option(flag, help=text, metavar=metavar, show_default=False)
-    annotation = Annotated[kind | None, option]
+    return _keyword(name, Annotated[kind | None, option])
+
+
+def _keyword(name: str, annotation: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -1,11 +1,11 @@
 """sweep workbook: the answer and its numbers as an Excel file."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from sweep.cli.sizing_flags import Store, named_after, narrowed, print_cautions, with_sizing_flags
+from sweep.cli.sizing_flags import Asked, named_after, tell_author, with_sizing_flags
 from sweep.model.terminal import say
 
 EXAMPLE = "sweep workbook study.zarr --out results.xlsx"
@@ -13,23 +13,20 @@ EXAMPLE = "sweep workbook study.zarr --out results.xlsx"
 
 @with_sizing_flags
 def command(
-    store: Store,
+    asked: Asked,
     out: Annotated[
         Path | None, typer.Option(help="The file to write. Default: the store's name with .xlsx, here.")
     ] = None,
-    *,
-    at: dict[str, str],
-    arguments: dict[str, Any],
 ) -> None:
     """Write the results to an Excel workbook.
 
     It has the ranking, the yearly and monthly results, the cash flow and the best design's dispatch.
     """
-    from sweep.analysis.size.question import ask
-    from sweep.analysis.workbook.sheets import write_workbook
+    from sweep.decide.decision import deciding
+    from sweep.present.workbook.sheets import check_out, write_workbook
 
-    question, results = ask(**arguments), narrowed(store, at)
-    out = out or named_after(results, ".xlsx")
-    headline, cautions = write_workbook(results, question, out)
-    print_cautions(cautions)
+    check_out(out := out or named_after(asked.results, ".xlsx"))
+    with deciding(*asked, or_by_bill=True) as decision:
+        headline, added = write_workbook(decision, out)
+    tell_author(decision, added)
     say(f"{headline}. The workbook is {out}")

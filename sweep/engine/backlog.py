@@ -41,9 +41,12 @@ class Work:
         """Take in a block's pending cells, and return whether it has any."""
         pending, to_solve = int((block.status == Status.PENDING).sum()), int(self.twins.to_solve(block).sum())
         self.cells, self.copies = self.cells + to_solve, self.copies + pending - to_solve
-        self.unsolved += [block.number] * bool(to_solve)
-        self.untouched |= {block.number} if to_solve == block.status.size else set()
-        self.with_twins += [block.number] * (pending > to_solve)
+        if to_solve:
+            self.unsolved.append(block.number)
+        if to_solve == block.status.size:
+            self.untouched.add(block.number)
+        if pending > to_solve:
+            self.with_twins.append(block.number)
         return pending > 0
 
 
@@ -69,6 +72,10 @@ class Backlog:
         self._singles: deque[Ints] = deque()
         self._units_per_task = float(_FIRST_UNITS)
         self._next_save = 0.0
+
+    @property
+    def is_done(self) -> bool:
+        return self.computed >= self.cells
 
     def take(self, threads: int) -> Batch | None:
         """The next batch for a cluster of so many threads; None while nothing is left to hand out."""
@@ -136,7 +143,7 @@ class Backlog:
 
     def copy_twins(self, stopped: Callable[[], bool]) -> bool:
         """Complete the store once everything is solved, unless `stopped`. Returns whether it is complete."""
-        if self.computed < self.cells:
+        if not self.is_done:
             return False
         for block in self._work.twins.copy(self.files, self.layout, self._work.with_twins):
             self.on_complete(block)

@@ -4,9 +4,10 @@ import pickle
 import queue
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from operator import call
 from pkgutil import resolve_name
@@ -18,9 +19,11 @@ from distributed import Client, Future, KilledWorker
 from sweep.engine.backlog import Backlog
 from sweep.engine.messages import Answer, Batch, Job, OtherBuild
 from sweep.engine.progress import Display
+from sweep.engine.request_queue import RequestQueue
 from sweep.engine.worker import end_job
 from sweep.model.errors import InputError
 from sweep.model.terminal import COMPILING_NOTE
+from sweep.model.words import option
 from sweep.store.redact import without_secrets
 from sweep.study.study import Study
 
@@ -33,7 +36,13 @@ class Driver:
     """Runs one backlog on one cluster."""
 
     def __init__(
-        self, client: Client, study: Study, job: Job, backlog: Backlog, display: Display, worker_wait: float
+        self,
+        client: Client,
+        study: Study,
+        job: Job,
+        backlog: Backlog | RequestQueue,
+        display: Display,
+        worker_wait: float,
     ) -> None:
         self.client, self.job, self.backlog, self.display = client, job, backlog, display
         self.study, self.worker_wait = study, worker_wait
@@ -47,23 +56,34 @@ class Driver:
 
     def drive(self, stopped: Callable[[], bool]) -> None:
         """Compute the backlog until it is done or `stopped`. Whatever has arrived is written in any case."""
+        with self.engaged() as work_off:
+            work_off(stopped)
+
+    @contextmanager
+    def engaged(self) -> Iterator[Callable[[Callable[[], bool]], None]]:
+        """Keep the job on the cluster. What this gives does as `drive`, whenever the backlog has grown."""
         self._look()
         self.client.subscribe_topic(self.job.name, self._on_compiling)
         shared = self._share(self.job, self.job.name)
         try:
-            while self.backlog.computed < self.backlog.cells and not stopped():
+            yield partial(self._work_off, shared)
+        finally:
+            self._withdraw(shared)
+
+    def _work_off(self, shared: Future, stopped: Callable[[], bool]) -> None:
+        self._staffed_at = time.monotonic()
+        try:
+            while not (self.backlog.is_done or stopped()):
                 self._look()
                 self._submit(shared)
                 self._collect()
                 self.backlog.save()
-                self.display.advance(self.backlog.computed)
+                if isinstance(self.backlog, Backlog):
+                    self.display.advance(self.backlog.computed)
         except (OSError, CancelledError):
             raise _lost_scheduler() from None
         finally:
-            try:
-                self.backlog.save(now=True)
-            finally:
-                self._withdraw(shared)
+            self.backlog.save(now=True)
 
     def _share(self, value: object, key: str) -> Future:
         """It is a task and not scattered data, so that it survives any worker."""
@@ -76,10 +96,8 @@ class Driver:
         while len(self._flying) < 2 * threads and (batch := self.backlog.take(threads)):
             if self.client.status != "running":
                 raise _lost_scheduler()
-            number, batch = (
-                next(self._numbers),
-                batch._replace(inputs=self.study.inputs_of(batch.units[:, 0])),
-            )
+            number = next(self._numbers)
+            batch = batch._replace(inputs=batch.inputs or self.study.inputs_of(batch.units[:, 0]))
             for place, name in enumerate(batch.inputs):
                 if name not in self._series:
                     self._series[name] = self._share(
@@ -161,9 +179,11 @@ class Driver:
                 f"The cluster has no workers; waiting up to {self.worker_wait:g} s for one."
             )
         else:
+            longer = (
+                f", or wait longer with {option('worker_wait')}" if isinstance(self.backlog, Backlog) else ""
+            )
             raise InputError(
-                f"the cluster has had no workers for {self.worker_wait:g} s. Start some, or wait longer with "
-                f"--worker-wait. {_KEPT}"
+                f"the cluster has had no workers for {self.worker_wait:g} s. Start some{longer}. {_KEPT}"
             )
 
     def _on_compiling(self, _: Any) -> None:

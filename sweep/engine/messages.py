@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.engine.requests import Request
 from sweep.model.arrays import Floats, Ints
 from sweep.model.outcomes import Status
 from sweep.model.version import build
 from sweep.store.blocks import Packed
 from sweep.store.layout import Layout
+from sweep.store.solved import Record
 
 TASK_SECONDS = 1.0
 BLOCK_TASKS = 5  # a batch may take so many times as long if that makes it a whole block
@@ -35,6 +37,7 @@ class Batch(NamedTuple):
     slow_seconds: float = np.inf  # a unit that is expected to take longer is handed back to be spread
     inputs: tuple[str, ...] = ()  # the keys of the series that its scenarios read
     block: int | None = None  # the number of the block that it is all of, which its solver then packs
+    requests: Mapping[int, Request] | None = None  # beside the grid: by a unit's number, what it asks for
 
     @property
     def most_seconds(self) -> float:
@@ -60,6 +63,7 @@ class Answer(NamedTuple):
     left: Ints  # not begun, since the task's time was up
     seconds: float
     packed: Packed | None = None  # a whole block, in place of `values`
+    records: tuple[Record, ...] = ()  # for requests, in place of `values`: one for each unit that is done
 
     @classmethod
     def failed(cls, units: Ints, outcomes: int, reason: str) -> "Answer":

@@ -6,6 +6,7 @@ from sweep.engine.backlog import Backlog, Work
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.model.version import build
+from sweep.model.words import option
 from sweep.store import exchange
 from sweep.store.blocks import read_block, write_block, write_pending, write_status
 from sweep.store.changes import conflicts
@@ -13,6 +14,7 @@ from sweep.store.extend import Extension
 from sweep.store.files import Files
 from sweep.store.layout import Layout
 from sweep.store.manifest import Manifest, identity, read_manifest
+from sweep.store.solved import forget_solved
 from sweep.store.summary import Summary
 from sweep.store.twins import Twins
 from sweep.study.study import Study
@@ -25,6 +27,7 @@ _MOST_LISTED = 10
 def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
     """Create, keep, extend or replace the store, so that it holds this study. The caller holds the lock."""
     exchange.settle(files)
+    forget_solved(files, every_build=overwrite)
     if overwrite or not exchange.root_attributes(files):
         fresh = Manifest(study, Layout.of(study), (build(),))
         exchange.replace_content(files, fresh)
@@ -39,7 +42,8 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
             f"{files.name} holds the results of a study that differs from this one:\n  "
             + "\n  ".join(listed)
             + "\nA store can gain only months and values on its axes, and change only costs, lives and "
-            "finance. Choose another --out, or pass --overwrite to discard its results."
+            f"finance. Choose another {option('out')}, or pass {option('overwrite', True)} to discard its "
+            "results."
         )
     if others := [each for each in old.versions if each != build()]:
         tell(f"note: {files.name} holds cells from storage-sweep {', '.join(others)}; this is {build()}.")

@@ -6,10 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
-
-from distributed import Client
+from numbers import Real
+from typing import Any
 
 from sweep.engine.backlog import Backlog
 from sweep.engine.cluster import connected, dashboard_link, possible_workers, suitable_workers
@@ -18,95 +16,44 @@ from sweep.engine.estimate import estimate
 from sweep.engine.messages import Job
 from sweep.engine.prepare import prepare, survey
 from sweep.engine.progress import Display
+from sweep.engine.resources import WORKER_WAIT_SECONDS, Resources
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.model.terminal import say
+from sweep.model.words import option
 from sweep.store.exchange import refuse_foreign
 from sweep.store.files import Files, Location
 from sweep.store.lock import locked
 from sweep.store.summary import Summary, size_line
-from sweep.study.load import StudySource, load_study
 from sweep.study.study import Study
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(frozen=True)
-class Options:
-    """The arguments of `run` that say how to run."""
+class Options(Resources):
+    """The arguments of `sweep.run` that say how to run."""
 
-    client: Client | str | None = None
-    workers: int | None = None
     overwrite: bool = False
     retry_failed: bool = False
     time_limit: float | None = None
-    worker_wait: float = 60.0
+    worker_wait: float = WORKER_WAIT_SECONDS
     dashboard: bool = False
     quiet: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.client, Client | str | None):
-            raise InputError(f"client is a {type(self.client).__name__}; give a dask.distributed.Client.")
-        if isinstance(self.client, Client) and self.client.asynchronous:
-            raise InputError(
-                "client is asynchronous, but a run blocks. Give a Client without asynchronous=True."
-            )
-        if self.workers is not None and not (isinstance(self.workers, Integral) and self.workers > 0):
-            raise InputError(f"workers is {self.workers!r}; give a whole number from 1 up.")
-        if self.client is not None and (self.workers or self.dashboard):
-            raise InputError(
-                "workers and dashboard set up a local cluster, but the run is on an existing one. Set them "
-                "where that cluster is started."
-            )
+        super().__post_init__()
+        self._refuse_beside_client("dashboard", self.dashboard)
         limits = {} if self.time_limit is None else {"time limit": self.time_limit}
         for name, seconds in (limits | {"wait for workers": self.worker_wait}).items():
             if not (isinstance(seconds, Real) and seconds > 0):
                 raise InputError(f"the {name} is {seconds!r}; give a number of seconds above 0.")
 
 
-def run(
-    study: StudySource,
-    out: Location | None = None,
-    client: Client | str | None = None,
-    *,
-    workers: int | None = None,
-    overwrite: bool = False,
-    retry_failed: bool = False,
-    time_limit: float | None = None,
-    worker_wait: float = Options.worker_wait,
-    dashboard: bool = False,
-    quiet: bool = False,
-) -> "xr.Dataset":
-    """Compute the cells of a study that its store lacks, and return the results as `open_results` does.
-
-    study: a path, the name of a bundled workflow, or a dict laid out like a study file.
-    out: a folder or an fsspec URL; by default the study's name with ".zarr", in the working folder.
-    client: a Dask client or a scheduler's address. Without one, a local cluster runs for the call.
-    workers: the size of that local cluster; by default up to one worker for each core.
-    overwrite: discard what the store holds.
-    retry_failed: compute failed cells again.
-    time_limit: the seconds after which a scenario, or a month that is solved by itself, is stored as failed.
-    worker_wait: the seconds that a cluster may be without workers before the run gives up.
-    dashboard: serve Dask's dashboard for the local cluster, on 127.0.0.1.
-    quiet: print nothing.
-
-    A cell that fails raises no error; see `status` in the results.
-    """
-    from sweep.store.reading import open_results  # the command line has no need of xarray
-
-    options = Options(client, workers, overwrite, retry_failed, time_limit, worker_wait, dashboard, quiet)
-    return open_results(execute(study, out, options)[0])
-
-
-def execute(source: StudySource, out: Location | None, options: Options) -> tuple[Location, int]:
+def execute(study: Study, out: Location | None, options: Options) -> tuple[Location, int]:
     """Run a study. Returns where its store is, and how many of its cells have failed."""
-    began, display, study = time.monotonic(), Display(options.quiet), load_study(source)
+    began, display = time.monotonic(), Display(options.quiet)
     out = f"{study.name}.zarr" if out is None else out
     files = Files(out)
     refuse_foreign(files)
-    for notice in study.notices:
-        display.tell(f"note: {notice}")
     with locked(files, display.tell):
         layout = prepare(files, study, options.overwrite, display.tell)
         summary = Summary(study, layout)
@@ -117,21 +64,21 @@ def execute(source: StudySource, out: Location | None, options: Options) -> tupl
         with _deferred_signals() as later:
             complete = backlog.copy_twins(lambda: bool(signals or later))
     if not complete:
-        again = "The same command without --overwrite" if options.overwrite else "The same command"
+        again = f"The same command without {option('overwrite')}" if options.overwrite else "The same command"
         display.tell(f"Stopped after computing {backlog.computed:,} cells. {again} resumes.")
         signal.raise_signal([*signals, *later][0])
         raise KeyboardInterrupt  # the caller's own handler has returned, but there is no result to give
     failed = int(summary.counts[Status.FAILED])
     if not options.quiet:
-        kept = f", copied {backlog.copies:,} to scenarios that differ only in costs or lives" * bool(
-            backlog.copies
-        )
-        count = layout.cells - backlog.cells - backlog.copies
-        kept += f", and kept {count:,}" * bool(count)
+        count, kept = layout.cells - backlog.cells - backlog.copies, ""
+        if backlog.copies:
+            kept += f", copied {backlog.copies:,} to scenarios that differ only in costs or lives"
+        if count:
+            kept += f", and kept {count:,}"
         lines = [f"Computed {backlog.computed:,} cells in {time.monotonic() - began:,.1f} s{kept}."]
-        lines += summary.status_lines() + ["Pass --retry-failed to compute the failed cells again."] * bool(
-            failed
-        )
+        lines += summary.status_lines()
+        if failed:
+            lines.append(f"Pass {option('retry_failed', True)} to compute the failed cells again.")
         say(*lines, *summary.best_lines(), "", f"Results: {files.name}")
     return out, failed
 

@@ -4,23 +4,20 @@ Compiled code cannot be interrupted and can crash, so it runs where stopping it 
 reads pickles from one pipe, answers on another, and ends as soon as the first closes.
 """
 
-import builtins
 import os
 import pickle
 import queue
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from types import ModuleType
 from typing import Any, BinaryIO
 
 import locket
 import numpy as np
 from numba.core import event
 
-from sweep.account.windows import coupled
+from sweep.account.windows import needs_whole_span
 from sweep.engine.messages import (
     COMPILING,
     PAUSE,
@@ -30,9 +27,11 @@ from sweep.engine.messages import (
     Job,
     OtherBuild,
 )
+from sweep.engine.requests import answer
 from sweep.model.arrays import Ints
 from sweep.model.scenario import Scenario
 from sweep.model.series import Series
+from sweep.model.slow_imports import WATCHERS
 from sweep.model.version import build
 from sweep.operate.evaluate import failed_cells, joined_cells
 from sweep.operate.solve_time import seconds_per_month
@@ -104,19 +103,6 @@ class _Compiling(event.Listener):
         pass
 
 
-def _pause_for_imports(line: Line) -> None:
-    """Solvers and forecasts import their libraries on first use, which takes seconds."""
-    plain = builtins.__import__
-
-    def pausing(name: str, *args: Any, **kwargs: Any) -> ModuleType:
-        if name in sys.modules or threading.current_thread() is not threading.main_thread():
-            return plain(name, *args, **kwargs)
-        with line.paused():
-            return plain(name, *args, **kwargs)
-
-    builtins.__import__ = pausing
-
-
 def solve(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved | None = None) -> Answer:
     """Work through a batch until it ends or its time is up."""
     outcomes = layout.outcomes
@@ -139,18 +125,30 @@ def solve(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved
     # One NaN for all, so that a store's bytes do not depend on how its NaNs came about.
     values[np.isnan(values)] = np.nan
     left = batch.units[reached:]
-    answer = Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
+    result = Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
     if batch.block is None or len(done) < len(batch.units):
-        return answer
+        return result
     shape = len(done), layout.months
     block = Block(
         batch.block, layout.scenarios(batch.block), values.reshape(-1, *shape), status.reshape(shape), reasons
     )
-    return answer._replace(values=values[:, :0], packed=packed(layout, block))
+    return result._replace(values=values[:, :0], packed=packed(layout, block))
+
+
+def solve_requests(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved) -> Answer:
+    """The same for a batch of requests."""
+    assert batch.requests
+    began, records = line.clock(), []
+    for number in batch.units[:, 0].tolist():
+        records.append(answer(study, batch.requests[number], layout.outcomes, solved))
+        if line.clock() - began > batch.most_seconds:
+            break
+    done, left = np.split(batch.units, [len(records)])
+    return Answer.failed(done[:0], 0, "")._replace(done=done, left=left, records=tuple(records))
 
 
 def _pieces_if_slow(study: Study, scenario: Scenario, months: range, slow_seconds: float) -> list[range]:
-    together = coupled(scenario)
+    together = needs_whole_span(scenario)
     solved = len(scenario.connection.timeline.months if together else own_months(study, scenario, months))
     if solved * seconds_per_month(scenario) <= slow_seconds:
         return []
@@ -176,7 +174,7 @@ def serve(source: BinaryIO, output: BinaryIO) -> None:
     threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
     event.register("numba:compiler_lock", _Loading(line))
     event.register("numba:compile", _Compiling(line))
-    _pause_for_imports(line)
+    WATCHERS.append(line.paused)
     own_build = build()
     with suppress(queue.Empty):
         while request := requests.get(timeout=IDLE_SECONDS):
@@ -190,5 +188,6 @@ def serve(source: BinaryIO, output: BinaryIO) -> None:
                 for key in series.keys() - request.batch.inputs:
                     del series[key]
                 series.update({key: pickle.loads(request.series.pop(key)) for key in list(request.series)})
-                line.send(solve(study, layout, request.batch, line, solved))
+                work = solve_requests if request.batch.requests else solve
+                line.send(work(study, layout, request.batch, line, solved))
     os._exit(0)

@@ -58,7 +58,7 @@ def describe(keys: dict[str, Any]) -> Iterator[str]:
             failures = failures[-1:]
             break
     open_ = [pair for pair in failures if not isinstance(pair[0], Unrecognised)]
-    if all(getattr(error, "key", "") == "price_column" for error, _ in open_[:1]) and (
+    if all(isinstance(error, Unsettled) and error.key == "price_column" for error, _ in open_[:1]) and (
         products := describe_products(keys)
     ):
         yield from _labelled(products)
@@ -68,7 +68,7 @@ def describe(keys: dict[str, Any]) -> Iterator[str]:
     error, reader = (open_ or failures)[0 if of_prices else -1]
     yield from _facts(_identity(reader.understood))
     other = ""
-    if len(failures) > 1 and not open_ and "load_column" in str(error):
+    if len(failures) > 1 and not open_ and isinstance(error, Unrecognised) and error.key == "load_column":
         other = " For prices, the key is price_column."
     elif len(open_) > 1 and all(getattr(each, "key", "") == "unit" for each, _ in open_):
         units = {True: get_args(PowerUnit), False: get_args(PriceUnit)}[reader.request.role == "price"]
@@ -91,7 +91,7 @@ def _attempt(source: PriceSource | SiteSource) -> tuple[Series | InputError, Rea
             break
     read = [(series, own) for series, own in tried if isinstance(series, Series)]
     if read:
-        return *min(read, key=lambda pair: (missing(pair[0]).sum(), len(pair[0].filled))), True
+        return *min(read, key=lambda pair: (missing(pair[0]).sum(), len(pair[0].findings))), True
     agree = len({str(error) for error, _ in tried}) == 1
     return *(tried[0] if agree else (found, reader)), False
 
@@ -143,6 +143,7 @@ def _account(series: Series, reader: Reader, keys: dict[str, Any], as_written: b
     facts = _identity(understood) | {
         "unit": "; ".join(f"{name or 'price'}: {text}" for name, text in understood.columns.items()),
         "currency": series.currency or "",
+        "kind": series.kind or "",
         "span": f"{first} to {end}",
         "step": f"{series.step_minutes} minutes, {(~absent).sum():,} intervals, stamped by their {marks}",
         "zone": understood.zone or f"not named by the file; times are shown {unknown}",
@@ -151,8 +152,8 @@ def _account(series: Series, reader: Reader, keys: dict[str, Any], as_written: b
     yield from _facts(facts)
     yield from _labelled((" " if line.startswith(" ") else "range", line.strip()) for line in outline(series))
     whole = filled(series, reader.request.source)
-    for note in whole.filled:
-        yield from _facts({"note": note})
+    for note in whole.findings:
+        yield from _facts({"note": str(note)})
     yield ""
     yield from _study_table(whole, understood, keys)
 
@@ -173,6 +174,8 @@ def _study_table(series: Series, understood: Understood, keys: dict[str, Any]) -
             f"# This is the output of {size} kW of solar. To size it as a purchase, put file in "
             f"[solar.{name}]."
         )
+    if is_market and not series.kind:
+        yield '# kind = "day-ahead"  # if the prices are published on the day before; else "real-time"'
     if is_market and not series.currency:
         yield '# currency = "USD"'
     if (gaps := gaps_in(missing(series))) and "fill" not in keys:

@@ -19,6 +19,7 @@ from sweep.inputs.time.row_stamps import TIME_ROLES, Stamped, stamped
 from sweep.inputs.time.running_totals import hardly_falls, shows_totals
 from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError
+from sweep.model.findings import Finding, finding
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Splitter:
 
     gatherer: Gatherer
     origin: str
-    notes: list[str]
+    notes: list[Finding]
 
     def parts(self, meaning: Meaning, rows: Rows) -> Iterator[Part]:
         """None for a sheet that lacks the wanted node's column."""
@@ -109,7 +110,7 @@ class Splitter:
                 "node_column",
             )
         if nodes:
-            self.notes.append(f"The file names no node; its prices are taken as those of {nodes[0]}.")
+            self.notes.append(finding("unnamed_node", node=nodes[0]))
         return nodes[0] if nodes else ""
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from sweep.inputs.time.clock import local_time
 from sweep.inputs.time.gaps import gaps_in
 from sweep.model.arrays import Floats
+from sweep.model.findings import Finding, finding
 from sweep.model.series import Series
 from sweep.model.timeline import Timeline
 
-IMPLAUSIBLE = "Implausible:"
 _HOURS_A_YEAR = 8760
 _NIGHT = [23, 0, 1, 2]
 _SOLAR_NOON = 10.5, 15.5  # the hours between which it falls on the clocks of the world
@@ -42,70 +42,65 @@ def outline(series: Series) -> Iterator[str]:
 
 
 def with_warnings(series: Series, on_local_clock: bool) -> Series:
-    """The series with a note on each thing that is more likely a misreading than the truth."""
+    """The series with a finding on each thing that is more likely a misreading than the truth."""
     warnings = [
-        f"{IMPLAUSIBLE} the {_NAMES[name]} {doubt}"
+        replace(doubt, values={"flow": _NAMES[name], **doubt.values})
         for name, values in series.columns.items()
         if name != "load_kvar" and np.count_nonzero(~np.isnan(values)) * series.step_minutes >= 24 * 60
         for doubt in _doubts(series, name, values, on_local_clock)
     ]
-    return replace(series, filled=(*series.filled, *warnings)) if warnings else series
+    return replace(series, findings=(*series.findings, *warnings)) if warnings else series
 
 
-def _doubts(series: Series, name: str, values: Floats, on_local_clock: bool) -> Iterator[str]:
+def _doubts(series: Series, name: str, values: Floats, on_local_clock: bool) -> Iterator[Finding]:
     held = values[~np.isnan(values)]
     changes = np.diff(held)
     if name == "price":
         size = float(np.abs(held).mean())
         if 0 < size < 1 or (size > 5000 and series.currency in _HARD_CURRENCIES):
-            yield f"averages {size:.3g} per MWh. Check unit and decimal."
+            yield finding("implausible_price", mean=size)
     elif (changes > 0).sum() > 20 * (changes < 0).sum() + 12:
-        yield 'only rises. If it is a running total, set running_totals = true and unit = "kWh".'
+        yield finding("only_rises")
     elif held.any():
         yield from _of_power(series, name, values, held)
         if on_local_clock:
             yield from (_of_pv_day if name == "pv_kw" else _of_load_day)(_mean_day(series, values))
 
 
-def _of_power(series: Series, name: str, values: Floats, held: Floats) -> Iterator[str]:
+def _of_power(series: Series, name: str, values: Floats, held: Floats) -> Iterator[Finding]:
     sizes = np.abs(held[held != 0])
     if sizes.max() > 20 * (usual := np.partition(sizes, rank := int(0.99 * (len(sizes) - 1)))[rank]):
-        yield (
-            f"reaches {sizes.max():.4g} kW at {_when(series, int(np.nanargmax(np.abs(values))))}, while 99 % "
-            f"of it is under {usual:.4g} kW. Check that value, since it can set a demand charge."
-        )
+        when = _when(series, int(np.nanargmax(np.abs(values))))
+        yield finding("stray_peak", kw=float(sizes.max()), when=when, usual_kw=float(usual))
     if name == "pv_kw" and -held.clip(max=0).sum() > 0.1 * held.clip(min=0).sum():
-        yield "is often negative, like a net flow. Check its column."
+        yield finding("negative_pv")
     hours = 24 if name == "load_kw" else 7 * 24
     if idle := [run for run in gaps_in(values == 0) if len(run) * series.step_minutes >= 60 * hours]:
-        yield (
-            f"is exactly 0 for {len(idle[0]) * series.step_minutes / 60:.0f} hours from "
-            f"{_when(series, idle[0].start)}. If data is missing there, empty those cells or avoid them with "
-            "start and end."
+        yield finding(
+            "long_zero", hours=len(idle[0]) * series.step_minutes / 60, when=_when(series, idle[0].start)
         )
 
 
-def _of_pv_day(day: Floats) -> Iterator[str]:
+def _of_pv_day(day: Floats) -> Iterator[Finding]:
     day = np.nan_to_num(day).clip(min=0)
     if day[_NIGHT].sum() > 0.02 * day.sum():
-        percent = 100 * day[_NIGHT].sum() / day.sum()
-        yield f"gives {percent:.0f} % of its energy at night. Check its column and file_timezone."
+        yield finding("pv_at_night", percent=float(100 * day[_NIGHT].sum() / day.sum()))
     elif (
         day.any()
         and not _SOLAR_NOON[0] <= (noon := day @ (np.arange(24) + 0.5) / day.sum()) <= _SOLAR_NOON[1]
     ):
         hour, minute = divmod(round(60 * noon), 60)
-        yield f"is centred on {hour:02}:{minute:02}, not on noon. Check file_timezone."
+        yield finding("pv_off_noon", time=f"{hour:02}:{minute:02}")
 
 
-def _of_load_day(day: Floats) -> Iterator[str]:
+def _of_load_day(day: Floats) -> Iterator[Finding]:
     day = np.nan_to_num(day)
     if (day[_NIGHT] < 0).all():
-        yield "is negative at night, as if the site exported then. Check the sign: import is positive."
+        yield finding("export_at_night")
     elif (
         np.abs(day[_NIGHT]).max() < 0.002 * day.max() and _SOLAR_NOON[0] - 1 <= day.argmax() <= _SOLAR_NOON[1]
     ):
-        yield "is 0 at night and highest around noon, like PV. If it is PV, name it as pv_column."
+        yield finding("load_like_pv")
 
 
 def _mean_day(series: Series, values: Floats) -> Floats:

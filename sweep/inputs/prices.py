@@ -2,13 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from sweep.inputs.formats.operators import PRICE_FORMATS
 from sweep.inputs.plausibility import with_warnings
-from sweep.inputs.python_api import source_from, to_pandas
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, within
 from sweep.inputs.time.gaps import filled, trimmed
@@ -16,31 +12,6 @@ from sweep.inputs.typical_year import dated
 from sweep.model.errors import InputError
 from sweep.model.reading_keys import PriceSource
 from sweep.model.series import Series
-
-
-def read_prices(path: Any, node: str | list[str] | None = None, **keys: Any) -> pd.Series | pd.DataFrame:
-    """Read prices per MWh, on zone-aware interval starts, from an operator's download or any other table.
-
-    `path` is a path, a glob, a list of them, or a pandas object such as a gridstatus table. `node` names the
-    node, zone or area where there are several; a list gives a DataFrame with a column for each. `keys`
-    are those of a study's market table, such as `timezone` or `unit`.
-
-    Intervals that the file lacks are left out unless `fill` is given. The index is in UTC where no local
-    clock is known. `attrs` has the `currency`, and `notes` on whatever was assumed.
-    """
-    source = source_from(PriceSource, path, {"node": node, **keys})
-    found = prices_of(price_reader(source), Path())
-    if source.fill:
-        found = {name: filled(series, source) for name, series in found.items()}
-    by_node = {name: to_pandas(series)["price"] for name, series in found.items()}
-    prices = pd.DataFrame(by_node) if isinstance(source.node, list) else by_node[source.node or ""]
-    notes = [note for series in found.values() for note in series.filled]
-    currencies = {series.currency for series in found.values()}
-    prices.attrs = {
-        "currency": currencies.pop() if len(currencies) == 1 else None,
-        "notes": list(dict.fromkeys(notes)),
-    }
-    return prices
 
 
 def load_prices(source: PriceSource, folder: Path, place: str) -> dict[str, Series]:

@@ -1,6 +1,7 @@
 """The one table reader: files -> sheets -> rows of text -> readings -> even series."""
 
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -25,9 +26,8 @@ from sweep.inputs.time.row_intervals import Timing, time_rows
 from sweep.inputs.time.running_totals import between_readings
 from sweep.model.arrays import Flags
 from sweep.model.errors import InputError, suggest
+from sweep.model.findings import Finding, each_once, finding
 from sweep.model.series import Series
-
-UNREAD = "has columns of numbers that are not read"
 
 
 @dataclass
@@ -45,8 +45,9 @@ class Understood:
     flows: dict[str, str | None] = field(default_factory=dict)  # for each role, what its name says that it is
     unread: list[str] = field(default_factory=list)  # the headers of columns of numbers
     array_kw: set[str] = field(default_factory=set)  # the sizes that PV files state, as written
+    kinds: set[str | None] = field(default_factory=set)  # of market, by what each sheet says
     currencies: dict[str, set[str]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
 
 class Reader:
@@ -83,8 +84,10 @@ class Reader:
     def naming_unread(self, series: Series, role: str = "") -> Series:
         """The series with a note of the columns of numbers that are left out."""
         origin, unread = self.understood.origin, self.understood.unread
-        notes = [f"{origin} {UNREAD}{role}: {quoted(unread, 40)}."] * bool(unread)
-        return replace(series, filled=(*series.filled, *notes))
+        notes = (
+            [finding("unread_columns", file=origin, role=role, columns=quoted(unread, 40))] if unread else []
+        )
+        return replace(series, findings=(*series.findings, *notes))
 
     def require_zone(self) -> None:
         """Offsets fix the instants, but a study also needs to know where days and months begin."""
@@ -112,7 +115,7 @@ class Reader:
                 except Unrecognised as refusal:
                     refusals.append((sheet.name, refusal))
         if count > len(refusals):
-            self.understood.notes += [f"{name} holds no such table and is not read." for name, _ in refusals]
+            self.understood.notes += [finding("unread_sheet", name=name) for name, _ in refusals]
         elif not refusals:
             raise Unrecognised(f"{shown_name(path)} is an archive without a table.")
         elif bare or self.request.product:
@@ -124,7 +127,8 @@ class Reader:
         try:
             layout = recognise(sheet, self.request, bare)
         except InputError as error:
-            if self.request.source.encoding is None and GARBLED.search(str(error)):
+            names = (" ".join(top.cells) for top in islice(sheet.tops(), 2))
+            if self.request.source.encoding is None and any(map(GARBLED.search, names)):
                 remedy = 'as in encoding = "cp932" for Japanese or "cp1251" for Cyrillic'
                 garbled = f"{sheet.name} has garbled names. Give its code page, {remedy}."
                 raise (
@@ -197,9 +201,10 @@ class Reader:
         understood, (rows, _, meaning) = self.understood, part.data
         understood.zone = understood.zone or meaning.zone
         understood.yearless |= meaning.yearless
+        understood.kinds.add(meaning.market_kind)
         understood.bare |= not rows.cells.keys() & {"date", "month"}
-        if meaning.format.note and not self.request.source.file_timezone:
-            understood.notes.append(meaning.format.note)
+        if meaning.format.finding and not self.request.source.file_timezone:
+            understood.notes.append(finding(meaning.format.finding, format=meaning.format.name))
         for column in part.columns:
             understood.columns[column.name] = f"{column.label!r} ({units.get(column.name, 'no unit')})"
             understood.flows[column.name] = flow_of(column.label)
@@ -239,12 +244,13 @@ class Reader:
                 )
         for name, parts in self._readings.items():
             if not parts:
-                self.understood.notes.append(f"{self.understood.columns[name]} is empty and is not used.")
+                self.understood.notes.append(finding("empty_column", column=self.understood.columns[name]))
 
     def _series(self, name: str, parts: list[Readings]) -> Series:
         understood = self.understood
         zone = "UTC" if understood.yearless else understood.zone or "UTC"
         column = "price" if self._role == "price" else name
         series = to_series(parts, column, zone, self.request.source.step_minutes)
-        notes = tuple(dict.fromkeys((*understood.notes, *series.filled)))
-        return replace(series, origin=understood.origin, filled=notes)
+        notes = tuple(each_once((*understood.notes, *series.findings)))
+        kind = next(iter(understood.kinds)) if len(understood.kinds) == 1 else None
+        return replace(series, origin=understood.origin, findings=notes, kind=kind)

@@ -53,16 +53,18 @@ class Request:
         return _PLAIN_COLUMNS.get(self.role) or str(self.named[self.role])
 
 
-class Unrecognised(InputError):
-    """A sheet holds no table of the kind that is wanted."""
-
-
-class Unsettled(InputError):
-    """The file leaves open what `key` settles."""
-
+class _AboutKey(InputError):
     def __init__(self, message: str, key: str = "") -> None:
         super().__init__(message)
         self.key = key
+
+
+class Unrecognised(_AboutKey):
+    """A sheet holds no table of the kind that is wanted. `key`, if any, would name the column to read."""
+
+
+class Unsettled(_AboutKey):
+    """The file leaves open what `key` settles."""
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from sweep.inputs.time.clock import local_time
 from sweep.inputs.time.gaps import gaps_in
 from sweep.model.arrays import Floats
 from sweep.model.errors import InputError
+from sweep.model.findings import Finding, finding
 from sweep.model.series import Series
 
 _DUSK_MINUTE, _DAWN_MINUTE = 14 * 60, 11 * 60  # a night begins after the one and ends before the other
@@ -19,17 +20,17 @@ _DUSK_MINUTE, _DAWN_MINUTE = 14 * 60, 11 * 60  # a night begins after the one an
 
 def by_flow(series: Series, understood: Understood) -> Series:
     """One column for each flow: its registers added up, and with the usual sign."""
-    notes: list[str] = []
+    notes: list[Finding] = []
     parts: dict[str, list[Floats]] = {}
     for name, values in series.columns.items():
         flow, label = kind_of(name), understood.columns.get(name, name)
         if flow in ("export", "pv") and (values < 0).any():
-            values = _positive(values, flow, f"{series.origin}: {label}", notes)
+            values = _positive(values, flow, series.origin, label, notes)
         parts.setdefault(flow, []).append(values)
     columns = {flow: _sum(own, flow, notes) for flow, own in parts.items()}
     if "export" in columns and "load" in columns:
         columns["export"] = _zero_before_it_began(series, columns["export"], columns["load"], notes)
-    series = replace(series, columns=columns, filled=(*series.filled, *notes))
+    series = replace(series, columns=columns, findings=(*series.findings, *notes))
     return _dark_at_night(series) if "pv" in columns else series
 
 
@@ -39,9 +40,7 @@ def netted(series: Series, pv_metered: bool | None, understood: Understood) -> S
     if {"load", "export", "pv"} <= found.keys() and _is_gross(found["load"], found["export"], found["pv"]):
         del found["export"]
         pv_metered = False
-        notes.append(
-            "Export is what the PV leaves over after the load, so the load is all consumption as it stands."
-        )
+        notes.append(finding("gross_load"))
     columns = {"load_kw": found.get("load", 0 * found.get("pv", zero)) - found.get("export", zero)}
     exports = bool((found.get("export", zero) > 0).any())
     at_the_grid = understood.flows.get("load") in ("import", "net") or exports
@@ -57,55 +56,51 @@ def netted(series: Series, pv_metered: bool | None, understood: Understood) -> S
         if pv_metered:
             columns["load_kw"] = columns["load_kw"] + found["pv"]
         elif pv_metered is None and at_the_grid and "pv" in understood.flows:
-            notes.append(
-                "The load is metered at the grid. If this PV already runs behind it, set pv_metered = true."
-            )
+            notes.append(finding("pv_may_be_metered"))
     elif pv_metered is not None:
         raise InputError(
             f"pv_metered is set, but {series.origin} has no PV. Give pv or pv_column, or remove it."
         )
     elif exports:
-        notes.append("The load is import minus export, so the site's own generation is within it.")
+        notes.append(finding("net_load"))
     if "load" in found and at_the_grid and "export" in found and "battery" in map(flow_of, understood.unread):
-        notes.append(
-            "A battery seems to run behind this meter, so the load holds its charging and discharging."
-        )
+        notes.append(finding("battery_behind_meter"))
     if "reactive" in found or "leading" in found:
         columns["load_kvar"] = found.get("reactive", zero) - found.get("leading", zero)
-    return replace(series, columns=columns, filled=(*series.filled, *notes))
+    return replace(series, columns=columns, findings=(*series.findings, *notes))
 
 
-def _positive(values: Floats, flow: str, place: str, notes: list[str]) -> Floats:
+def _positive(values: Floats, flow: str, file: str, label: str, notes: list[Finding]) -> Floats:
     """Export and PV may be written with either sign."""
     above, below = np.nansum(values.clip(min=0)), -np.nansum(values.clip(max=0))
     if above <= 0.1 * below:
-        notes.append(f"{place} is written as negative numbers, and is read without the sign.")
+        notes.append(finding("negative_flow", file=file, column=label))
         return 0.0 - values
     if flow == "export" and below > 0.1 * above:
         raise InputError(
-            f"{place} has large values of both signs, so it is not export alone. Name only the columns that "
+            f"{file}: {label} has large values of both signs, so it is not export alone. Name only the columns that "
             "are right; a net flow with import positive is a load_column by itself."
         )
     return values
 
 
-def _sum(parts: list[Floats], flow: str, notes: list[str]) -> Floats:
+def _sum(parts: list[Floats], flow: str, notes: list[Finding]) -> Floats:
     """Registers that take turns are empty while another runs. Among others, an empty cell is a gap."""
     if len(parts) == 1:
         return parts[0]
     held = ~np.isnan(parts)
     in_turn = held.all(axis=0).sum() < 0.5 * held.any(axis=0).sum()
-    notes.append(f"The {flow} is the sum of {len(parts)} series{', which take turns' * bool(in_turn)}.")
+    notes.append(finding("registers_in_turn" if in_turn else "summed_flow", flow=flow, count=len(parts)))
     return np.where(held.any(axis=0), np.nansum(parts, axis=0), np.nan) if in_turn else np.sum(parts, axis=0)
 
 
-def _zero_before_it_began(series: Series, export: Floats, load: Floats, notes: list[str]) -> Floats:
+def _zero_before_it_began(series: Series, export: Floats, load: Floats, notes: list[Finding]) -> Floats:
     """A meter records export from the day that it is set up for it."""
     first, since = (int(np.isnan(each).argmin()) for each in (export, load))
     if (first - since) * series.step_minutes < 24 * 60:
         return export
     began = local_time(series.start_s + 60 * series.step_minutes * first, series.timezone)
-    notes.append(f"Export is recorded only from {began}, and is taken as 0 before.")
+    notes.append(finding("late_export", when=began))
     return np.where((np.arange(series.steps) < first) & ~np.isnan(load), 0.0, export)
 
 
@@ -138,8 +133,8 @@ def _dark_at_night(series: Series) -> Series:
         return given
     for night in nights:
         pv[night.start : night.stop] = 0.0
-    note = f"The PV has no values in {len(nights):,} nights, where it is taken as 0."
-    return replace(series, columns={**series.columns, "pv": pv}, filled=(*series.filled, note))
+    note = finding("dark_nights", count=len(nights))
+    return replace(series, columns={**series.columns, "pv": pv}, findings=(*series.findings, note))
 
 
 def _to_midnights(series: Series) -> Series:

@@ -4,11 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from sweep.inputs.formats.meters import COLUMN_FORMATS, PV_FORMATS, SITE_FORMATS
 from sweep.inputs.plausibility import with_warnings
-from sweep.inputs.python_api import source_from, to_pandas
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, within
 from sweep.inputs.site_flows import by_flow, netted
@@ -19,22 +16,6 @@ from sweep.inputs.typical_year import dated, typical_year_over
 from sweep.model.errors import InputError
 from sweep.model.reading_keys import PvSource, SiteSource, Source
 from sweep.model.series import Series
-
-
-def read_site(path: Any, **keys: Any) -> pd.DataFrame:
-    """Read `load_kw`, and `pv_kw` and `load_kvar` where present, as mean power on zone-aware interval starts.
-
-    `path` is a path, a glob, a list of them, or a pandas object. `keys` are those of a study's site table,
-    such as `timezone`, `unit` or `pv`. A meter's export counts as negative load.
-
-    Intervals that the file lacks are left out unless `fill` is given. The index is in UTC where no local
-    clock is known. `attrs["notes"]` lists whatever was assumed.
-    """
-    source = source_from(SiteSource, path, keys)
-    series = site_of(site_reader(source), source, Path(), for_study=False)
-    site = pd.DataFrame(to_pandas(series))
-    site.attrs["notes"] = list(series.filled)
-    return site
 
 
 def load_site(source: SiteSource, folder: Path, place: str) -> Series:

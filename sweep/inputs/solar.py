@@ -12,6 +12,7 @@ from sweep.inputs.request import within
 from sweep.inputs.sites import pv_reader, read_whole
 from sweep.inputs.typical_year import typical_year_over
 from sweep.model.errors import InputError
+from sweep.model.findings import finding
 from sweep.model.series import Series
 from sweep.model.solar import Solar
 
@@ -37,15 +38,14 @@ def load_solar(solar: Solar, folder: Path, place: str) -> Profile:
         series = read_whole(reader, folder, for_study=True)
         size_kw = _array_kw(solar.profile_kw, reader.understood.array_kw, series.origin)
         per_kw = series.columns["pv"] / size_kw
-        doubt = (
-            f"{series.origin} peaks at {np.nanmax(per_kw) * size_kw:.4g} kW, from an array of {size_kw:g} kW."
-        )
+        sizes = {"file": series.origin, "kw": float(np.nanmax(per_kw) * size_kw), "array_kw": size_kw}
         if np.nanmax(per_kw) > _MOST_PER_KW or np.nansum(per_kw) <= 0:
-            raise InputError(f"{doubt} No array does that. Check profile_kw, and the file's unit and sign.")
-    notes = [f"{doubt} That is little; check profile_kw and the unit."] * bool(
-        np.nanmax(per_kw) < _LEAST_PEAK_PER_KW
-    )
-    series = replace(series, columns={"pv_kw": per_kw}, filled=(*series.filled, *notes))
+            raise InputError(
+                f"{series.origin} peaks at {sizes['kw']:.4g} kW, from an array of {size_kw:g} kW. No array "
+                "does that. Check profile_kw, and the file's unit and sign."
+            )
+    notes = [finding("weak_solar", "", **sizes)] if np.nanmax(per_kw) < _LEAST_PEAK_PER_KW else []
+    series = replace(series, columns={"pv_kw": per_kw}, findings=(*series.findings, *notes))
     return Profile(
         with_warnings(reader.naming_unread(series), True), reader if reader.understood.yearless else None
     )

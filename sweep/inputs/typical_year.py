@@ -11,6 +11,7 @@ from sweep.inputs.table.stamps import no_clock
 from sweep.inputs.time.clock import DAY_S, local_time, standard_offset_s
 from sweep.inputs.time.gaps import trimmed
 from sweep.model.errors import InputError
+from sweep.model.findings import finding
 from sweep.model.series import Series
 
 
@@ -22,17 +23,16 @@ def dated(series: Series, reader: Reader) -> Series:
             remedy = 'Use align = "clock".' if reader.request.role == "load" else "Remove it."
             raise InputError(f"year is for a profile without one, and {series.origin} has dates. {remedy}")
         return series
-    notes = ["The values have no stamps, and are taken to begin at 00:00 on 1 January, in standard time."]
-    notes = notes * understood.bare
+    notes = [finding("no_stamps")] if understood.bare else []
     if year is None:
         year = _year_of(series)
-        notes.append(f"The profile has no year and is put in {year}. Set year to choose another.")
+        notes.append(finding("no_year", year=year))
     zone = ZoneInfo(understood.zone or "UTC")
     first_s, end_s = (int(datetime(year + more, 1, 1, tzinfo=zone).timestamp()) for more in (0, 1))
     laid = trimmed(typical_year_over(series, reader, first_s, end_s))
     if understood.bare and laid.end_s < end_s - DAY_S / 2:
-        notes.append(f"{year} is a leap year, so its 365 days of values end with 30 December.")
-    return replace(laid, filled=(*laid.filled, *notes))
+        notes.append(finding("short_of_leap_year", year=year))
+    return replace(laid, findings=(*laid.findings, *notes))
 
 
 def typical_year_over(profile: Series, reader: Reader, first_s: int, end_s: int) -> Series:
@@ -55,12 +55,15 @@ def typical_year_over(profile: Series, reader: Reader, first_s: int, end_s: int)
         name: np.where(inside, values.take(index, mode="clip"), np.nan)
         for name, values in profile.columns.items()
     }
-    notes = [f"{profile.origin} has no 29 February, which repeats the 28th."] * bool(leap_day.any())
-    if year % 4 == 0 and (month == 2).any() and not ((month == 1) & (into_month_s >= 28 * DAY_S)).any():
-        notes += [f"The 29 February of {profile.origin} is left out."] * bool((month == 1).any())
+    notes = [finding("leap_day_repeated", file=profile.origin)] if leap_day.any() else []
+    skips_leap_day = {1, 2} <= set(np.unique(month)) and not (
+        (month == 1) & (into_month_s >= 28 * DAY_S)
+    ).any()
+    if year % 4 == 0 and skips_leap_day:
+        notes.append(finding("leap_day_left_out", file=profile.origin))
     local = reader.understood.zone or zone
     return replace(
-        profile, start_s=first_s, timezone=local, columns=columns, filled=(*profile.filled, *notes)
+        profile, start_s=first_s, timezone=local, columns=columns, findings=(*profile.findings, *notes)
     )
 
 

@@ -1,7 +1,7 @@
 """A market's prices and what else it pays for, as a [market.NAME] table states them."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
@@ -29,6 +29,9 @@ class Market(PriceSource):
         "",
         "The market in which a position and awards are taken first; this one settles the difference.",
     )
+    kind: Literal["day-ahead", "real-time"] | None = setting(
+        None, "", "Whether its prices are published on the day before. Default: as the file says, if it does."
+    )
     published_hour: float = setting(
         13.0,
         "h",
@@ -50,9 +53,9 @@ class Market(PriceSource):
         le=1,
     )
     rules_since: Day | None = setting(
-        None, "", "The first day of the products' rules; earlier prices get a notice."
+        None, "", "The first day of the products' rules; earlier prices get a finding."
     )
-    rules_until: Day | None = setting(None, "", "Their last day; later prices get a notice.")
+    rules_until: Day | None = setting(None, "", "Their last day; later prices get a finding.")
     capacity_per_kw_year: float | None = sweepable(
         None, "money/(kW year)", "Capacity payment for each kW that is credited.", ge=0
     )
@@ -64,7 +67,11 @@ class Market(PriceSource):
     )
 
     @model_validator(mode="after")
-    def _capacity_is_complete(self) -> Self:
+    def _consistent(self) -> Self:
+        if self.day_ahead and self.kind == "day-ahead":
+            raise ValueError(
+                'a market that settles a day_ahead position is real-time. Remove kind = "day-ahead".'
+            )
         deratings = (self.capacity_hours is not None) + (self.capacity_derating is not None)
         if deratings > 1:
             raise ValueError("capacity_hours and capacity_derating both set the credit. Keep one of them.")

@@ -3,7 +3,8 @@
 One that is not listed reads well as it is, with spaces for its underscores.
 """
 
-from sweep.model.outcomes import AGED_GAINS, REVENUE
+from sweep.model.outcomes import REVENUE
+from sweep.model.states import STATE_VARIABLES, state_words
 
 NAMES = {
     # The battery
@@ -142,13 +143,7 @@ NAMES = {
     "load_forecast_error_kw": "Load forecast error",
     "reactive_forecast_error_kvar": "Reactive forecast error",
     "cycle_price": "Price of the cycle limit",
-    "later_gain": "Gain in later years",
-    "later_baseline_bill": "Bill before, later years",
-    "later_solar_gain": "Solar gain in later years",
-    **{name: f"Gain at {100 * share:.0f} % capacity" for name, share in AGED_GAINS.items()},
-    "degraded_gain": "Gain, 85 % sun",
-    "degraded_solar_gain": "Solar gain, 85 % sun",
-    **{f"degraded_{name}": f"Gain at {100 * share:.0f} %, 85 % sun" for name, share in AGED_GAINS.items()},
+    **{name: state_words(name) for name in STATE_VARIABLES},
     # Ratings and figures
     "rated_kwh": "Total energy",
     "rated_kw": "Total power",

@@ -7,6 +7,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from sweep.model.settings import Table, Whole, sweepable
 
 FORECASTING = ("mpc", "stochastic")
+OWN_CONTROL = "own"  # only `sweep.solve` sets it, for a schedule or a rule of the user's
 
 
 class Operation(Table):
@@ -93,6 +94,21 @@ class Operation(Table):
     def forecasts(self) -> bool:
         """Whether the control plans without foresight."""
         return self.control in FORECASTING
+
+    @property
+    def optimises(self) -> bool:
+        """Whether the control weighs costs. The greedy rule does not, nor the user's own in `sweep.solve`."""
+        return self.control not in ("greedy", OWN_CONTROL)
+
+    @property
+    def rule_name(self) -> str:
+        """What messages call a control that does not optimise."""
+        return "Greedy control" if self.control == "greedy" else "Your own control"
+
+    @property
+    def may_breach(self) -> bool:
+        """Whether a step that breaks a limit is counted, and does not make its month infeasible."""
+        return self.control in (*FORECASTING, OWN_CONTROL)
 
     @property
     def restrains_cycling(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats
+from sweep.model.states import STATE_VARIABLES, state_words
 
 
 class Status(IntEnum):
@@ -31,11 +32,6 @@ class Outcome(NamedTuple):
     combine: Literal["sum", "max", "min", "mean", "loss"] = "sum"
     weight: str = "hours"
 
-
-# The shares of its energy at which an ageing battery is solved again, and the same for degraded solar.
-AGED_GAINS = {f"gain_at_{percent}": percent / 100 for percent in (90, 80, 70, 60)}
-DEGRADED_SHARE = 0.85
-DEGRADED_GAINS = tuple(f"degraded_{name}" for name in ("gain", *AGED_GAINS, "solar_gain"))
 
 OUTCOMES = {
     "bill": Outcome("money", "Bill with storage"),
@@ -81,25 +77,9 @@ OUTCOMES = {
         "kvar", "Mean absolute error of reactive load forecasts", "mpc_pf_limit", "mean"
     ),
     "cycle_price": Outcome("money/kWh", "Worth of one more kWh under the cycle limit", "max_cycles", "mean"),
-    "solar_gain": Outcome("money", "Gain of the solar alone", "solar"),
-    "later_gain": Outcome("money", "Gain in a later year, with earlier peaks and carried credit", "ratchet"),
-    "later_baseline_bill": Outcome("money", "Baseline bill in such a year", "ratchet"),
-    "later_solar_gain": Outcome("money", "Gain of the solar alone in such a year", "solar_ratchet"),
-    **{
-        name: Outcome(
-            "money", f"Gain in a later year with {share:.0%} of the capacity".replace("%", " %"), "ageing"
-        )
-        for name, share in AGED_GAINS.items()
-    },
-    "degraded_gain": Outcome("money", "Gain in a later year with 85 % of the solar output", "degradation"),
-    "degraded_solar_gain": Outcome("money", "The same for the solar alone", "degradation"),
-    **{
-        f"degraded_{name}": Outcome("money", f"{name} with 85 % of the solar output", "degradation_ageing")
-        for name in AGED_GAINS
-    },
+    **{name: Outcome("money", state_words(name), name) for name in STATE_VARIABLES},
 }
-# The gains of the same design in another state: without its battery, or in a later year.
-OTHER_GAINS = ("solar_gain", "later_gain", "later_solar_gain", *AGED_GAINS, *DEGRADED_GAINS)
+
 REVENUE = "revenue_"  # and a product's name: an outcome of the studies that offer it
 
 

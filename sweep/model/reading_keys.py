@@ -33,9 +33,7 @@ class Source(Table):
     """What every series shares. A key is needed only where the file leaves the matter open."""
 
     file: str | list[str] | None = setting(None, "", "A path, a glob or a list, relative to the study file.")
-    data: Any = setting(
-        None, "", "A pandas Series or DataFrame instead of a file, in a study built in Python."
-    )
+    data: Any = setting(None, "", "A pandas or xarray object instead of a file, in a study built in Python.")
     timezone: Zone | None = setting(
         None, "", "The local clock, such as America/Chicago. Default: the clock of the file's publisher."
     )

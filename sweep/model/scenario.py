@@ -14,8 +14,10 @@ from sweep.model.forecast_inputs import Outlook
 from sweep.model.operation import Operation
 from sweep.model.rates import DemandCharge, Rates
 from sweep.model.services import Capacity, Commitment, Products
+from sweep.model.states import State, later_states
 from sweep.model.timeline import Timeline, years_in
 
+K = TypeVar("K")
 R = TypeVar("R")
 
 
@@ -97,15 +99,15 @@ class Connection:
         return self.wants_backup or bool(self.reserve.any() or self.backup_reward.any())
 
 
-def per_connection(derive: Callable[[Connection], R]) -> Callable[[Connection], R]:
-    """Keep what a function derives from a connection for as long as the connection lives."""
-    kept: WeakKeyDictionary[Connection, R] = WeakKeyDictionary()
+def per_connection(derive: Callable[[K], R]) -> Callable[[K], R]:
+    """Keep what a function derives from a connection, or from a scenario, for as long as that lives."""
+    kept: WeakKeyDictionary[K, R] = WeakKeyDictionary()
 
     @wraps(derive)
-    def cached(connection: Connection) -> R:
-        if connection not in kept:
-            kept[connection] = derive(connection)
-        return kept[connection]
+    def cached(source: K) -> R:
+        if source not in kept:
+            kept[source] = derive(source)
+        return kept[source]
 
     return cached
 
@@ -123,11 +125,19 @@ class Scenario:
     ages: bool = False  # whether it is also solved at lower capacities, for its later years
     degrades: bool = False  # the same for lower solar output
     commitment: Commitment | None = None  # once the first of two settlements is solved
+    requested_kw: Floats | None = None  # by step: the power that the user's own control asks for
+
+    @property
+    def later_states(self) -> list[State]:
+        """The states that are solved beside the new design's first year."""
+        solar = self.connection.solar
+        degrades = bool(self.degrades and solar and solar.size_kw)
+        return later_states(self.ages and bool(self.fleet), degrades, self.connection.rates.is_first_year)
 
     @property
     def products(self) -> Products | None:
         """Those that are offered. The greedy rule offers none, and they count as energy in the objective."""
-        offers = self.fleet and self.operation.control != "greedy" and self.operation.sees("energy")
+        offers = self.fleet and self.operation.optimises and self.operation.sees("energy")
         return self.connection.products if offers else None
 
     @property
@@ -139,6 +149,36 @@ class Scenario:
     def lowers_reactive_demand(self) -> bool:
         """Whether the converters cancel all the reactive power that they can, for a charge on its peak."""
         return self.connection.rates.bills_reactive_demand and self.operation.sees("demand")
+
+    @property
+    def is_sequential(self) -> bool:
+        """Whether a power factor limit is required one step at a time."""
+        return self.operation.pf_mode == "sequential" and self.connection.rates.limits_power_factor
+
+    @property
+    def sees_years(self) -> bool:
+        """Whether a true-up or a yearly minimum is within one window's sight."""
+        operation = self.operation
+        whole = (operation.control, operation.horizon, operation.objective) == ("foresight", "whole", "all")
+        return whole and self.connection.rates.settles_yearly
+
+    @property
+    def sees_minimum(self) -> bool:
+        """Whether there is a minimum bill, and a window that holds the whole month's bill to see it."""
+        operation, rates = self.operation, self.connection.rates
+        if rates.minimum_bill is None or operation.objective != "all" or not operation.optimises:
+            return False
+        return operation.horizon == "whole" or (operation.horizon == "month" and rates.true_ups is None)
+
+    @property
+    def trades_against_minimum(self) -> bool:
+        """The least bill is also the least after a top-up, unless something else is traded against it."""
+        operation, connection = self.operation, self.connection
+        if not self.sees_minimum or operation.forecasts:  # plans are shorter than a month
+            return False
+        wears = operation.restrains_cycling or any(each.converter_wear for each in self.fleet)
+        spans_months = operation.horizon == "whole" or connection.rates.has_yearly_peak
+        return wears or spans_months or bool(connection.backup_reward.any())
 
     @property
     def most_throughput_kwh(self) -> float:

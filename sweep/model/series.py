@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sweep.model.arrays import Floats
+from sweep.model.findings import Finding
 from sweep.model.timeline import Timeline
 
 
@@ -20,7 +21,8 @@ class Series:
     columns: Mapping[str, Floats]
     origin: str = ""  # the file's name without its folder, for messages
     currency: str | None = None  # where the source itself names one
-    filled: tuple[str, ...] = ()  # a sentence for each gap that was filled, and for all else that was assumed
+    findings: tuple[Finding, ...] = ()  # each gap that was filled, and all else that was assumed
+    kind: str | None = None  # of a market, where the study or the file says: "day-ahead" or "real-time"
 
     @property
     def steps(self) -> int:

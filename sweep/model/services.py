@@ -14,11 +14,6 @@ from sweep.model.battery import Storage
 UP_KW, DOWN_KW, UP_KWH, DOWN_KWH, OUT_KW, IN_KW = range(6)
 # The shares are from Modo Energy's figures for ERCOT's fleet: 141, 192 and 55 USD/kW.
 FLEET_SHARES = 0.45, 0.8
-PRICE_TAKER = (
-    "A price taker with foresight is an upper bound: it knows every price, wins every bid and moves no "
-    "market. ERCOT's real batteries earned 45 to 80 % of such a figure with ancillary services in 2022 to "
-    "2024."
-)
 
 
 def deployed_kwh(storage: Storage, step_hours: float, duties: Floats) -> tuple[Floats, Floats]:

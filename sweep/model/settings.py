@@ -78,12 +78,17 @@ def range_of(field: FieldInfo) -> str:
     )
 
 
-def validate(table: type[T], values: Mapping[str, Any], place: str) -> T:
-    """Build a table, or raise an InputError that names `place` (such as "battery.home") and the key."""
+def validate(
+    table: type[T], values: Mapping[str, Any], place: str, places: Mapping[str, str] | None = None
+) -> T:
+    """Build a table, or raise an InputError that names `place` (such as "battery.home") and the key.
+
+    `places` says where keys were written that come from elsewhere, and under "" how to name the whole table.
+    """
     try:
         return table.model_validate(dict(values))
     except ValidationError as error:
-        raise InputError(_explain(table, values, place, error.errors())) from None
+        raise InputError(_explain(table, values, place, places or {}, error.errors())) from None
 
 
 _zones = cache(available_timezones)
@@ -111,11 +116,11 @@ def _extra(field: FieldInfo) -> Mapping[str, Any]:
     return field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
 
 
-def _fields_within(annotation: Any) -> dict[str, FieldInfo]:
+def fields_within(annotation: Any) -> dict[str, FieldInfo]:
     """The keys of every table that a value of this type can hold directly."""
     if isinstance(annotation, type) and issubclass(annotation, Table):
         return dict(annotation.model_fields)
-    return {key: field for part in get_args(annotation) for key, field in _fields_within(part).items()}
+    return {key: field for part in get_args(annotation) for key, field in fields_within(part).items()}
 
 
 def _follow(
@@ -126,7 +131,7 @@ def _follow(
     Pydantic's own path also names the members of each union that it tried; those are left out.
     """
     path: list[str] = []
-    allowed = inner = _fields_within(table)
+    allowed = inner = fields_within(table)
     field = None
     for position, part in enumerate(error["loc"], start=1):
         if isinstance(values, list) and isinstance(part, int):
@@ -138,7 +143,7 @@ def _follow(
             path.append(f".{part}")
             values, allowed = values.get(part), inner
             if field := allowed.get(str(part)):
-                inner = _fields_within(field.annotation)
+                inner = fields_within(field.annotation)
     return path, allowed, field
 
 
@@ -149,7 +154,13 @@ def _is_above(value: float, field: FieldInfo) -> bool:
     )
 
 
-def _explain(table: type[Table], values: Mapping[str, Any], place: str, errors: list[ErrorDetails]) -> str:
+def _explain(
+    table: type[Table],
+    values: Mapping[str, Any],
+    place: str,
+    places: Mapping[str, str],
+    errors: list[ErrorDetails],
+) -> str:
     # A misspelt key also shows as a missing one, and a union fails once for each member: the unknown key,
     # and then the member that got furthest, is what the user meant.
     def telling(error: ErrorDetails) -> tuple[bool, int, bool]:
@@ -158,7 +169,8 @@ def _explain(table: type[Table], values: Mapping[str, Any], place: str, errors: 
 
     error = max(errors, key=telling)
     path, allowed, field = _follow(table, values, error)
-    where, kind, value = (place + "".join(path)).lstrip("."), error["type"], error["input"]
+    where = places.get("".join(path).lstrip(".")) or (place + "".join(path)).lstrip(".")
+    kind, value = error["type"], error["input"]
     meaning = f" Meaning: {field.description}" if field and field.description else ""
     if kind == "extra_forbidden":
         return f"{where} is not a known key. {suggest(str(error['loc'][-1]), allowed)}"

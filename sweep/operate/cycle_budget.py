@@ -16,9 +16,6 @@ LOWEST_FRICTION = 1e-3
 FRICTION_STEP = 1e-4  # the search ends when it knows the friction this closely,
 CYCLES_SHARE = 1e-3  # or is this close under the budget
 FAR_SHARE = 0.9  # a budget that ends under this share of its target has given up cycles that it could keep
-FAR_ADVICE = (
-    "Friction drops all cycles of one margin at once. Set max_cycles instead, which uses the limit in full."
-)
 
 
 def ends_far_under(cycles: Any, budget: Any, tuned_friction: Any, friction: Any) -> Any:

@@ -10,7 +10,7 @@ gap.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import inf, isclose, isnan, log, nan
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from sweep.account.windows import Run
 from sweep.model.arrays import Floats
 from sweep.model.outcomes import Cells
 from sweep.model.scenario import Scenario
+from sweep.operate.cutting_planes import minimise
 
 CLOSE_SHARE = GAP_SHARE / 4  # of what the battery saves within the limit: the search ends within this gap
 MOST_PRICES = 40
@@ -34,6 +35,44 @@ class _Tried(NamedTuple):
     cells: Cells
     cost: float  # without the price; NaN where a month has no schedule
     throughput_kwh: float
+
+
+@dataclass
+class _Prices:
+    """The lines of the two schedules nearest the limit. What is minimised is minus the lower bound."""
+
+    priced: Callable[[float], _Tried]
+    most_kwh: float
+    over: _Tried
+    under: _Tried
+    least_used_cost: float
+    tries: list[_Tried]
+
+    def crossing(self) -> tuple[float, float]:
+        """The price at which the two tie, and the cost of their mix at the limit."""
+        over, under = self.over, self.under
+        price = (under.cost - over.cost) / (over.throughput_kwh - under.throughput_kwh)
+        return price, under.cost - price * (self.most_kwh - under.throughput_kwh)
+
+    def visit(self, point: float) -> float:
+        self.tries.append(tried := self.priced(point))
+        if isnan(tried.cost):
+            return inf
+        if tried.throughput_kwh > self.most_kwh:
+            self.over = tried
+        else:
+            self.under = tried
+        return -(tried.cost - tried.run.gap.sum() + tried.price * (tried.throughput_kwh - self.most_kwh))
+
+    def lowest(self) -> tuple[float, float | None]:
+        (price, mixed_cost), guess = self.crossing(), _secant(self.tries, self.most_kwh)
+        # A controller that is not optimal, such as MPC, can give lines that do not cross between the two.
+        if isnan(self.tries[-1].cost) or not self.over.price < price < self.under.price:
+            return -mixed_cost, None
+        return -mixed_cost, guess if self.over.price < guess < self.under.price else price
+
+    def tolerance(self) -> float:
+        return CLOSE_SHARE * abs(self.least_used_cost - self.crossing()[1])
 
 
 def within_limit(scenario: Scenario, control: Callable[[Scenario], Run]) -> Run:
@@ -58,25 +97,14 @@ def within_limit(scenario: Scenario, control: Callable[[Scenario], Run]) -> Run:
             "for."
         )
         return under.run._replace(infeasible={0: reason})
-    least_used, bound, tries = under, over.cost - over.run.gap.sum(), [over]
-    for _ in range(MOST_PRICES):
-        price = (under.cost - over.cost) / (over.throughput_kwh - under.throughput_kwh)
-        mixed_cost = under.cost - price * (most_kwh - under.throughput_kwh)
-        close = CLOSE_SHARE * abs(least_used.cost - mixed_cost)
-        # A controller that is not optimal, such as MPC, can give lines that do not cross between the two.
-        if mixed_cost - bound <= close or not over.price < price < under.price:
-            break
-        guess = _secant(tries, most_kwh)
-        tries.append(tried := priced(guess if over.price < guess < under.price else price))
-        if isnan(tried.cost):
-            break
-        bound = max(bound, tried.cost - tried.run.gap.sum() + tried.price * (tried.throughput_kwh - most_kwh))
-        over, under = (tried, under) if tried.throughput_kwh > most_kwh else (over, tried)
+    prices = _Prices(priced, most_kwh, over, under, under.cost, [over])
+    bound = -minimise(prices, over.run.gap.sum() - over.cost, MOST_PRICES)[0]
+    over, under, price = prices.over, prices.under, prices.crossing()[0]
     best = under
     for weights in _mixes(unlimited, over, under, most_kwh):
         mix = _accounted(unlimited, price, _mixed(under.run, over.run, weights))
         best = mix if mix.cost <= best.cost else best
-        if best.cost - bound <= 2 * close:
+        if best.cost - bound <= 2 * prices.tolerance():
             break
     best = best._replace(price=max(price, 0.0))
     if scenario.operation.control != "foresight":

@@ -3,19 +3,21 @@
 import numpy as np
 
 from sweep.account.accountant import account, outcome_of, rows_of
-from sweep.account.windows import Run, coupled
+from sweep.account.windows import Run, needs_whole_span
 from sweep.model.outcomes import Cells, Status
 from sweep.model.scenario import Scenario
+from sweep.model.states import State, variables_of
 from sweep.operate.cycle_budget import within_budget
 from sweep.operate.cycle_limit import within_limit
 from sweep.operate.first_settlement import committed, first_settlement
 from sweep.operate.foresight import run_foresight
 from sweep.operate.greedy import run_greedy
-from sweep.operate.later_years import later_states
 from sweep.operate.mpc.controller import compared, run_mpc, with_foresight
+from sweep.operate.own_control import run_requested
 from sweep.operate.ratchet import Operated, run_wrapped, wraps
 from sweep.operate.solver_choice import choose_method
-from sweep.operate.spare_converters import Solved, without_spare
+from sweep.operate.spare_converters import Solved, with_least_converter
+from sweep.operate.states import in_state
 from sweep.operate.stochastic.controller import run_stochastic
 
 
@@ -25,19 +27,16 @@ def evaluate(scenario: Scenario, months: range | None = None, solved: Solved | N
     An error is not raised but becomes the reason of the months that it hit.
     """
     months = range(len(scenario.connection.timeline.months)) if months is None else months
-    return without_spare(scenario, months, _evaluate, solved)
+    return with_least_converter(scenario, months, _evaluate, solved)
 
 
 def _evaluate(scenario: Scenario, months: range) -> Cells:
-    run_months = range(len(scenario.connection.timeline.months)) if coupled(scenario) else months
+    run_months = range(len(scenario.connection.timeline.months)) if needs_whole_span(scenario) else months
     try:
-        tuned, run = operate(scenario, run_months)
-        cells = account(tuned, run, run_months)
-        if scenario.operation.forecasts:
-            cells = compared(tuned, run, cells, _first_year(with_foresight(scenario), run_months))
-        _add_later_years(scenario, (tuned, run), cells, run_months)
+        operated = operate(scenario, run_months)
+        cells = outcomes_of(scenario, operated, account(*operated, run_months), run_months)
     except Exception as error:
-        if len(months) > 1 and not coupled(scenario):
+        if len(months) > 1 and not needs_whole_span(scenario):
             return joined_cells([_evaluate(scenario, range(month, month + 1)) for month in months])
         return failed_cells(
             len(rows_of(scenario.connection)), len(months), f"{type(error).__name__}: {error}"
@@ -47,6 +46,14 @@ def _evaluate(scenario: Scenario, months: range) -> Cells:
     chosen = slice(months.start, months.stop)
     reasons = {column - months.start: reason for column, reason in cells.reasons.items() if column in months}
     return Cells(cells.values[:, chosen], cells.status[chosen], reasons)
+
+
+def outcomes_of(scenario: Scenario, operated: Operated, cells: Cells, months: range) -> Cells:
+    """The accounts of a run, with the outcomes that take further runs: with foresight, and in later states."""
+    if scenario.operation.forecasts:
+        cells = compared(*operated, cells, _first_year(with_foresight(scenario), months))
+    _add_later_years(scenario, operated, cells, months)
+    return cells
 
 
 def operate(scenario: Scenario, months: range, first_year: Operated | None = None) -> Operated:
@@ -61,6 +68,8 @@ def operate(scenario: Scenario, months: range, first_year: Operated | None = Non
         return scenario, Run(np.empty((0, steps.stop - steps.start)), np.zeros(len(months)), {}, {})
     if method.solver == "greedy":
         return scenario, run_greedy(scenario)
+    if method.solver == "own":
+        return scenario, run_requested(scenario)
     if not scenario.commitment and (first := first_settlement(scenario)):
         first, sold = operate(first, months)
         scenario, run = operate(committed(scenario, first, sold, months), months, first_year)
@@ -94,15 +103,15 @@ def _first_year(scenario: Scenario, months: range) -> Cells:
 
 def _add_later_years(scenario: Scenario, first_year: Operated, cells: Cells, months: range) -> None:
     """Write the outcomes of later years. They are NaN where the design then cannot keep its limits."""
-    for state, kept in later_states(scenario):
-        same = "later_gain" in kept.values()
-        later = account(*operate(state, months, first_year if same else None), months)
+    has_result = ~np.isnan(outcome_of(cells, "gain"))
+    for state in scenario.later_states:
+        known = first_year if state == State(later=True) else None
+        later = account(*operate(in_state(scenario, state), months, known), months)
+        variables = variables_of(state, scenario.connection.solar is not None)
         if (failed := np.flatnonzero(later.status == Status.FAILED)).size:
-            raise RuntimeError(f"In the solve for {kept['gain']}: {later.reasons[int(failed[0])]}")
-        for name, own in kept.items():
-            outcome_of(cells, own)[:] = np.where(
-                np.isnan(outcome_of(cells, "gain")), np.nan, outcome_of(later, name)
-            )
+            raise RuntimeError(f"In the solve for {next(iter(variables))}: {later.reasons[int(failed[0])]}")
+        for name, outcome in variables.items():
+            outcome_of(cells, name)[:] = np.where(has_result, outcome_of(later, outcome), np.nan)
 
 
 def failed_cells(rows: int, months: int, reason: str) -> Cells:

@@ -9,13 +9,14 @@ import numpy as np
 
 from sweep.account.accountant import GAP_SHARE, baseline_of
 from sweep.account.flows import POWER_FACTOR, Flows, flows_of, meter_kvar
-from sweep.account.windows import Run, coupled, window_edges
+from sweep.account.windows import Run, needs_whole_span, window_edges
 from sweep.model.arrays import Floats, Ints
+from sweep.model.features import Trait, has_trait
 from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
+from sweep.model.slow_imports import slow_import
 from sweep.operate.infeasibility import explain
-from sweep.operate.solver_choice import Method, is_sequential
+from sweep.operate.solver_choice import Method
 from sweep.solve.kernel.workspace import Ends
-from sweep.solve.monthly.plain_charges import why_not_plain
 from sweep.solve.monthly.terms import has_terms
 from sweep.solve.on_kernels import solve_awards, solve_in_turn, solve_kernel, solve_threshold
 
@@ -32,9 +33,7 @@ def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
             {},
         )
     edges = window_edges(scenario, months)
-    if method.solver == "kernel" and not (
-        has_terms(scenario) or is_sequential(scenario) or scenario.products
-    ):
+    if method.solver == "kernel" and not (has_terms(scenario) or scenario.is_sequential or scenario.products):
         initial_kwh = scenario.fleet[0].initial_kwh
         ends = Ends(initial_kwh, initial_kwh if scenario.operation.end_charge == "initial" else nan, True)
         # Only the walk below can say which months are infeasible, and why.
@@ -58,7 +57,8 @@ def solve_window(
     allowed = GAP_SHARE * float(bills @ _month_shares(scenario, window.steps))
     schedule = solve_kernel(scenario, window, allowed / 2, hard_steps)
     # With plain demand charges, a window that the kernels leave open is far beyond HiGHS too.
-    if schedule.gap > allowed + 1e-9 and scenario.operation.solver == "auto" and why_not_plain(scenario):
+    is_open = schedule.gap > allowed + 1e-9 and scenario.operation.solver == "auto"
+    if is_open and not (has_trait(scenario, Trait.MULTIPLIERS) or scenario.is_sequential):
         with suppress(RuntimeError):
             return min(schedule, _solve_program(scenario, window, hard_steps), key=lambda each: each.gap)
     return schedule
@@ -77,7 +77,8 @@ def _solve_with_awards(scenario: Scenario, window: Window) -> Schedule:
 
 
 def _solve_program(scenario: Scenario, window: Window, hard_steps: int | None) -> Schedule:
-    from sweep.solve.program import solve_program  # importing cvxpy takes a second
+    with slow_import("sweep.solve.program"):
+        from sweep.solve.program import solve_program
 
     return solve_program(scenario, window, hard_steps=hard_steps)
 
@@ -92,10 +93,10 @@ def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run
     initial_kwh = start_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
     end_kwh = initial_kwh if scenario.operation.end_charge == "initial" else None
     grid_kw, kvar = np.zeros((2, timeline.steps))
-    solve = _step_by_step if is_sequential(scenario) else solve_window
+    solve = _step_by_step if scenario.is_sequential else solve_window
     columns = np.searchsorted(timeline.month_edges, edges[:-1], side="right") - 1 - months.start
     for column, (start, stop) in zip(columns.tolist(), pairwise(edges.tolist()), strict=True):
-        if column in run.infeasible or (run.infeasible and coupled(scenario)):
+        if column in run.infeasible or (run.infeasible and needs_whole_span(scenario)):
             continue
         window = Window(
             slice(start, stop), start_kwh, end_kwh or _charge_promised(scenario, stop), grid_kw, kvar

@@ -1,10 +1,10 @@
 """The CPU time of a scenario, estimated without solving. Right to a factor of a few; HiGHS to less."""
 
 from sweep.model.scenario import Scenario
-from sweep.operate.later_years import later_states
 from sweep.operate.mpc.plans import plans_of
 from sweep.operate.ratchet import wraps
 from sweep.operate.solver_choice import choose_method
+from sweep.operate.states import in_state
 
 _STEP_SECONDS = {
     "none": 4e-8,
@@ -42,7 +42,8 @@ def seconds_per_month(scenario: Scenario) -> float:
         seconds *= _BUDGET_SOLVES
     if scenario.max_cycles is not None:
         seconds *= _LIMIT_SOLVES
-    return seconds * sum(1 + wraps(state) for state in (scenario, *dict(later_states(scenario))))
+    states = (scenario, *(in_state(scenario, state) for state in scenario.later_states))
+    return seconds * sum(1 + wraps(each) for each in states)
 
 
 def _planning_seconds(scenario: Scenario, solver: str) -> float:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from sweep.account.accountant import outcome_of
+from sweep.model.features import Trait, has_trait
 from sweep.model.outcomes import Cells
 from sweep.model.scenario import Connection, Scenario
 
@@ -33,19 +34,13 @@ class Solved:
         return cells
 
 
-def without_spare(
+def with_least_converter(
     scenario: Scenario, months: range, solve: Callable[[Scenario, range], Cells], solved: Solved | None
 ) -> Cells:
     """The outcomes of a scenario. They are the same to the bit, whether or not `solved` has them."""
-    rates, fleet = scenario.connection.rates, scenario.fleet
+    fleet = scenario.fleet
     # A controller shares a correction among several kinds by their ratings.
-    weighs = len(fleet) > 1 and scenario.operation.forecasts
-    if (
-        weighs
-        or rates.limits_power_factor
-        or rates.bills_reactive_demand
-        or any(each.converter_wear for each in fleet)
-    ):
+    if (len(fleet) > 1 and scenario.operation.forecasts) or not has_trait(scenario, Trait.ACTIVE_POWER):
         return solve(scenario, months)
     needed_kva = [max(each.charge_kw, each.discharge_kw) for each in fleet]
     rated_kva = sum(each.converter_kva for each in fleet)

@@ -1,34 +1,40 @@
-"""One scenario's dispatch as a table with a row for each step."""
+"""One scenario's dispatch step by step."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sweep.account.accountant import account, run_flows
 from sweep.account.flows import AUDIT_SHARE, Flows, awards_in
-from sweep.account.windows import coupled, window_edges
+from sweep.account.windows import needs_whole_span, window_edges
 from sweep.model.arrays import Floats
-from sweep.model.outcomes import Status
-from sweep.model.scenario import Scenario, Window
+from sweep.model.features import Trait
+from sweep.model.outcomes import Cells, Status
+from sweep.model.scenario import Connection, Scenario
 from sweep.model.services import IN_KW, OUT_KW
 from sweep.operate.evaluate import operate
-from sweep.operate.solver_choice import has_multipliers
+from sweep.operate.ratchet import Operated
+from sweep.operate.solver_choice import obstacle_to_kernels
 from sweep.solve.certificate import multipliers_of
 from sweep.solve.kernel.multipliers import Solution
 
 
-def trace(scenario: Scenario, kinds: Sequence[str], months: range | None = None) -> pd.DataFrame:
-    """Solve consecutive months, or all, and return a row for each step. `kinds` names the fleet's entries.
+class Traced(NamedTuple):
+    """In months without a schedule only the inputs are given."""
 
-    In months without a schedule only the inputs are given, and `attrs["reasons"]` says why, by month.
-    """
+    steps: dict[str, Floats]  # by column
+    reasons: dict[str, str]  # by month, for those that are not solved
+    operated: Operated
+    cells: Cells  # of the months that were run
+
+
+def traced(scenario: Scenario, kinds: Sequence[str], months: range) -> Traced:
+    """Solve consecutive months, and give the value of each column by step. `kinds` names the fleet's entries."""
     connection, timeline = scenario.connection, scenario.connection.timeline
-    every = range(len(timeline.months))
-    months = every if months is None else months
-    run_months = every if coupled(scenario) else months
+    run_months = range(len(timeline.months)) if needs_whole_span(scenario) else months
     scenario, run = operate(scenario, run_months)
     steps, flows = timeline.steps_of(run_months), run_flows(scenario, run, run_months)
 
@@ -60,52 +66,51 @@ def trace(scenario: Scenario, kinds: Sequence[str], months: range | None = None)
         decided["day_ahead_kw"] = (
             scenario.commitment.position_kw[steps] if scenario.commitment else 0 * power_kw
         )
-    frame = pd.DataFrame(decided, index=timeline.instants[steps])
-
     cells = account(scenario, run, run_months)
     missing = np.isin(cells.status, (Status.INFEASIBLE, Status.FAILED))
-    frame[np.repeat(missing, np.diff(timeline.month_edges)[run_months.start : run_months.stop])] = np.nan
-    for name in ("load_kw", "pv_kw", "load_kvar"):
-        frame[name] = getattr(connection, name)[steps]
-    if connection.solar:
-        frame["new_solar_kw"] = connection.solar.size_kw * connection.solar.output_per_kw[steps]
-    frame["buy"], frame["sell"] = connection.rates.buy[steps], connection.rates.sell[steps]
-    for name, prices in zip(products.names, products.price, strict=True) if products else ():
-        frame[f"price_{name}"] = prices[steps]
-    if connection.day_ahead:
-        frame["day_ahead_price"] = connection.day_ahead.price[steps]
+    missing = np.repeat(missing, np.diff(timeline.month_edges)[run_months.start : run_months.stop])
     wanted = timeline.steps_of(months)
-    frame = frame.iloc[wanted.start - steps.start : wanted.stop - steps.start]
-    frame.attrs["reasons"] = {
+    own = slice(wanted.start - steps.start, wanted.stop - steps.start)
+    columns = {name: np.where(missing, np.nan, each)[own] for name, each in decided.items()}
+    reasons = {
         str(timeline.months[run_months[column]]): reason
         for column, reason in sorted(cells.reasons.items())
         if run_months[column] in months
     }
-    return frame
+    inputs = {name: each[wanted] for name, each in _inputs(connection).items()}
+    return Traced(columns | inputs, reasons, (scenario, run), cells)
+
+
+def _inputs(connection: Connection) -> dict[str, Floats]:
+    found = {name: getattr(connection, name) for name in ("load_kw", "pv_kw", "load_kvar")}
+    if connection.solar:
+        found["new_solar_kw"] = connection.solar.size_kw * connection.solar.output_per_kw
+    found |= {"buy": connection.rates.buy, "sell": connection.rates.sell}
+    if products := connection.products:
+        found |= {f"price_{name}": own for name, own in zip(products.names, products.price, strict=True)}
+    if connection.day_ahead:
+        found["day_ahead_price"] = connection.day_ahead.price
+    return found
 
 
 def _certificate(
     scenario: Scenario, stored_kwh: Floats, flows: Flows, months: range
 ) -> tuple[Floats, Floats]:
     """By step, the multiplier and the number of its sub-horizon; NaN where the schedule has none."""
-    multipliers, begins = np.full((2, stored_kwh.shape[1]), np.nan)
-    if not has_multipliers(scenario):
-        return multipliers, begins
+    if not scenario.fleet or obstacle_to_kernels(scenario, Trait.MULTIPLIERS):
+        unknown = np.full(stored_kwh.shape[1], np.nan)
+        return unknown, unknown
     connection, storage, edges = scenario.connection, scenario.fleet[0], window_edges(scenario, months)
-    grid_kw = np.zeros(connection.timeline.steps)
-    grid_kw[edges[0] : edges[-1]] = flows.grid_kw
     keep = storage.kept_share(connection.timeline.step_hours)
     near_kwh = storage.energy_kwh * (AUDIT_SHARE if scenario.operation.solver == "highs" else 1e-9)
-    end_kwh = (storage.initial_kwh,) if scenario.operation.end_charge == "initial" else None
-    for start, stop in pairwise(edges.tolist()):
-        own = slice(start - edges[0], stop - edges[0])
-        window = Window(slice(start, stop), (storage.initial_kwh,), end_kwh, grid_kw)
-        found = multipliers_of(
-            scenario, window, Solution(stored_kwh[0, own], flows.charge_kwh[0, own], near_kwh)
-        )
-        begins[own] = np.append(True, ~np.isclose(found[:-1], keep * found[1:], rtol=1e-6, atol=1e-12))
-        multipliers[own] = found + _backup_worth(connection.backup_reward[start:stop], keep)
-    return multipliers, np.cumsum(begins) - 1
+    found = multipliers_of(
+        scenario, edges, flows.grid_kw, Solution(stored_kwh[0], flows.charge_kwh[0], near_kwh)
+    )
+    begins = np.append(True, ~np.isclose(found[:-1], keep * found[1:], rtol=1e-6, atol=1e-12))
+    begins[edges[:-1] - edges[0]] = True
+    for start, stop in pairwise(edges.tolist() if connection.has_backup else ()):
+        found[start - edges[0] : stop - edges[0]] += _backup_worth(connection.backup_reward[start:stop], keep)
+    return found, np.cumsum(begins) - 1.0
 
 
 def _backup_worth(reward: Floats, keep: float) -> Floats:

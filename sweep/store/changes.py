@@ -14,7 +14,8 @@ from sweep.model.series import Series
 from sweep.model.settings import financial_keys
 from sweep.model.solar import Solar
 from sweep.model.timeline import Timeline
-from sweep.study import calendar, grid
+from sweep.study.file import grid
+from sweep.study.series import calendar
 from sweep.study.study import CONNECTION_KINDS, Study
 
 _ABSENT = object()

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from sweep.model.errors import InputError
+from sweep.model.words import option
 from sweep.store.blocks import RECORDS, Block, write_block, write_pending
 from sweep.store.files import OWN, Files
 from sweep.store.layout import FORMAT
@@ -51,7 +52,7 @@ def refuse_foreign(files: Files) -> None:
     if files.entries() - {OWN} and not (root_attributes(files) or _json(files, _JOURNAL)):
         raise InputError(
             f"{files.name} holds something that is not a store of storage-sweep, and is never overwritten. "
-            "Choose another --out."
+            f"Choose another {option('out')}."
         )
 
 

@@ -11,20 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from sweep.account.windows import coupled, depends_on_span
+from sweep.account.windows import needs_whole_span
 from sweep.model.arrays import Flags, Ints
 from sweep.model.errors import InputError
+from sweep.model.features import Trait, has_trait
 from sweep.model.forecast_inputs import Feed, Outlook
-from sweep.model.outcomes import OTHER_GAINS, Status, outcomes_among
+from sweep.model.outcomes import Status, outcomes_among
 from sweep.model.scenario import Connection, Scenario
-from sweep.operate.later_years import later_states
+from sweep.model.states import STATE_VARIABLES, variables_of
 from sweep.operate.solver_choice import choose_method
 from sweep.store.blocks import Block, read_block
 from sweep.store.changes import free_keys
 from sweep.store.files import Files
 from sweep.store.manifest import Manifest
-from sweep.study import grid
-from sweep.study.calendar import Span
+from sweep.study.file import grid
+from sweep.study.series.calendar import Span
 
 # What an outcome is in a scenario without its feature, where that is not NaN.
 _WITHOUT_FEATURE = dict.fromkeys(("unserved", "ancillary", "capacity", "day_ahead"), 0.0)
@@ -91,7 +92,7 @@ class Extension:
     def _stale(self, block: Block) -> Flags:
         """The copied cells that the longer span or inputs change, or that lack their later years."""
         stale = np.zeros(block.status.shape, bool)
-        if added := {*OTHER_GAINS} & ({*self.new.layout.outcomes} - {*self.old.layout.outcomes}):
+        if added := {*STATE_VARIABLES} & ({*self.new.layout.outcomes} - {*self.old.layout.outcomes}):
             for row in np.flatnonzero(block.status.any(axis=1)).tolist():
                 stale[row] = self._needs(block.scenarios[row], added)
         old, new = self.old.study, self.new.study
@@ -110,9 +111,9 @@ class Extension:
 
     def _needs(self, index: int, outcomes: set[str]) -> bool:
         try:
-            return any(
-                outcomes & {*kept.values()} for _, kept in later_states(self.new.study.scenario(index))
-            )
+            scenario = self.new.study.scenario(index)
+            has_solar = scenario.connection.solar is not None
+            return any(outcomes & variables_of(each, has_solar).keys() for each in scenario.later_states)
         except InputError:
             return True
 
@@ -123,18 +124,18 @@ class Extension:
             if not self._connections or self._connections[0] is not now.connection:
                 self._connections = now.connection, old.connection(new.point(index))
             was = replace(now, connection=self._connections[1])
-            if _manner(was) != _manner(now):
+            if _span_dependent_settings(was) != _span_dependent_settings(now):
                 return False
             if now.outlook and not _same_feeds(old.scenario_at(new.point(index)).outlook, now.outlook):
                 return False
         except InputError:
             return False
-        if old_span != span and depends_on_span(now):
+        if old_span != span and not has_trait(now, Trait.EXTENDABLE):
             return False
-        return old_span[0] == span[0] or not coupled(now)
+        return old_span[0] == span[0] or not needs_whole_span(now)
 
 
-def _manner(scenario: Scenario) -> tuple[Any, ...]:
+def _span_dependent_settings(scenario: Scenario) -> tuple[Any, ...]:
     """What a scenario takes from its whole span into every month."""
     connection = scenario.connection
     return (
@@ -144,8 +145,8 @@ def _manner(scenario: Scenario) -> tuple[Any, ...]:
         bool(connection.rates.demand),
         connection.rates.is_first_year,
         choose_method(scenario).solver,
-        coupled(scenario),
-        depends_on_span(scenario),
+        needs_whole_span(scenario),
+        has_trait(scenario, Trait.EXTENDABLE),
     )
 
 

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -27,7 +28,7 @@ PATIENCE_SECONDS = 10.0
 
 
 class Files:
-    """Bytes by key, below one folder or prefix. Only the holder of the store's lock may change them."""
+    """Bytes by key, below one folder or prefix. Only `add` writes without the store's lock."""
 
     def __init__(self, location: Location) -> None:
         if not isinstance(location, str | os.PathLike):
@@ -73,6 +74,21 @@ class Files:
                 with suppress(OSError):
                     partial.unlink()
                 raise
+
+    def add(self, key: str, content: bytes) -> None:
+        """Write a file without the lock. Any other writer of this key has the same content for it."""
+        with self.explained("written"):
+            if not self.local:
+                self.fs.pipe_file(self.path(key), content)
+                return
+            target = Path(self.path(key))
+            partial = target.with_name(f"{uuid.uuid4().hex}.partial")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                partial.write_bytes(content)
+                partial.replace(target)
+            finally:
+                partial.unlink(missing_ok=True)
 
     def move(self, key: str, to: str) -> None:
         """Give a file's content to another key. On object storage the old key stays until it is removed."""

@@ -13,7 +13,7 @@ from numcodecs import Zstd
 
 from sweep.model.names import attributes_of
 from sweep.model.outcomes import FACTS, TERMS, Status, outcomes_among
-from sweep.study import grid
+from sweep.study.file import grid
 from sweep.study.ratings import currency_unit, facts
 from sweep.study.study import Study
 
@@ -84,7 +84,8 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
     import zarr  # which a solver process has no need of
 
     made: dict[str, Any] = {}
-    money, known = currency_unit(study), facts(study)
+    known = facts(study)
+    described = descriptions(study, known, layout.outcomes)
     appraisal = {"sweep_terms": " ".join(name for name in known if name in TERMS)}
     appraisal["sweep_finance"] = json.dumps(study.document["finance"]) if "finance" in study.document else ""
     names = stored_names(study.axes)
@@ -92,40 +93,63 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
     attributes = attributes | {key: text for key, text in appraisal.items() if text}
     group = zarr.open_group(made, mode="w", zarr_format=2, attributes=attributes)
 
-    def add(name: str, dims: tuple[str, ...], unit: str, meaning: str, more: Any = (), **array: Any) -> None:
-        described: dict[str, Any] = {"_ARRAY_DIMENSIONS": [names.get(dim, dim) for dim in dims]}
-        described |= attributes_of(name, unit.replace("money", money), meaning)
+    def add(name: str, dims: tuple[str, ...], more: Any = (), **array: Any) -> None:
         floats = (array["data"].dtype if "data" in array else array["dtype"]).kind == "f"
         group.create_array(
             names.get(name, name),
             compressors=CODEC,
             fill_value=np.nan if floats else None,  # xarray would read any other fill value as missing
-            attributes=described | dict(more),
+            attributes={
+                "_ARRAY_DIMENSIONS": [names.get(dim, dim) for dim in dims],
+                **described[name],
+                **dict(more),
+            },
             config={"write_empty_chunks": True},
             **array,
         )
 
     for axis in study.axes:
-        add(axis, (axis,), *grid.describe(axis), data=study.labels(axis))
+        add(axis, (axis,), data=study.labels(axis))
     days = study.months.astype("datetime64[D]").astype(np.int64)
-    calendar = {"calendar": "proleptic_gregorian"}
-    add("month", ("month",), "days since 1970-01-01", "First day of the local month", calendar, data=days)
+    add("month", ("month",), {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}, data=days)
     for name, (dims, values) in known.items():
-        unit, meaning = (FACTS.get(name) or TERMS[name])[:2]
-        add(name, dims, unit.replace("money", _cost_unit(known["cost_currency"][1])), meaning, data=values)
+        add(name, dims, data=values)
 
     dims, linked = (*study.axes, "month"), {"coordinates": " ".join(known)}
     cells: dict[str, Any] = {
         "shape": (*layout.shape, layout.months),
         "chunks": (*layout.chunks, layout.months),
     }
-    for name, outcome in outcomes_among(layout.outcomes).items():
-        add(name, dims, outcome.unit, outcome.meaning, linked, dtype=VALUE_TYPE, **cells)
-    codes = [each for each in Status if each != Status.OUTSIDE or study.spans]
-    flags = {"flag_values": list(map(int, codes)), "flag_meanings": " ".join(s.name.lower() for s in codes)}
-    add("status", dims, "1", "What became of the scenario-month", linked | flags, dtype=STATUS_TYPE, **cells)
+    for name in layout.outcomes:
+        add(name, dims, linked, dtype=VALUE_TYPE, **cells)
+    add("status", dims, linked, dtype=STATUS_TYPE, **cells)
     zarr.consolidate_metadata(made, zarr_format=2)
     return {key: _portable(key, content.to_bytes()) for key, content in made.items()}
+
+
+def descriptions(study: Study, known: dict[str, Any], outcomes: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The attributes of each variable of a study's results. `known` are the study's facts."""
+    money, of_costs = currency_unit(study), _cost_unit(known["cost_currency"][1])
+    meanings = {axis: grid.describe(axis) for axis in study.axes}
+    meanings |= {name: (each.unit, each.meaning) for name, each in outcomes_among(outcomes).items()}
+    for name in known:
+        unit, meaning = (FACTS.get(name) or TERMS[name])[:2]
+        meanings[name] = unit.replace("money", of_costs), meaning
+    meanings |= {
+        "month": ("", "First day of the local month"),
+        "status": ("1", "What became of the scenario-month"),
+    }
+    found: dict[str, dict[str, Any]] = {
+        name: dict(attributes_of(name, unit.replace("money", money), meaning))
+        for name, (unit, meaning) in meanings.items()
+    }
+    del found["month"]["units"]  # which belong to its encoding
+    codes = [each for each in Status if each != Status.OUTSIDE or study.spans]
+    found["status"] |= {
+        "flag_values": list(map(int, codes)),
+        "flag_meanings": " ".join(s.name.lower() for s in codes),
+    }
+    return found
 
 
 def stored_names(axes: Iterable[str]) -> dict[str, str]:

@@ -19,6 +19,7 @@ import locket
 import psutil
 
 from sweep.model.errors import InputError
+from sweep.model.words import option
 from sweep.store.files import OWN, Files
 
 LOCK, LEASE = f"{OWN}/lock", f"{OWN}/lease.json"
@@ -51,7 +52,7 @@ def _lock_file(files: Files, held: ExitStack) -> bool:
 
 def _in_use(files: Files, where: str) -> InputError:
     return InputError(
-        f"{files.name} is in use by another run{where}. Wait for it to end, or choose another --out."
+        f"{files.name} is in use by another run{where}. Wait for it to end, or choose another {option('out')}."
     )
 
 

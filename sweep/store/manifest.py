@@ -15,7 +15,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from sweep.model.errors import InputError
+from sweep.model.findings import KINDS, Finding, finding
 from sweep.model.series import Series
+from sweep.model.words import option
 from sweep.store.files import OWN, Files
 from sweep.store.layout import FORMAT, Layout, template
 from sweep.store.redact import without_remarks, without_secrets
@@ -43,7 +45,7 @@ class Manifest:
             "series": {key: _described(series) for key, series in study.series.items()},
             "name": study.name,
             "text": without_remarks(study.text),
-            "notices": [without_secrets(notice) for notice in study.notices],
+            "findings": [_without_secrets(asdict(each)) for each in study.findings],
             "layout": asdict(self.layout),
             "versions": self.versions,
         }
@@ -77,29 +79,53 @@ class Manifest:
 
 def identity(study: Study) -> str:
     """A digest of everything that decides the cells and where each lies."""
-    series = {key: _digest(one) for key, one in study.series.items()}
+    series = {key: series_digest(one) for key, one in study.series.items()}
     content = json.dumps([study.document, list(study.grid), series], sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()
 
 
 def read_manifest(files: Files, spare: Mapping[str, Series] | None = None) -> Manifest:
     """The store's manifest. A series in `spare` stands in for a stored one with the same digest."""
-    packed = files.get(MANIFEST)
-    try:
-        described = json.loads(gzip.decompress(packed or b""))
-    except (OSError, EOFError, ValueError, zlib.error):
-        raise _damaged(files, MANIFEST) from None
+    described = _read_described(files)
     series = {
         key: one
         for key, one in (spare or {}).items()
-        if described["series"].get(key, {}).get("sha256") == _digest(one)
+        if described["series"].get(key, {}).get("sha256") == series_digest(one)
     }
     if len(series) < len(described["series"]):
         series = _read_series(files, described["series"])
-    study = Study(described["document"], series, described["name"], described["text"], described["notices"])
+    study = Study(described["document"], series, described["name"], described["text"], _findings(described))
     laid = described["layout"]
     layout = Layout(tuple(laid["shape"]), tuple(laid["chunks"]), laid["months"], tuple(laid["outcomes"]))
     return Manifest(study, layout, tuple(described["versions"]))
+
+
+def read_findings(files: Files) -> list[Finding]:
+    """The findings of the store's study, without reading its series."""
+    return _findings(_read_described(files))
+
+
+def _read_described(files: Files) -> dict[str, Any]:
+    packed = files.get(MANIFEST)
+    try:
+        return json.loads(gzip.decompress(packed or b""))
+    except (OSError, EOFError, ValueError, zlib.error):
+        raise _damaged(files, MANIFEST) from None
+
+
+def _findings(described: Mapping[str, Any]) -> list[Finding]:
+    """Up to release 0.2, a store kept only sentences. A later release may have kinds that this one lacks."""
+    if notes := described.get("notices"):
+        return [finding("earlier_notes", notes=" ".join(notes))]
+    stored = (each for each in described.get("findings", ()) if each["code"] in KINDS)
+    return [Finding(**each | {"concerns": tuple(each["concerns"])}) for each in stored]
+
+
+def _without_secrets(described: dict[str, Any]) -> dict[str, Any]:
+    values = described["values"].items()
+    return described | {
+        "values": {name: without_secrets(own) if isinstance(own, str) else own for name, own in values}
+    }
 
 
 def _read_series(files: Files, described: Mapping[str, Any]) -> dict[str, Series]:
@@ -107,21 +133,21 @@ def _read_series(files: Files, described: Mapping[str, Any]) -> dict[str, Series
     try:
         with np.load(io.BytesIO(packed or b""), allow_pickle=False) as arrays:
             for number, (key, kept) in enumerate(described.items()):
-                given = {name: value for name, value in kept.items() if name != "sha256"}
+                given = {name: value for name, value in kept.items() if name not in ("sha256", "filled")}
                 columns = {column: arrays[f"{number}.{column}"] for column in kept["columns"]}
-                series[key] = replace(Series(**given), columns=columns, filled=tuple(kept["filled"]))
+                series[key] = replace(Series(**given), columns=columns)
     except _UNREADABLE:
         raise _damaged(files, SERIES) from None
     return series
 
 
 def _described(series: Series) -> dict[str, Any]:
-    plain = {field.name: getattr(series, field.name) for field in fields(series)}
+    plain = {field.name: getattr(series, field.name) for field in fields(series) if field.name != "findings"}
     whole = {"start_s": int(series.start_s), "step_minutes": int(series.step_minutes)}
-    return plain | whole | {"columns": list(series.columns), "sha256": _digest(series)}
+    return plain | whole | {"columns": list(series.columns), "sha256": series_digest(series)}
 
 
-def _digest(series: Series) -> str:
+def series_digest(series: Series) -> str:
     if series not in _digests:
         clock = f"{series.start_s} {series.step_minutes} {series.timezone} {series.currency}"
         digest = hashlib.sha256(clock.encode())
@@ -135,5 +161,5 @@ def _digest(series: Series) -> str:
 def _damaged(files: Files, key: str) -> InputError:
     return InputError(
         f"{files.name}: {key} is missing or damaged, so the store cannot say what it was computed from. "
-        "Restore it from a copy, or run the study again with --overwrite."
+        f"Restore it from a copy, or run the study again with {option('overwrite', True)}."
     )

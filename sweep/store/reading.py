@@ -12,19 +12,35 @@ from zarr.storage import MemoryStore, WrapperStore
 
 from sweep.model.errors import InputError
 from sweep.model.names import attributes_of, name_of
-from sweep.model.outcomes import Status
+from sweep.model.outcomes import TERMS, Status
 from sweep.store.blocks import read_reasons
 from sweep.store.exchange import require_store
 from sweep.store.files import Files, Location
+from sweep.store.layout import STATUS_TYPE, descriptions
 from sweep.store.manifest import read_manifest
+from sweep.study.ratings import facts
 from sweep.study.study import Study
 
 
 def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
     """The results in a store, read lazily, with numeric axes in rising order.
 
-    With `reasons`, the variable `reason` says why a cell is infeasible, unproven or failed, and is empty
-    elsewhere. A store may be opened while a run writes it.
+    Parameters
+    ----------
+    store : path or str
+        A folder or an fsspec URL. It may be opened while a run writes it.
+    reasons : bool
+        Add the variable `reason`, which says why a cell is infeasible, unproven or failed.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each outcome, and `status`, over the axes of the grid and `month`.
+
+    Examples
+    --------
+    >>> sweep.open_results("sizing.zarr")["gain"].dims[-1]
+    'month'
     """
     files = Files(store)
     identity = require_store(files)["sweep_study"]
@@ -49,6 +65,17 @@ def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
     results = results.sortby(unsorted) if unsorted else results
     results.encoding["source"] = files.root if files.local else files.name
     return results
+
+
+def in_memory(study: Study, outcomes: tuple[str, ...], cells: np.ndarray) -> xr.Dataset:
+    """The results of a study of one scenario, as its store would give them. The last row of `cells` is the status."""
+    known, month = facts(study), ("month",)
+    described = descriptions(study, known, outcomes)
+    values = dict(zip(outcomes, cells, strict=False)) | {"status": cells[-1].astype(STATUS_TYPE)}
+    coords = {name: (*each, described[name]) for name, each in known.items()}
+    coords["month"] = month, study.months.astype("datetime64[ns]"), described["month"]
+    variables = {name: (month, each, described[name]) for name, each in values.items()}
+    return xr.Dataset(variables, coords, {"sweep_terms": " ".join(name for name in known if name in TERMS)})
 
 
 def read_study(store: Location) -> Study:

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.model.arrays import Floats
+from sweep.model.findings import finding
 from sweep.model.outcomes import Status
-from sweep.model.services import PRICE_TAKER
 from sweep.model.timeline import CLOCK_CHANGE_HOURS, HOURS_PER_YEAR, years_in
-from sweep.operate.cycle_budget import FAR_ADVICE, ends_far_under
+from sweep.model.words import counted
+from sweep.operate.cycle_budget import ends_far_under
 from sweep.store.blocks import Block, read_block
 from sweep.store.exchange import require_store
 from sweep.store.files import Files, Location
 from sweep.store.layout import Layout
 from sweep.store.manifest import read_manifest
-from sweep.study.grid import values_of
+from sweep.study.file.grid import values_of
 from sweep.study.ratings import facts
 from sweep.study.study import Study
 
@@ -79,8 +80,8 @@ class Summary:
 
     def status_lines(self) -> list[str]:
         """How many cells have each status, with the commonest reasons."""
-        counted = [f"{count:,} {_NAMES[code]}" for code, count in enumerate(self.counts) if count]
-        lines = [f"Cells: {', '.join(counted)}."]
+        by_status = [f"{count:,} {_NAMES[code]}" for code, count in enumerate(self.counts) if count]
+        lines = [f"Cells: {', '.join(by_status)}."]
         for status in Status:
             common = self._reasons[status].most_common(_REASONS_SHOWN)
             for reason, count in common:
@@ -88,10 +89,7 @@ class Summary:
             if common and (rest := self.counts[status] - sum(count for _, count in common)):
                 lines.append(f"  {rest:,} {status.name.lower()} for other reasons")
         if count := self._far_under:
-            lines.append(
-                f"In {count:,} scenario{'s' * (count > 1)}, cycle_budget ends far under its target. "
-                f"{FAR_ADVICE}"
-            )
+            lines.append(str(finding("unused_cycle_budgets", scenarios=counted(count, "scenario"))))
         return lines
 
     def best_lines(self) -> list[str]:
@@ -121,7 +119,11 @@ class Summary:
             lines += ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
             if not all(ranked.proven for ranked in best):
                 lines.append("  * not proven optimal in some month")
-        return lines + ["", fill(PRICE_TAKER, 100)] * (bool(lines) and self.study.takes_prices)
+        return (
+            [*lines, "", fill(str(finding("price_taker")), 100)]
+            if lines and self.study.takes_prices
+            else lines
+        )
 
     def _period(self) -> str:
         months, years = len(self.study.months), float(self._years.flat[0])
@@ -183,7 +185,7 @@ def size_line(study: Study) -> str:
         if len(months) == 1
         else f"{len(months)} months ({months[0]} to {months[-1]})"
     )
-    return f"{study.name}: {study.size:,} scenario{'s' * (study.size != 1)} x {span}"
+    return f"{study.name}: {counted(study.size, 'scenario')} x {span}"
 
 
 def status_report(store: Location) -> list[str]:

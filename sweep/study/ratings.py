@@ -1,6 +1,7 @@
 """Each scenario's ratings, costs and currency, computed for the whole grid without solving."""
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -12,8 +13,8 @@ from sweep.model.battery import Battery
 from sweep.model.errors import InputError
 from sweep.model.finance import Purchase, schedule_text
 from sweep.model.outcomes import FACTS, TERMS
-from sweep.study import grid
-from sweep.study.study import CONNECTION_KINDS, Point, Study
+from sweep.study.file import grid
+from sweep.study.study import CONNECTION_KINDS, Point, Study, owned_keys
 
 Variable = tuple[tuple[str, ...], np.ndarray]
 Mesh = dict[str, Any]  # numbers, or arrays that broadcast over the grid
@@ -39,9 +40,20 @@ def facts(study: Study) -> dict[str, Variable]:
     return {name: _without_constant_axes(*variable) for name, variable in found.items()}
 
 
-def ratings_at(study: Study, point: Point) -> dict[str, Any]:
-    """The same for the purchases of one point, which may lie off the grid, with every entry of TERMS."""
-    return _joined(_rate_batteries(study, point, {}), _rate_solar(study, point, {}))
+def ratings_at(study: Study, points: Sequence[Point]) -> dict[str, np.ndarray]:
+    """The same by point for the purchases of points that may lie off the grid, with every entry of TERMS."""
+    alike: dict[Any, list[int]] = defaultdict(list)  # those that differ only in numbers are rated at once
+    for row, point in enumerate(points):
+        own = ((key, point[key]) for key in owned_keys(tuple(point), ("battery", "solar")))
+        alike[tuple(key if type(each) in (int, float) else (key, each) for key, each in own)].append(row)
+    parts = []
+    for keys, rows in alike.items():
+        first = points[rows[0]]
+        mesh = {key: np.array([points[row][key] for row in rows]) for key in keys if isinstance(key, str)}
+        rated = _joined(_rate_batteries(study, first, mesh), _rate_solar(study, first, mesh))
+        parts.append({name: np.broadcast_to(each, len(rows)) for name, each in rated.items()})
+    order = np.argsort(np.concatenate(list(alike.values())))
+    return {name: np.concatenate([each[name] for each in parts])[order] for name in parts[0]}
 
 
 def currency_unit(study: Study) -> str:

@@ -14,6 +14,8 @@ from sweep.model.ageing import NO_CHEMISTRY, Chemistry
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Battery, Storage
 from sweep.model.errors import InputError
+from sweep.model.features import require_declared
+from sweep.model.findings import Finding
 from sweep.model.forecast_inputs import Outlook
 from sweep.model.market import Market
 from sweep.model.operation import FORECASTING, Operation
@@ -23,26 +25,23 @@ from sweep.model.series import Series
 from sweep.model.settings import Table, validate
 from sweep.model.site import Site
 from sweep.model.solar import Solar
+from sweep.model.states import State, later_states, variables_of
 from sweep.model.tariff import Tariff
 from sweep.model.timeline import Timeline
-from sweep.study import grid
-from sweep.study.calendar import Span
-from sweep.study.connect import Input, Parts, connect
-from sweep.study.forecast_feeds import outlook_of
-from sweep.study.market_services import offered_at
-from sweep.study.named_tables import override, resolve
+from sweep.study.file import grid
+from sweep.study.file.named_tables import override, resolve
+from sweep.study.series.calendar import Span
+from sweep.study.series.connect import Input, Parts, connect
+from sweep.study.series.forecast_feeds import outlook_of
+from sweep.study.series.market_services import offered_at
 
 T = TypeVar("T", bound=Table)
 Point = Mapping[str, Any]
 _Key = tuple[tuple[str, Any], ...]
 
 CONNECTION_KINDS = ("market", "site", "tariff", "solar")
-_OWNERS = {
-    "site": "site",
-    "outage": "site",
-    "site_plan": "site",
-    "solar": "solar",
-}  # other series are markets'
+# Other series belong to markets.
+_OWNERS = {"site": "site", "outage": "site", "site_plan": "site", "solar": "solar"}
 
 
 class Study:
@@ -54,7 +53,7 @@ class Study:
     that has them. `series` holds each input whole, under "market/NAME", "day_ahead/NAME", "site/NAME",
     "solar/NAME", "outage/NAME" or "ancillary/NAME/PRODUCT", and the forecast that one plans on under
     "market_plan/NAME" or "site_plan/NAME". The two together rebuild the study on a worker or from a store.
-    `name`, `text` (the file as written) and `notices` are for people only.
+    `name`, `text` (the file as written) and `findings` decide no result.
     """
 
     def __init__(
@@ -63,10 +62,10 @@ class Study:
         series: Mapping[str, Series],
         name: str = "study",
         text: str = "",
-        notices: Sequence[str] = (),
+        findings: Sequence[Finding] = (),
     ) -> None:
         self.document, self.series = document, series
-        self.name, self.text, self.notices = name, text, tuple(notices)
+        self.name, self.text, self.findings = name, text, tuple(findings)
         self.grid: Mapping[str, Any] = document["grid"]
         # In the order of the store's dimensions. Scenarios are numbered with the last axis running fastest.
         self.axes: dict[str, list[Any]] = {
@@ -75,6 +74,7 @@ class Study:
         self.shape = tuple(len(values) for values in self.axes.values())
         self.size = math.prod(self.shape)
         self._needs: dict[_Key, tuple[set[str], tuple[str, ...]]] = {}
+        self._parts = lru_cache(maxsize=4)(self._build_parts)
         self._connection = lru_cache(maxsize=4)(self._build_connection)
         self._unsized = lru_cache(maxsize=4)(self._build_unsized)
         self._outlook = lru_cache(maxsize=16)(self._build_outlook)
@@ -82,7 +82,7 @@ class Study:
         self._operation = lru_cache(maxsize=4096)(self._build_operation)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Study, (self.document, self.series, self.name, self.text, self.notices)
+        return Study, (self.document, self.series, self.name, self.text, self.findings)
 
     @cached_property
     def span(self) -> Span:
@@ -133,7 +133,7 @@ class Study:
 
     def needs(self, point: Point) -> tuple[set[str], tuple[str, ...]]:
         """The `needs` of outcomes that a point's connection meets, and its products. Both outlast it."""
-        if (key := self._part(point, *CONNECTION_KINDS)) not in self._needs:
+        if (key := self.keys_of(point, *CONNECTION_KINDS)) not in self._needs:
             connection = self.connection(point)
             found = {
                 "ancillary": connection.products is not None,
@@ -146,13 +146,9 @@ class Study:
                 "pf_limit": connection.rates.limits_power_factor,
                 "unserved": connection.rates.unserved_rate < math.inf,
                 "backup": connection.has_backup,
-                "solar": "solar" in point,
-                "ratchet": connection.rates.is_first_year,
-                "solar_ratchet": "solar" in point and connection.rates.is_first_year,
-                "ageing": self.ages,
-                "degradation": self.degrades,
-                "degradation_ageing": self.degrades and self.ages,
             }
+            states = State(), *later_states(self.ages, self.degrades, connection.rates.is_first_year)
+            found |= {name: True for each in states for name in variables_of(each, "solar" in point)}
             products = connection.products.names if connection.products else ()
             self._needs[key] = {feature for feature, present in found.items() if present}, products
         return self._needs[key]
@@ -209,6 +205,11 @@ class Study:
             for key in self._inputs[kind, grid.values_of(self.grid, kind)[place]]
         )
 
+    def inputs_at(self, point: Point) -> tuple[str, ...]:
+        """The keys of the series that the scenario at a point reads."""
+        kinds = (kind for kind in ("market", "site", "solar") if kind in point)
+        return tuple(key for kind in kinds for key in self._inputs[kind, point[kind]])
+
     def input_bytes(self, indices: Ints) -> int:
         """The size of those series."""
         return sum(
@@ -219,10 +220,7 @@ class Study:
     def _inputs(self) -> dict[tuple[str, str], list[str]]:
         found = defaultdict(list)
         for key in self.series:
-            prefix, _, name = key.partition("/")
-            found[
-                _OWNERS.get(prefix, "market"), name.rpartition("/")[0] if prefix == "ancillary" else name
-            ].append(key)
+            found[owner_of_series(key)].append(key)
         return found
 
     def scenario(self, index: int) -> Scenario:
@@ -231,8 +229,8 @@ class Study:
 
     def scenario_at(self, point: Point) -> Scenario:
         """The scenario at any point, which may have values and keys that the grid lacks."""
-        fleet, lasting_pace = self._fleet(self._part(point, "battery"))
-        operation = self._operation(self._part(point, "operation"))
+        fleet, lasting_pace = self._fleet(self.keys_of(point, "battery"))
+        operation = self._operation(self.keys_of(point, "operation"))
         for key in ("cycle_budget", "max_cycles"):
             if getattr(operation, key) == "life" and fleet and lasting_pace is None:
                 raise InputError(
@@ -246,7 +244,7 @@ class Study:
         connection, outlook = self.connection(point), None
         if operation.forecasts:
             outlook = self._outlook(
-                self._part(point, *CONNECTION_KINDS),
+                self.keys_of(point, *CONNECTION_KINDS),
                 operation.control,
                 operation.forecast,
                 operation.profile_days,
@@ -255,10 +253,14 @@ class Study:
 
     def connection(self, point: Point) -> Connection:
         """The connection at a point, which needs only its market, site and tariff keys."""
-        return self._connection(self._part(point, *CONNECTION_KINDS))
+        return self._connection(self.keys_of(point, *CONNECTION_KINDS))
 
     def parts(self, point: Point) -> Parts:
         """What the connection at a point is made of."""
+        return self._parts(self.keys_of(point, *CONNECTION_KINDS))
+
+    def _build_parts(self, key: _Key) -> Parts:
+        point = dict(key)
         market, site, tariff, solar = (point.get(kind) for kind in CONNECTION_KINDS)
         outages = self.series.get(f"outage/{site}")
         market_plan, load_plan = (
@@ -317,19 +319,14 @@ class Study:
         changes = grid.overrides(point, kind)
         values = override(self.document.get(kind, {}).get(name, {}), changes)
         place = "grid" if name is None else f"{kind}.{name}"
-        try:
-            return validate(model, values, place)
-        except InputError as error:
-            message = str(error)
-            for key in changes:
-                message = message.replace(f"{place}.{key} ", f"grid.{key} ")
-            if changes and name is not None and message.startswith(f"{place}:"):
-                settings = ", ".join(f"{key} = {value!r}" for key, value in changes.items())
-                message = f"{place}, with the grid's {settings}{message.removeprefix(place)}"
-            raise InputError(message) from None
+        require_declared(model, values, place)
+        settings = ", ".join(f"{key} = {value!r}" for key, value in changes.items())
+        whole = f"{place}, with the grid's {settings}" if changes and name is not None else place
+        return validate(model, values, place, {"": whole} | {key: f"grid.{key}" for key in changes})
 
-    def _part(self, point: Point, *kinds: str) -> _Key:
-        return tuple([(key, point[key]) for key in _owned(tuple(point), kinds)])
+    def keys_of(self, point: Point, *kinds: str) -> _Key:
+        """What a point sets in tables of these kinds."""
+        return tuple([(key, point[key]) for key in owned_keys(tuple(point), kinds)])
 
     def _build_connection(self, key: _Key) -> Connection:
         unsized = self._unsized(
@@ -360,6 +357,13 @@ class Study:
         return self.table(Operation, "operation", None, dict(key))
 
 
+def owner_of_series(key: str) -> tuple[str, str]:
+    """The kind and the name of the table that one of a study's series belongs to."""
+    prefix, _, name = key.partition("/")
+    return _OWNERS.get(prefix, "market"), name.rpartition("/")[0] if prefix == "ancillary" else name
+
+
 @lru_cache(maxsize=256)
-def _owned(keys: tuple[str, ...], kinds: tuple[str, ...]) -> tuple[str, ...]:
+def owned_keys(keys: tuple[str, ...], kinds: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of a point's keys that belong to tables of these kinds."""
     return tuple(key for key in keys if grid.owner(key) in kinds)

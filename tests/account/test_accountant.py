@@ -10,8 +10,7 @@ from sweep.account.windows import Run
 from sweep.model.outcomes import Status
 from sweep.operate import evaluate as evaluation
 from sweep.operate.evaluate import evaluate
-from sweep.operate.trace import trace
-from tests.builders import NEW_YEAR_2025_S, battery, outcome, random_prices, ratio, scenario
+from tests.builders import NEW_YEAR_2025_S, battery, outcome, random_prices, ratio, scenario, trace
 
 FREE = {"end_charge": "free"}
 LAST_HOURS_OF_JANUARY_S = NEW_YEAR_2025_S + (31 * 24 - 2) * 3600

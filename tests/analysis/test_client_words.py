@@ -1,7 +1,7 @@
 import pytest
+from sweep.present.client_words import findings, heading, remedies
 
-from sweep.analysis.client_words import findings, heading, remedies
-from sweep.study.notices import _OF_FEATURES
+from sweep.study.checks.findings import _OF_FEATURES
 
 
 @pytest.mark.parametrize(

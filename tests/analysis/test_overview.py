@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from pytest import approx
+from sweep.decide.answer import answer
+from sweep.decide.overview import overview
 
 import sweep
-from sweep.analysis import control_range
-from sweep.analysis.overview import overview
-from sweep.analysis.size.answer import answer
-from sweep.analysis.size.question import ask
-from sweep.analysis.stored_results import monthly
+from sweep.decide import control_range
+from sweep.decide.question import ask
+from sweep.decide.stored_results import monthly
 from tests.analysis.cases import made_up, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")

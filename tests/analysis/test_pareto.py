@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 
 import sweep
 from sweep import InputError
-from sweep.analysis.pareto import front
+from sweep.decide.pareto import front
 from tests.analysis.cases import made_up
 
 

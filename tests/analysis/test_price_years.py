@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import sweep
 from sweep.cli import app
 from sweep.model.outcomes import Status
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from sweep.study.ratings import facts
 
 BATTERY = {"power_kw": 1000, "duration_hours": 1, "charge_efficiency": 1, "discharge_efficiency": 1}

@@ -1,7 +1,7 @@
 import pytest
+from sweep.decide.stand_ins import stand_ins
 
-from sweep.analysis.stand_ins import stand_ins
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 
 LOAD = "These inputs are synthetic, and describe no real place: load."
 COSTS = "The battery's costs are illustrative round figures, and no supplier's quote."

@@ -16,15 +16,15 @@ from warnings import catch_warnings
 import numpy as np
 
 import sweep
-from sweep.analysis.finance.economics import FIGURES
 from sweep.engine.prepare import prepare
+from sweep.finance.appraisal import FIGURES
 from sweep.model.outcomes import AGED_GAINS, Status
 from sweep.operate.evaluate import evaluate
 from sweep.store.blocks import Block, write_block
 from sweep.store.files import Files
 from sweep.store.lock import locked
 from sweep.study import cells as study_cells
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from sweep.study.ratings import facts
 from tests.benchmarks.measure import cpu_seconds, show
 

@@ -16,7 +16,7 @@ from sweep.account.windows import window_edges
 from sweep.model.scenario import Window
 from sweep.operate.evaluate import evaluate
 from sweep.solve.program import solve_program
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.benchmarks.measure import DATA, cpu_seconds, show
 from tests.builders import outcome
 

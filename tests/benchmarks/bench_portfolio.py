@@ -13,10 +13,10 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from sweep.operate.count_search import best_counts
 from sweep.operate.evaluate import evaluate
 from sweep.solve.program import highs, warm_start
-from sweep.solve.program.counts import best_counts
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.benchmarks.bench_kernels import REAL
 from tests.benchmarks.measure import DATA, cpu_seconds, show
 from tests.builders import outcome

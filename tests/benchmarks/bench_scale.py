@@ -31,7 +31,7 @@ from sweep.engine.solver_process import Line, solve
 from sweep.store.files import Files
 from sweep.store.lock import locked
 from sweep.store.summary import Summary
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.benchmarks.bench_kernels import REAL, UNIT, highs_seconds_per_year, hourly_markets
 from tests.benchmarks.measure import show
 

@@ -13,7 +13,7 @@ from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
 from sweep.operate.solver_choice import choose_method
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.benchmarks.measure import DATA, show
 
 

@@ -10,7 +10,7 @@ from sweep.account.windows import Run
 from sweep.model.operation import Operation
 from sweep.operate.evaluate import evaluate, operate
 from sweep.operate.stochastic.history import Days
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.benchmarks.forecast_findings import MARKETS
 from tests.benchmarks.measure import DATA
 from tests.builders import outcome

@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.model.outcomes import OUTCOMES
 from sweep.operate.evaluate import evaluate
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.benchmarks.measure import DATA, show
 
 MARKETS = {

@@ -7,7 +7,7 @@ from pytest import approx
 
 from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.builders import outcome
 
 IDEAL = {"energy_kwh": 10, "power_kw": 5, "charge_efficiency": 1, "discharge_efficiency": 1}

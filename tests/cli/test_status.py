@@ -7,7 +7,7 @@ from sweep.engine.prepare import prepare
 from sweep.store.blocks import Block, write_block
 from sweep.store.files import Files
 from sweep.store.lock import locked
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.engine.support import study
 
 

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 from sweep.cli import app, main
 from sweep.model.errors import InputError
-from sweep.study.catalog import catalog, workflows
-from sweep.study.load import load_study
+from sweep.study.file.catalog import catalog, workflows
+from sweep.study.file.load import load_study
 
 
 def sweep(*arguments):

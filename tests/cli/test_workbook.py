@@ -5,11 +5,11 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import sweep
-from sweep.analysis.size.question import ask
-from sweep.analysis.stored_results import monthly
-from sweep.analysis.workbook import sheets
-from sweep.analysis.workbook.xlsx import as_xlsx
 from sweep.cli import app
+from sweep.decide.question import ask
+from sweep.decide.stored_results import monthly
+from sweep.present.workbook import sheets
+from sweep.present.workbook.xlsx import as_xlsx
 from tests.analysis.cases import HOSTILE, made_up, store_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")

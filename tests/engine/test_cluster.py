@@ -20,7 +20,7 @@ from sweep.store.blocks import read_block
 from sweep.store.files import Files
 from sweep.store.layout import Layout
 from sweep.store.twins import Twins
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.engine.support import contents, finished_cells, started, study, wait_until
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"

@@ -18,7 +18,7 @@ from sweep.model.outcomes import Status
 from sweep.store.files import Files
 from sweep.store.lock import locked
 from sweep.store.summary import Summary
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.engine.support import contents, finished_cells, study
 
 STUDY = study(c_rate=[0.5, 1, 2, 3], friction=[0.6, 0.7, 0.8, 0.9, 1])

@@ -12,7 +12,7 @@ from sweep.engine.backlog import Backlog
 from sweep.operate import evaluate as evaluating
 from sweep.operate.spare_converters import Solved
 from sweep.store import twins
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.builders import random_scenario
 from tests.engine.support import contents, study
 

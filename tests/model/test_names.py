@@ -1,9 +1,9 @@
 import sweep
-from sweep.analysis.finance.economics import FIGURES
+from sweep.finance.appraisal import FIGURES
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.names import NAMES, name_of
 from sweep.model.outcomes import FACTS, OUTCOMES, TERMS
-from sweep.study.grid import SETTINGS
+from sweep.study.file.grid import SETTINGS
 from tests.analysis.cases import store_of
 
 DECLARED = {*SETTINGS, *OUTCOMES, *FACTS, *TERMS, *FIGURES, *ASSUMPTIONS}

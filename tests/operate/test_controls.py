@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.operate.mpc.studies import SERVICES, ZONE, actions, inputs, outcomes, study
 
 CHANGE = pd.Timestamp("2025-02-01 05:00", tz=ZONE)

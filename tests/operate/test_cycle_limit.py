@@ -13,10 +13,9 @@ from sweep.account.windows import Run, window_edges
 from sweep.model.outcomes import Status
 from sweep.model.scenario import Infeasible, Window
 from sweep.operate.evaluate import evaluate, operate
-from sweep.operate.trace import trace
 from sweep.solve.program.statement import Statement
 from sweep.solve.program.task import Task
-from tests.builders import NEW_YEAR_2025_S, battery, outcome, random_prices, random_scenario, scenario
+from tests.builders import NEW_YEAR_2025_S, battery, outcome, random_prices, random_scenario, scenario, trace
 
 CONVEX = ["", "feed_in", "demand feed_in", "wear_price friction surcharge", "limits backup", "unserved"]
 OTHERS = ["negative", "premium", "demand negative"]

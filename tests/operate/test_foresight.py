@@ -8,9 +8,8 @@ import pytest
 from sweep.account.flows import flows_of
 from sweep.model.scenario import Infeasible, Window
 from sweep.operate.evaluate import evaluate
-from sweep.operate.trace import trace
 from sweep.solve.on_kernels import solve_kernel
-from tests.builders import battery, outcome, random_scenario, scenario
+from tests.builders import battery, outcome, random_scenario, scenario, trace
 
 
 def with_operation(case, **keys):

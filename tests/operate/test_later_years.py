@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from pytest import approx
+from sweep.decide.off_grid import OffGrid
 
 import sweep
-from sweep.analysis.off_grid import OffGrid
 from sweep.operate.evaluate import evaluate
-from sweep.operate.later_years import aged
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.builders import outcome
 
 JULY = {"start": "2025-07-01", "end": "2025-08-01"}

@@ -9,8 +9,7 @@ from pytest import approx
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
 from sweep.operate.solver_choice import choose_method
-from sweep.operate.trace import trace
-from tests.builders import battery, outcome, random_scenario, scenario
+from tests.builders import battery, outcome, random_scenario, scenario, trace
 
 CONTROLS = [{}, {"solver": "highs"}, {"control": "greedy"}, {"control": "mpc", "forecast": "perfect"}]
 SITE = {"load_kw": [1, 1, 2, 0.5], "pv_kw": [0, 4, 0, 0]}

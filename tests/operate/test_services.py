@@ -12,8 +12,7 @@ from sweep.model.services import Capacity
 from sweep.operate import foresight
 from sweep.operate.evaluate import evaluate
 from sweep.operate.solver_choice import choose_method
-from sweep.operate.trace import trace
-from tests.builders import battery, outcome, random_prices, random_scenario, scenario
+from tests.builders import battery, outcome, random_prices, random_scenario, scenario, trace
 from tests.random_products import offering, product, settled_at, with_random_products
 
 HALF_FULL = battery(energy_kwh=2, power_kw=1, initial_charge=0.5)

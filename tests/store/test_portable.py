@@ -14,7 +14,7 @@ from sweep.model.version import build
 from sweep.store.files import Files
 from sweep.store.lock import locked
 from sweep.store.manifest import SERIES, Manifest, read_manifest
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.engine.support import contents, study
 from tests.store.test_format_1 import KEPT
 

@@ -7,7 +7,7 @@ import pytest
 import sweep
 from sweep.store.reading import read_study
 from sweep.store.redact import without_remarks, without_secrets
-from sweep.study.catalog import workflows
+from sweep.study.file.catalog import workflows
 from tests.engine.support import contents
 
 STUDY = """# fetched with api_key=HUSH, and that's all

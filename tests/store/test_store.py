@@ -11,7 +11,7 @@ from sweep.model.outcomes import FACTS, OUTCOMES, Status
 from sweep.operate.evaluate import evaluate
 from sweep.store.layout import Layout
 from sweep.store.reading import read_study
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.engine.support import contents, study
 
 WIDE = study(market=["synthetic-wind", "synthetic-solar"], c_rate=[1, 0.25, 0.5, 2, 0.75])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sweep.model.errors import InputError
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 
 
 def counting(start, end, minutes=60, zone="America/New_York"):

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from sweep.model.errors import InputError
-from sweep.study.catalog import catalog, workflows
-from sweep.study.load import load_study
+from sweep.study.file.catalog import catalog, workflows
+from sweep.study.file.load import load_study
 from sweep.study.ratings import currency_unit, facts
 from sweep.study.study import Study
 

@@ -6,10 +6,9 @@ import pytest
 
 from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
-from sweep.operate.trace import trace
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from sweep.study.ratings import facts
-from tests.builders import outcome
+from tests.builders import outcome, trace
 
 HOURS = pd.date_range("2025-03-29", "2025-04-01", freq="h", tz="Europe/Berlin", inclusive="left")
 UP = {"direction": "up", "hours": 1}

@@ -3,7 +3,7 @@ import pytest
 
 from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.builders import outcome
 
 

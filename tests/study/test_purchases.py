@@ -8,7 +8,7 @@ from pytest import approx
 from sweep import InputError
 from sweep.operate.evaluate import evaluate
 from sweep.operate.mpc.belief import SOLAR, believe, new_belief
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from sweep.study.ratings import facts, ratings_at
 from tests.builders import outcome
 

@@ -6,6 +6,7 @@ from sweep.billing.urdb.energy import has_hours_of_use
 from sweep.billing.urdb.record import Fields, RecordTier
 from sweep.billing.urdb.translation import Translation, blocks_of, by_season
 from sweep.model.arrays import Ints
+from sweep.model.findings import finding
 
 _UNITS = {"kw": "kW", "kva": "kVA"}
 
@@ -27,7 +28,7 @@ def translate_demand(made: Translation) -> None:
         )
     charges |= timed
     if own and (record.coincidentratestructure or record.demandreactivepowercharge):
-        made.notices.append("the table's demand also replaces the record's coincident and reactive demand.")
+        made.findings.append(finding("demand_overridden"))
     if not own:
         charges |= _coincident(made) | _reactive(made)
     if charges:
@@ -35,10 +36,7 @@ def translate_demand(made: Translation) -> None:
     if record.demandwindow:
         made.keys["demand_minutes"] = record.demandwindow
     elif (charges or has_hours_of_use(made)) and "demand_minutes" not in made.overridden:
-        made.notices.append(
-            "the record gives no demand interval, so peaks are taken at the data's step. Set demand_minutes "
-            "if the utility averages over a longer one."
-        )
+        made.findings.append(finding("no_demand_interval"))
     _ratchet(made, {} if monthly or "ratchet_share" in made.overridden else timed)
 
 
@@ -70,10 +68,7 @@ def _coincident(made: Translation) -> Fields:
         made.refused["coincidentratestructure"] = "a charge on demand at the system's peak, with no hours"
         return {}
     periods, grid = made.structure("coincidentratestructure", "coincidentschedule")
-    made.notices.append(
-        "the record does not say when the system peaks, so its coincident charge is due on the site's own "
-        "monthly peak within the record's hours. If you know the times, give them in coincident."
-    )
+    made.findings.append(finding("no_system_peak"))
     prices = _prices(made, "coincidentratestructure", record.coincidentrateunit, periods)
     return _timed(made, "coincident", prices, np.repeat(grid, 2, axis=0))
 
@@ -83,10 +78,7 @@ def _reactive(made: Translation) -> Fields:
         made.refused["demandreactivepowercharge"] = "a demand rate below 0"
     if rate <= 0:
         return {}
-    made.notices.append(
-        "the reactive demand charge is due on the month's whole peak in kvar. Many utilities leave a share "
-        "of it free, which the record does not state."
-    )
+    made.findings.append(finding("whole_reactive_peak"))
     return {"reactive": {"unit": "kvar", "rate": rate}}
 
 
@@ -131,15 +123,8 @@ def _ratchet(made: Translation, timed: Fields) -> None:
     if record.lookbackrange:
         made.keys["ratchet_lookback_months"] = record.lookbackrange
         if remembered:
-            made.notices.append(
-                f"the record has both lookbackmonths and lookbackrange, so the ratchet sees only the listed "
-                f"months, and only within the last {record.lookbackrange}. To use one alone, put the other "
-                "in ignore."
-            )
+            made.findings.append(finding("two_lookbacks", months=record.lookbackrange))
     elif not remembered and "ratchet_lookback_months" not in made.overridden:
-        made.notices.append(
-            "the record does not say how far its ratchet looks back, so it sees 11 months. Set "
-            "ratchet_lookback_months to change that."
-        )
+        made.findings.append(finding("no_lookback"))
     held = "each time-of-use demand charge by its own peaks" if timed else "the all-hours demand charge"
-    made.notices.append(f"the ratchet holds up {held}, and knows no peak before the study.")
+    made.findings.append(finding("ratchet_scope", held=held))

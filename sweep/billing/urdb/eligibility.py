@@ -1,11 +1,12 @@
 """Whether a study's sites lie within the demand and the energy that a URDB record is meant for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sweep.billing.urdb.record import Fields
+from sweep.model.findings import Finding
 
 # The fields of each range, under their spellings in the API and in the bulk download.
 _RANGES = {
@@ -17,7 +18,7 @@ _RANGES = {
 class Usage(NamedTuple):
     """One site at one scale, without storage."""
 
-    place: str
+    point: Mapping[str, Any]  # its name under "site", and its scales where those are axes
     peak_kw: float
     monthly_kwh: float  # its mean import
 
@@ -48,16 +49,22 @@ def range_words(least: float, most: float) -> str:
     )
 
 
-def outside_range(fields: Fields, use: SiteUse) -> Iterator[str]:
-    """A notice for each site and range that it misses."""
+def outside_range(fields: Fields, use: SiteUse) -> Iterator[Finding]:
+    """A finding for each site and range that it misses."""
     for words, least, most in ranges_of(fields):
         for site in use.sites:
             amount = site.peak_kw if words.startswith("kW ") else site.monthly_kwh
             if not least <= amount <= most:
-                yield (
-                    f"the record is for {range_words(least, most)} {words}, and {site.place} has "
-                    f"{float(f'{amount:.3g}'):,.10g}. Check that the site may take this rate."
+                scale = (
+                    f" at {site.point['site_scale']:g} times its size" if "site_scale" in site.point else ""
                 )
+                values: dict[str, Any] = {
+                    "range": range_words(least, most),
+                    "unit": words,
+                    "site": f"site.{site.point['site']}",
+                }
+                values |= {"scale": scale, "amount": float(f"{amount:.3g}")}
+                yield Finding("outside_tariff_range", values, (site.point,))
 
 
 def _number(fields: Fields, names: list[str]) -> float:

@@ -8,6 +8,7 @@ from sweep.billing.urdb.record import Fields, RecordTier, rounded
 from sweep.billing.urdb.translation import Translation, blocks_of, by_season
 from sweep.model.arrays import Floats, Ints
 from sweep.model.errors import InputError
+from sweep.model.findings import finding
 
 ENERGY_TIERS = "energytiers"  # the name under which `ignore` leaves out all tiers but the first
 # By unit: the key of a tier's end, and the span that the end is for.
@@ -81,10 +82,7 @@ def _energy_tiers(made: Translation, periods: dict[int, list[RecordTier]], grid:
         elif months:
             period = made.period(f"urdb_energy_{index}", grid == index)
             tables.append(ladder | {"period": period, "prorated": True, "months": months})
-            made.notices.append(
-                "its tiers differ between the periods of a month. The month's whole import fills them, and "
-                "each period pays its share of each tier."
-            )
+            made.findings.append(finding("prorated_tiers"))
     if tables:
         made.keys["energy_tiers"] = tables
 
@@ -105,10 +103,7 @@ def _ladder(made: Translation, index: int, tiers: list[RecordTier]) -> Fields:
     blocks = blocks_of(tiers)
     if len(named) > 1:
         blocks = [*((tier.max, tier.price) for tier in tiers[:-1]), blocks[-1]]
-        made.notices.append(
-            "its tiers end both at a number of kWh and by hours of use. Each kWh is priced at the first tier "
-            "whose end it has not passed."
-        )
+        made.findings.append(finding("mixed_tier_units"))
     keys = [_ENDS[unit][0] for unit in units[: len(blocks) - 1]] + ["up_to_kwh"]
     steps = [
         {key: end, "adder": rounded(price - tiers[0].price)}
@@ -140,29 +135,21 @@ def _exports(made: Translation, periods: dict[int, list[RecordTier]], grid: Ints
         made.refused["sell"] = unmodelled
     elif unmodelled:
         made.keys["sell"] = 0.0
-        made.notices.append(
-            f"what exports earn is not modelled where {unmodelled}, so they are unpaid. Set sell to "
-            "change that."
-        )
+        made.findings.append(finding("unmodelled_exports", rule=unmodelled))
     elif has_rates:
         made.schedule("sell", _spread({index: max(each) for index, each in rates.items()}, grid))
-        made.notices.append("exports earn the record's sell rates. Set sell to change that.")
+        made.findings.append(finding("sell_rates"))
     elif known == "net metering":
         made.keys["sell"] = "buy"
-        made.notices.append(
-            "the record has net metering, so every export earns the buy price. Set sell to change "
-            "that. Set true_up_month if credit expires."
-        )
+        made.findings.append(finding("net_metering"))
         for table in made.keys.get("energy_tiers", ()):
             if "prorated" in table:
-                made.notices.append("exports do not count against the tiers that differ between periods.")
+                made.findings.append(finding("gross_period_tiers"))
             else:
                 table["net"] = True
     else:
         made.keys["sell"] = 0.0
-        made.notices.append(
-            "the record gives no price for exports, so they are unpaid. Set sell to change that."
-        )
+        made.findings.append(finding("unpaid_exports"))
 
 
 def _spread(by_period: dict[int, Any], grid: Ints) -> Floats:

@@ -5,7 +5,8 @@ field that is unknown here counts as a charge as soon as it holds a number other
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from sweep.billing.urdb.fees import translate_fees
 from sweep.billing.urdb.record import Fields, Record, choose_record, read_records, spelling
 from sweep.billing.urdb.translation import Translation
 from sweep.model.errors import InputError, suggest
+from sweep.model.findings import Finding, each_once, finding
 from sweep.model.settings import validate
 from sweep.model.urdb_keys import UrdbSource
 
@@ -33,24 +35,24 @@ class Translated(NamedTuple):
     """A record as the keys of `Tariff`."""
 
     keys: dict[str, Any]
-    notices: list[str]
+    findings: list[Finding]
     refusal: str | None  # what the keys lack, so that they may not be used
     fields: Fields  # of the record
 
 
 def expand_urdb(
     table: Mapping[str, Any], folder: Path, place: str, on: date, use: SiteUse | None = None
-) -> tuple[dict[str, Any], list[str]]:
-    """The table with its record translated into the keys of `Tariff`, and notices for the user.
+) -> tuple[dict[str, Any], list[Finding]]:
+    """The table with its record translated into the keys of `Tariff`, and findings for the user.
 
     The table's other keys override the record. `on` is the study's first day.
     """
     if "urdb" not in table:
         return dict(table), []
-    keys, notices, refusal, _ = translate(table, folder, place, on, use or SiteUse())
+    keys, findings, refusal, _ = translate(table, folder, place, on, use or SiteUse())
     if refusal:
         raise InputError(f"{place}.urdb: {refusal}")
-    return keys, [f"{place}: {notice}" for notice in notices]
+    return keys, [replace(each, place=place) for each in findings]
 
 
 def translate(table: Mapping[str, Any], folder: Path, place: str, on: date, use: SiteUse) -> Translated:
@@ -82,8 +84,8 @@ def translate(table: Mapping[str, Any], folder: Path, place: str, on: date, use:
     keys = made.keys | own
     if made.periods and isinstance(periods := own.get("periods", {}), Mapping):
         keys["periods"] = {**made.periods, **periods}
-    notices = [*_about(made.record, fields, ignored, on), *outside_range(fields, use), *made.notices]
-    return Translated(keys, list(dict.fromkeys(notices)), _unmodelled(made, kept), fields)
+    findings = [*_about(made.record, fields, ignored, on), *outside_range(fields, use), *made.findings]
+    return Translated(keys, each_once(findings), _unmodelled(made, kept), fields)
 
 
 def _ignored(names: list[str], records: list[Fields], place: str) -> list[str]:
@@ -125,15 +127,15 @@ def _has_amount(value: Any) -> bool:
         return False
 
 
-def _about(record: Record, fields: Fields, ignored: list[str], on: date) -> list[str]:
-    in_force = "" if record.in_force(on) else f", though it is not in force on {on}"
-    notices = [f"the whole study is priced by {record}{in_force}."]
+def _about(record: Record, fields: Fields, ignored: list[str], on: date) -> Iterator[Finding]:
+    yield finding(
+        "record_used" if record.in_force(on) else "record_not_in_force", record=str(record), day=str(on)
+    )
     if lacks := _LACKS_BY_SERVICE.get(str(fields.get("servicetype")).strip().lower()):
-        notices.append(f"the record's servicetype is {fields['servicetype']}, so the bill may lack {lacks}.")
+        yield finding("partial_service", service=fields["servicetype"], lacks=lacks)
     if left_out := [name for name in ignored if name in fields]:
-        notices.append(f"the bill leaves out {', '.join(left_out)}.")
+        yield finding("ignored_charges", charges=", ".join(left_out))
     if ENERGY_TIERS in ignored:
-        notices.append("all energy is priced at its first tier.")
-    if remarks := [name for name in fields if name.endswith(("attrs", "keyvals"))]:
-        notices.append(f"the free text in {' and '.join(remarks)} is not priced; read it for riders.")
-    return notices
+        yield finding("ignored_tiers")
+    if texts := [name for name in fields if name.endswith(("attrs", "keyvals"))]:
+        yield finding("unpriced_text", fields=texts)

@@ -10,6 +10,7 @@ import numpy as np
 from sweep.billing.urdb.record import Fields, Record, RecordTier
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
+from sweep.model.findings import Finding, finding
 
 _DAYS = (["weekdays"], ["weekends", "holidays"])
 
@@ -25,7 +26,7 @@ class Translation:
     can_export: bool  # whether any site of the study can have a surplus, with no price of its own for it
     keys: Fields = field(default_factory=dict)
     periods: Fields = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     refused: dict[str, str] = field(default_factory=dict)  # what is not modelled, by its name in `ignore`
 
     def invalid(self, cause: str) -> InputError:
@@ -44,12 +45,9 @@ class Translation:
         used = {index: structure[index] for index in np.unique(grid).tolist()}
         for tiers in used.values():
             if 0 < (tiers[-1].max or 0) < 1e9:  # records write "no end" as a huge number too
-                self.notices.append(f"the last tier of {name} is taken to go on above {tiers[-1].max:g}.")
+                self.findings.append(finding("open_last_tier", structure=name, end=tiers[-1].max))
         if lacking := [str(index) for index, tiers in used.items() if _lacks_rate(tiers)]:
-            self.notices.append(
-                f"{name} lacks a rate in period {', '.join(lacking)}, which is therefore priced at its "
-                "adjustment (adj) alone, or at 0. Check that against the utility's sheet."
-            )
+            self.findings.append(finding("missing_rate", structure=name, periods=", ".join(lacking)))
         return used, grid
 
     def check_rising(self, name: str, index: int, ends: list[float | None]) -> None:

@@ -69,7 +69,9 @@ class Format:
     zero_status: str = ""  # an empty value is 0 where the row's `status` matches this
     export_under: str = ""  # rows below a repeated header that matches this are exports
     array_kw: str = ""  # a regex over the top, whose group is the PV array's size in kW
-    note: str = ""  # what the user should know of how the format is read
+    finding: str = ""  # the code of what the user should know of how the format is read
+    # The kind of market, by a regex over the header and the first rows. Names of files and nodes say nothing.
+    kinds: Mapping[str, str] = field(default_factory=dict)
     own: bool = False  # written by the user, so a word for a number is a slip
 
     @property

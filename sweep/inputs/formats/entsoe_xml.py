@@ -12,7 +12,6 @@ from sweep.inputs.table.sheets import RowSheet, Sheet
 from sweep.inputs.table.xml_elements import elements, fields_of, tag_of
 from sweep.model.errors import InputError
 
-_HEADER = ["MTU (UTC)", "Area", "Sequence", "Price", "Currency", "Unit"]
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _LONGEST_PERIOD = timedelta(days=370)
 
@@ -30,15 +29,16 @@ def entsoe_sheet(member: Member) -> Sheet:
         elif tag_of(element) == "Reason" and not periods:
             said = fields_of(element).get("text", "")[:200]
             raise InputError(f"{member.name} is ENTSO-E's refusal, and says {said!r}. Correct the request.")
-    periods = [
-        each for each in periods if each[0].get("contract_MarketAgreement.type", "A01") == "A01"
-    ] or periods
+    day_ahead = [each for each in periods if each[0].get("contract_MarketAgreement.type", "A01") == "A01"]
+    periods = day_ahead or periods
     hourly = {
         _span(fields)
         for fields, _ in periods
         if fields.get("resolution") == "PT60M" and _SEQUENCE not in fields
     }
-    rows = [_HEADER]
+    rows = [
+        ["MTU (UTC)", "Area", "Sequence", "Day-ahead price" if day_ahead else "Price", "Currency", "Unit"]
+    ]
     for fields, points in periods:
         # Older documents tell a local auction of quarter hours from the coupled one by its step alone.
         if fields.get("resolution") == "PT60M" or _SEQUENCE in fields or _span(fields) not in hourly:

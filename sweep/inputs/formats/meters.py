@@ -167,7 +167,7 @@ SITE_FORMATS = (
         across=True,
         stamps="numbered",
         clock="Etc/GMT-10",
-        note="NEM12 is read on UTC+10 all year, the market's clock; file_timezone overrides it.",
+        finding="market_clock",
         unit=None,
     ),
     _SOLAREDGE_METERS,

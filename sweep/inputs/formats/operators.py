@@ -23,6 +23,13 @@ _OPERATORS = {
 }
 _ONLINE_NAME = r"[ _]+(real.?time|day.?ahead|average|hour.?ahead|actual)[\w -]*(price|lmp|lbmp)"
 
+_DAY_AHEAD, _REAL_TIME = {"": "day-ahead"}, {"": "real-time"}
+
+
+def _kinds(day_ahead: str, real_time: str) -> dict[str, str]:
+    return {day_ahead: "day-ahead", real_time: "real-time"}
+
+
 _NYISO = Format(
     "NYISO",
     {"date": "timestamp", "node": "name", "price": "lbmpmwhr?"},
@@ -31,6 +38,7 @@ _NYISO = Format(
     off_grid_minutes=5,
     date_order="mdy",
     zone=EASTERN,
+    kinds=_kinds(r"DAM \w+ LBMP", r"(RT[DC]|TWI) \w+ LBMP"),
     currency="USD",
 )
 _NYISO_CUSTOM = {"node": "(zone|generator)name", "price": "(rt[dc]|dam|twi)(zonal|gen|generator)lbmp"}
@@ -49,6 +57,7 @@ _ERCOT = Format(
     zone=CENTRAL,
     currency="USD",
     drop={"settlementpointtype": ".*EW"},  # the energy-weighted twin of each load zone
+    kinds=_DAY_AHEAD,
 )
 _MISO = Format(
     "MISO",
@@ -56,6 +65,7 @@ _MISO = Format(
     {"date": "marketday"},
     across=True,
     keep={"value": "LMP"},
+    kinds=_kinds("^Day.Ahead Market", "^Real.Time Market"),
     stamps="numbered",
     step_minutes=60,
     date_order="mdy",
@@ -81,6 +91,7 @@ _OMIE = Format(
     stamps="numbered",
     date_order="dmy",
     zone="Europe/Madrid",
+    kinds={"mercado diario": "day-ahead"},
     currency="EUR",
 )
 _SMARD = Format(
@@ -90,6 +101,7 @@ _SMARD = Format(
     marker="Deutschland|Germany|DE/AT/LU|Aufl.sungen|resolutions",
     date_order="dmy",
     zone="Europe/Berlin",
+    kinds=_DAY_AHEAD,
     currency="EUR",
 )
 
@@ -103,6 +115,7 @@ PRICE_FORMATS = (
         {"date": "intervalstarttimegmt", "node": "node nodeid", "price": "mw value prc", "part": "lmptype"},
         {"end": "intervalendtimegmt"},
         keep={"lmptype": "LMP"},
+        kinds=_kinds(r"\tDAM\t", r"\tRT(M|PD)\t"),
         date_order="mdy",
         zone=PACIFIC,
         currency="USD",
@@ -112,6 +125,7 @@ PRICE_FORMATS = (
         _ERCOT,
         name="ERCOT real time",
         columns={**_ERCOT.columns, "hour": "deliveryhour", "quarter": "deliveryinterval"},
+        kinds=_REAL_TIME,
         step_minutes=15,
     ),
     Format(
@@ -119,6 +133,7 @@ PRICE_FORMATS = (
         {"date": "datetimebeginningutc datetimebeginningept", "price": "totallmp(rt|da)?"},
         {"node": "pnodename pnodeid"},
         drop={"rowiscurrent": "false|0"},
+        kinds=_kinds("total_lmp_da", "total_lmp_rt"),
         date_order="mdy",
         zone=EASTERN,
         currency="USD",
@@ -128,6 +143,7 @@ PRICE_FORMATS = (
         {"date": "date", "hour": "hourending", "price": "locationalmarginalprice"},
         {"node": "locationname locationid"},
         keep={"h": "D"},
+        kinds=_kinds(r"^C\tDay.Ahead", r"^C\tReal.Time"),
         stamps="hour ending",
         step_minutes=60,
         date_order="mdy",
@@ -140,6 +156,7 @@ PRICE_FORMATS = (
         {"date": "mkthourest", "node": "pnodename", "price": "lmp"},
         date_order="mdy",
         zone=EASTERN_STANDARD,
+        kinds=_REAL_TIME,
         currency="USD",
     ),
     Format(
@@ -158,6 +175,7 @@ PRICE_FORMATS = (
         date_order="mdy",
         zone="America/Edmonton",
         currency="CAD",
+        kinds=_REAL_TIME,
     ),
     _OMIE,
     replace(
@@ -175,6 +193,7 @@ PRICE_FORMATS = (
         stamps="numbered",
         step_minutes=30,
         zone="Asia/Tokyo",
+        kinds=_DAY_AHEAD,
     ),
     _NORD_POOL,
     replace(_NORD_POOL, optional={"currency": "currency"}, node_columns=r"entryPerArea\.(\w+)"),
@@ -185,12 +204,14 @@ PRICE_FORMATS = (
         node_columns="(.+)",
         step_minutes=60,
         unit_above=True,
+        kinds={"elspot": "day-ahead"},
     ),
     Format(
         "ENTSO-E",
         {"date": "mtu.*", "price": "dayaheadprice.* price.*"},
         {"node": "area", "currency": "currency", "unit": "unit"},
         drop={"sequence": r".*[2-9]"},  # a second, local auction beside the coupled European one
+        kinds={"day.ahead price": "day-ahead"},
         node_in_header=r"BZN\|(.+)",
         date_order="dmy",
         zone=CENTRAL_EUROPE,
@@ -207,6 +228,7 @@ PRICE_FORMATS = (
         },
         date_order="dmy",
         zone="Europe/Copenhagen",
+        kinds=_DAY_AHEAD,
     ),
     Format(
         "AEMO",
@@ -217,6 +239,7 @@ PRICE_FORMATS = (
         date_order="dmy",
         zone="Etc/GMT-10",
         currency="AUD",
+        kinds=_REAL_TIME,
     ),
     Format(
         "EIA",
@@ -237,6 +260,7 @@ PRICE_FORMATS = (
         "gridstatus",
         {"date": "intervalstart(utc)? intervalstartlocal", "price": "lmp spp"},
         {"end": "intervalend(utc)?", "node": "location locationname"},
+        kinds=_kinds(r"\tDAY_AHEAD_\w+\t", r"\tREAL_TIME_\w+\t"),
         off_grid_minutes=5,
     ),
     Format(

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from typing import get_args
 
 from sweep.inputs.formats.declaration import VALUE_ROLES, Format, StampRule, kind_of, numbered
-from sweep.inputs.request import Request, Unrecognised, Unsettled, setting_text
+from sweep.inputs.request import Request, Unsettled, setting_text
 from sweep.inputs.table.flows import flow_of
 from sweep.inputs.table.headers import clock_in, currency_in, end_in, key_of, price_unit_in, quoted, tidy
 from sweep.inputs.table.layout import Layout, Meaning
@@ -55,7 +55,7 @@ def recognise(sheet: Sheet, request: Request, may_be_bare: bool) -> Layout:
             if not stamp_columns(header) and (layout := header.as_format(any_table, bare=True)):
                 return layout
             break
-    raise Unrecognised(no_table(sheet.name, tops or list(sheet.tops(narrow=True)), request))
+    raise no_table(sheet.name, tops or list(sheet.tops(narrow=True)), request)
 
 
 @lru_cache(1024)
@@ -295,6 +295,8 @@ class _Header(Sample):
             self._above(labels.get("date", "")) if format_.unit_above or periods else (None, None)
         )
         dates = self.below(columns["date"]) if "date" in columns else []
+        content = self.text.partition("\n")[2]
+        kinds = {kind for regex, kind in format_.kinds.items() if re.search(regex, content, re.I)}
         return Meaning(
             format_,
             tuple(labels.items()),
@@ -310,6 +312,7 @@ class _Header(Sample):
             self.top.delimiter,
             bare or ("month" in columns and "year" not in columns) or any(map(lacks_year, dates[-1:])),
             not all(map(self.positions, self.named.values())),
+            kinds.pop() if len(kinds) == 1 else None,
         )
 
     def _stamp_rule(self, format_: Format, labels: dict[str, str], time: str) -> StampRule | None:

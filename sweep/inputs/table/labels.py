@@ -18,6 +18,7 @@ from sweep.inputs.table.stamps import Stamps, distinct_texts
 from sweep.inputs.time.clock import HOUR_S
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError, suggest
+from sweep.model.findings import Finding, finding
 
 SERIES_HEADER = re.compile(
     r"type\b|register|direction|channel|flow|category|entity|sensor|measure|commodity|variable|series"
@@ -59,7 +60,7 @@ class Labeller:
     request: Request
     origin: str
     numbers: Callable[[], Floats]
-    notes: list[str]
+    notes: list[Finding]
 
     def shares(self, values: list[str], unread: list[str]) -> list[Share]:
         """`values` are the roles of the columns of values, and `unread` the headers of other numbers."""
@@ -81,7 +82,7 @@ class Labeller:
         else:
             chosen = self._by_words(columns, labels, values)
         if left := [label for at, label in enumerate(labels) if at not in chosen.values()]:
-            self.notes.append(f"The rows of {quoted(left)} are not read.")
+            self.notes.append(finding("unread_rows", labels=quoted(left)))
         return [Share(which == at, role, labels[at]) for role, at in chosen.items()]
 
     def _telling(self, of_site: bool, wanted: list[str]) -> list[_Column]:
@@ -188,8 +189,9 @@ class Labeller:
                 others = np.delete(table, [at, exports[0]], axis=0)
                 if np.allclose(others, table[at] + table[exports[0]], rtol=0, atol=0.01 * table.max()):
                     self.notes.append(
-                        f"The same times come in {len(labels)} blocks. By their signs, {labels[at]} is "
-                        f"import and {labels[exports[0]]} is export."
+                        finding(
+                            "blocks_by_sign", count=len(labels), load=labels[at], export=labels[exports[0]]
+                        )
                     )
                     return {"load": at, "export": exports[0]}
         key = f"{self.request.role}_column"

@@ -20,6 +20,7 @@ class Meaning:
     delimiter: str
     yearless: bool
     by_label: bool  # whether the user's names for columns are labels of rows, since the header lacks them
+    market_kind: str | None
 
 
 @dataclass(frozen=True)

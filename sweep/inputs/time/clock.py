@@ -10,6 +10,7 @@ import numpy as np
 
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
+from sweep.model.findings import Finding, finding
 
 HOUR_S, DAY_S = 3600, 86_400
 LAST_S = 4_133_980_800  # the end of 2100; stamps lie between 1970 and this
@@ -73,8 +74,8 @@ def is_skipped(wall_s: Ints, zone: str) -> Flags:
     return np.greater(*_candidates(wall_s, zone))
 
 
-def to_instants(times: WallTimes, zone: str, ends: bool) -> tuple[Ints, list[str]]:
-    """Each row's instant, and notices.
+def to_instants(times: WallTimes, zone: str, ends: bool) -> tuple[Ints, list[Finding]]:
+    """Each row's instant, and findings.
 
     An end that falls on a clock change is written on the new clock by some publishers and on the old one by
     others. Taking it a second earlier reads it on the old; the reading with fewer collisions is right.
@@ -127,24 +128,18 @@ def _candidates(wall_s: Ints, zone: str) -> tuple[Ints, Ints]:
     return before_s, after_s
 
 
-def _resolve(times: WallTimes, zone: str, ends: bool) -> tuple[Ints, list[str], int | None]:
-    """Instants, notices, and a row in a skipped hour that has no room on either side."""
+def _resolve(times: WallTimes, zone: str, ends: bool) -> tuple[Ints, list[Finding], int | None]:
+    """Instants, findings, and a row in a skipped hour that has no room on either side."""
     before_s, after_s = _candidates(times.wall_s, zone)
     instants_s, notes, stuck = before_s.copy(), [], None
     for rows in _nights(times, before_s < after_s):
         second, sure = _second_pass(times, rows)
         instants_s[rows[second]] = after_s[rows[second]]
         if not sure:
-            notes.append(
-                f"{times.place(rows[0])}: the rows are not in order of time, so of two rows in the "
-                "hour that the clock repeats, the upper one is taken as the earlier."
-            )
+            notes.append(finding("unordered_autumn_hour", row=times.place(rows[0])))
         if not ends and not second.any() and len(late := _labelled_late(times, rows)):
             instants_s[late] -= HOUR_S
-            notes.append(
-                f"{times.place(late[0])}: the file repeats the hour after the one that the clock repeats; "
-                "its rows are taken in their order."
-            )
+            notes.append(finding("late_autumn_hour", row=times.place(late[0])))
     # Some publishers label the hour beside the skipped one with the skipped time; that hour is then free.
     for rows in _nights(times, (before_s > after_s) & ~times.empty):
         taken_s = before_s[(before_s == after_s) & ~times.empty & (times.sheets == times.sheets[rows[0]])]

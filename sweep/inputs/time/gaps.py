@@ -7,6 +7,7 @@ import numpy as np
 from sweep.inputs.time.clock import DAY_S, HOUR_S, local_time, offset_at_s
 from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError
+from sweep.model.findings import finding
 from sweep.model.reading_keys import Source
 from sweep.model.series import Series
 
@@ -56,7 +57,7 @@ def trimmed(series: Series) -> Series:
 
 
 def filled(series: Series, source: Source) -> Series:
-    """Fill the hour lost to a clock change, and the gaps that the source's rule allows. Each gets a note."""
+    """Fill the hour lost to a clock change, and the gaps that the source's rule allows. Each gets a finding."""
     done: dict[tuple[range, str], list[str]] = {}
     columns = {name: values.copy() for name, values in series.columns.items()}
     for name, values in columns.items():
@@ -67,10 +68,10 @@ def filled(series: Series, source: Source) -> Series:
             if rule := next((rule for rule in rules if _fill(values, gap, rule, series.step_minutes)), None):
                 done.setdefault((gap, rule), []).append(name)
     notes = [
-        f"The gap in {' and '.join(names)} from {describe_gaps(series, [gap])} is filled {_HOW[rule]}."
+        finding("filled_gap", columns=names, span=describe_gaps(series, [gap]), how=_HOW[rule])
         for (gap, rule), names in done.items()
     ]
-    return replace(series, columns=columns, filled=(*series.filled, *notes))
+    return replace(series, columns=columns, findings=(*series.findings, *notes))
 
 
 def require_whole(series: Series, first_s: int, end_s: int, place: str) -> None:

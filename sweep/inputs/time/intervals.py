@@ -9,6 +9,7 @@ from sweep.inputs.table.rows import Origins
 from sweep.inputs.time.clock import HOUR_S, local_time, offset_at_s
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
+from sweep.model.findings import Finding, each_once, finding
 from sweep.model.series import Series
 
 MAX_STEPS = 20_000_000
@@ -74,7 +75,7 @@ def spacing_lengths_s(instants_s: Ints, ends: bool, off_grid_s: int | None) -> I
 
 
 def to_series(parts: Sequence[Readings], column: str, zone: str, step_minutes: int | None) -> Series:
-    """One column on the finest step of its readings, or on `step_minutes`. `filled` holds the notices."""
+    """One column on the finest step of its readings, or on `step_minutes`."""
     if len(parts) == 1 and step_minutes is None and (step_s := _even_step_s(parts[0])):
         return Series(int(parts[0].start_s[0]), step_s // 60, zone, {column: parts[0].values})
     readings, notes = _without_repeats(parts, zone)
@@ -85,14 +86,12 @@ def to_series(parts: Sequence[Readings], column: str, zone: str, step_minutes: i
         step_s, end_s = off_grid_s, start_s + length_s
         start_s = np.maximum(start_s, np.append(start_s[0], np.maximum.accumulate(end_s)[:-1]))
         length_s, first_s = np.maximum(end_s - start_s, 0), start_s[0] - start_s[0] % step_s
-        notes.append(f"{uneven.sum()} uneven intervals are averaged by time onto {step_s // 60} minutes.")
+        notes.append(finding("uneven_intervals", count=int(uneven.sum()), minutes=int(step_s // 60)))
     else:
         step_s, first_s = _checked_step_s(readings, zone), start_s[0]
         if length_s.max() > step_s and step_minutes is None:
             change = local_time(start_s[(length_s != length_s[0]).argmax()], zone)
-            notes.append(
-                f"The step changes at {change}; longer intervals are repeated on {step_s // 60} minutes."
-            )
+            notes.append(finding("changing_step", when=change, minutes=int(step_s // 60)))
     if step_minutes and 60 * step_minutes != step_s:
         step_s = 60 * step_minutes
         first_s -= (first_s + offset_at_s(first_s, zone)) % step_s
@@ -102,7 +101,7 @@ def to_series(parts: Sequence[Readings], column: str, zone: str, step_minutes: i
             f"{MAX_STEPS:,} steps apart. Check their dates."
         )
     values = _averaged(start_s - first_s, length_s, readings.values, step_s)
-    return Series(int(first_s), step_s // 60, zone, {column: values}, filled=tuple(notes))
+    return Series(int(first_s), step_s // 60, zone, {column: values}, findings=tuple(notes))
 
 
 def on_one_grid(parts: Sequence[Series], shared_span: bool) -> Series:
@@ -122,8 +121,8 @@ def on_one_grid(parts: Sequence[Series], shared_span: bool) -> Series:
         inside = (index >= 0) & (index < part.steps)
         for name, values in part.columns.items():
             columns[name] = np.where(inside, values.take(index, mode="clip"), np.nan)
-    notes = tuple(dict.fromkeys(note for part in parts for note in part.filled))
-    return replace(parts[0], start_s=first_s, step_minutes=step_s // 60, columns=columns, filled=notes)
+    notes = tuple(each_once(note for part in parts for note in part.findings))
+    return replace(parts[0], start_s=first_s, step_minutes=step_s // 60, columns=columns, findings=notes)
 
 
 def distinct(values: Ints) -> tuple[Ints, Ints]:
@@ -156,7 +155,7 @@ def _in_order(parts: Sequence[Readings]) -> Readings:
     return readings
 
 
-def _without_repeats(parts: Sequence[Readings], zone: str) -> tuple[Readings, list[str]]:
+def _without_repeats(parts: Sequence[Readings], zone: str) -> tuple[Readings, list[Finding]]:
     """All readings in order, each once, and a notice if a sheet repeats itself."""
     readings = _in_order(parts)
     again = np.diff(readings.start_s) == 0
@@ -176,11 +175,7 @@ def _without_repeats(parts: Sequence[Readings], zone: str) -> tuple[Readings, li
             f"rows.{several}"
         )
     repeats = np.flatnonzero(again & (np.diff(origins.sheets) == 0)) + 1
-    notes = [
-        f"{origins.of(row)}: rows that repeat an earlier one with the same value count once; there are "
-        f"{len(repeats):,}."
-        for row in repeats[:1]
-    ]
+    notes = [finding("repeated_rows", row=origins.of(row), count=len(repeats)) for row in repeats[:1]]
     return readings.take(np.append(True, ~again)), notes
 
 

@@ -16,6 +16,7 @@ from sweep.inputs.time.clock import DAY_S, HOUR_S, WallTimes, to_instants
 from sweep.inputs.time.intervals import all_multiples, distinct, spacing_lengths_s
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
+from sweep.model.findings import Finding, finding
 
 _JITTER_S = 5  # of a logger's clock or a spreadsheet's rounding
 
@@ -27,13 +28,13 @@ class Timing:
     start_s: Ints
     length_s: Ints
     ends: bool
-    notes: list[str]
+    notes: list[Finding]
 
 
 def time_rows(rows: Rows, stamps: Stamps, empty: Flags, meaning: Meaning, request: Request) -> Timing:
     """The intervals of one node's rows. `empty` marks those without a value."""
     rule, wall_s = meaning.stamps, stamps.wall_s.astype(np.int64)
-    notes: list[str] = []
+    notes: list[Finding] = []
     if not meaning.format.off_grid_minutes and not all_multiples(wall_s, 60):
         seconds = (wall_s + 30) % 60 - 30
         wall_s -= np.where(np.abs(seconds) <= _JITTER_S, seconds, 0)
@@ -86,7 +87,7 @@ def _with_closing_midnights(wall_s: Ints) -> Ints:
     return np.where(wall_s % DAY_S == 0, wall_s + DAY_S, wall_s)
 
 
-def _rule_of_whole_days(wall_s: Ints, rows: Rows, notes: list[str]) -> StampRule:
+def _rule_of_whole_days(wall_s: Ints, rows: Rows, notes: list[Finding]) -> StampRule:
     """Whole days run from midnight if stamps are starts, and to midnight if they are ends."""
     stamps_s = distinct(wall_s)[0]
     step_s = int(np.median(np.diff(stamps_s))) if len(stamps_s) > 1 else 0
@@ -95,9 +96,7 @@ def _rule_of_whole_days(wall_s: Ints, rows: Rows, notes: list[str]) -> StampRule
     shifts_s: dict[StampRule, int] = {"start": 0, "end": step_s}
     for rule, shift_s in shifts_s.items():
         if step_s and (stamps_s[0] - shift_s) % DAY_S == (stamps_s[-1] + step_s - shift_s) % DAY_S == 0:
-            notes.append(
-                f"The stamps are taken as {rule}s, since they then cover whole days. Set stamps if not."
-            )
+            notes.append(finding("assumed_stamps", end=rule))
             return rule
     raise Unsettled(
         f"{rows.origins.name_of(0)} does not say whether a stamp marks the start or the end of its interval. "

@@ -11,6 +11,7 @@ from sweep.inputs.time.clock import HOUR_S
 from sweep.inputs.time.intervals import MAX_STEPS, Readings, all_multiples
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
+from sweep.model.findings import Finding, finding
 
 _COUNTER = re.compile(r"[ck]umul|counter|today|daily|lifetime|total|reading|stand\b|index|zahler")
 _FEWEST_RISES = 10
@@ -51,8 +52,10 @@ def hardly_falls(values: Floats, wall_s: Floats) -> bool:
     return bool(_RISES_PER_FALL * falls <= rises or falls <= 1)
 
 
-def between_readings(totals: Readings, label: str, step_minutes: int | None) -> tuple[Readings, list[str]]:
-    """The energy of each step, from totals that were read at `start_s`, and notices.
+def between_readings(
+    totals: Readings, label: str, step_minutes: int | None
+) -> tuple[Readings, list[Finding]]:
+    """The energy of each step, from totals that were read at `start_s`, and findings.
 
     Where readings are missing, only the sum is known and not when it flowed, so that stays a gap.
     """
@@ -60,20 +63,14 @@ def between_readings(totals: Readings, label: str, step_minutes: int | None) -> 
         held = np.flatnonzero(~np.isnan(totals.values))
         order = held[np.argsort(totals.start_s[held], kind="stable")]
         totals = totals.take(order[np.diff(totals.start_s[order], append=-1) != 0])
-    totals, notes = (
-        _without_dropouts(totals),
-        ["The values are a meter's running totals, and are read by their differences."],
-    )
+    totals, notes = _without_dropouts(totals), [finding("running_totals")]
     if len(totals.values) < 2:
         return totals.take(np.arange(0)), notes
     energy, resets = _across_resets(totals.values)
     if resets.any():
         row, count = int(resets.argmax()) + 1, int(resets.sum())
-        notes.append(
-            f"{totals.origins.of(row)}: the total of {label} starts "
-            f"again{f' ({count:,} times in all)' * (count > 1)}. From near zero it is counted from zero, and "
-            "any other jump is a gap."
-        )
+        times = f" ({count:,} times in all)" if count > 1 else ""
+        notes.append(finding("total_restarts", row=totals.origins.of(row), column=label, times=times))
     spacing_s = np.diff(totals.start_s)
     step_s, longest_s = _grid_s(totals, label, step_minutes)
     energy[(spacing_s > longest_s) & (energy != 0)] = np.nan

@@ -10,6 +10,7 @@ from sweep.account.flows import AUDIT_SHARE
 from sweep.account.windows import Run
 from sweep.model.outcomes import OUTCOMES, Cells, Status
 from sweep.model.scenario import Scenario
+from sweep.model.slow_imports import slow_import
 from sweep.operate.mpc.by_kernel import control_by_kernel
 from sweep.operate.mpc.plans import plans_of
 from sweep.operate.solver_choice import Method
@@ -23,7 +24,8 @@ def run_mpc(scenario: Scenario, method: Method) -> Run:
         with suppress(ArithmeticError):  # a stage's simplex method stalled
             found = control_by_kernel(scenario, plans_of(scenario))
     if found is None:
-        from sweep.operate.mpc.by_program import control_by_program  # importing cvxpy takes a second
+        with slow_import("sweep.solve.program"):
+            from sweep.operate.mpc.by_program import control_by_program
 
         found = control_by_program(scenario, plans_of(scenario))
     control, stuck = found

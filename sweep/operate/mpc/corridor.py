@@ -8,7 +8,7 @@ import numpy as np
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
-from sweep.model.services import DOWN_KW, DOWN_KWH, IN_KW, UP_KW, UP_KWH, deployed_kwh
+from sweep.model.services import DOWN_KW, DOWN_KWH, IN_KW, OUT_KW, UP_KW, UP_KWH, deployed_kwh
 from sweep.solve.kernel.jit import kernel
 from sweep.solve.kernel.meter import Meter, meter_of
 from sweep.solve.kernel.step_costs import kept_share, power_range_kw, stored_kwh
@@ -19,25 +19,28 @@ class Corridor(NamedTuple):
 
     holds_awards: bool  # without any, it is only for the backup reserve and the charge at the end
     drift_kwh: Floats  # what deployment stores
+    deployed_kw: Floats  # what it draws at the AC terminals
     lowest_kwh: Floats  # the bounds on what the scheduled power stores
     highest_kwh: Floats
     floor_kwh: Floats  # the bounds on the charge after the step
     ceiling_kwh: Floats
 
 
-def corridors_of(scenario: Scenario, always: bool = False) -> list[Corridor]:
-    """One for each kind of battery. With no awards, none, unless `always` asks for the other limits."""
+def corridors_of(scenario: Scenario) -> tuple[Corridor, ...]:
+    """One for each kind of battery."""
     meter, fleet, found = meter_of(scenario.connection), scenario.fleet, []
     holds = scenario.products is not None and scenario.held_kw is not None
-    for kind, storage in enumerate(fleet if holds or always else ()):
+    for kind, storage in enumerate(fleet):
         duties = np.zeros((IN_KW + 1, len(meter.net_kw)))
         if scenario.products and scenario.held_kw is not None:
             duties = scenario.products.duties @ scenario.held_kw[kind]
         drift_kwh = np.subtract(*deployed_kwh(storage, meter.step_hours, duties))
-        found.append(Corridor(holds, drift_kwh, *np.empty((4, len(drift_kwh)))))
+        found.append(
+            Corridor(holds, drift_kwh, duties[IN_KW] - duties[OUT_KW], *np.empty((4, len(drift_kwh))))
+        )
         end_kwh = storage.initial_kwh if scenario.operation.end_charge == "initial" else nan
         _narrow(meter, storage, holds and len(fleet) == 1, duties, end_kwh, found[-1])
-    return found
+    return tuple(found)
 
 
 @kernel

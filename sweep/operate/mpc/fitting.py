@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats
 from sweep.model.forecast_inputs import DAILY_LAGS, Model, history_days
+from sweep.model.slow_imports import slow_import
 from sweep.model.timeline import MINUTES_PER_DAY, Timeline
 
 RECENT_LAGS = 3
@@ -89,8 +90,9 @@ def _fit(model: Model, content: bytes, rows: Timeline, days: int) -> Weights:
 
 def _lasso(residual: Floats, earlier: Rows, first: int) -> Weights:
     """Minimise the sum of squared one-step errors plus the sum of the weights' sizes."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import Lasso
+    with slow_import("sklearn.linear_model"):
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.linear_model import Lasso
 
     targets = np.flatnonzero(earlier[:, DAILY_LAGS - 1] >= first)
     lags = np.hstack([targets[:, None] - np.arange(1, RECENT_LAGS + 1), earlier[targets, :DAILY_LAGS]])
@@ -105,7 +107,8 @@ def _lasso(residual: Floats, earlier: Rows, first: int) -> Weights:
 def _arima(residual: Floats) -> Weights:
     """Maximum likelihood, with the differencing multiplied into the autoregression."""
     with warnings.catch_warnings():
-        from statsmodels.tsa.arima.model import ARIMA
+        with slow_import("statsmodels.tsa.arima.model"):
+            from statsmodels.tsa.arima.model import ARIMA
 
         # It warns of poor starting values and of stopping early. Either way the model is a stable one, and
         # the forecast error among the outcomes says how good.

@@ -29,7 +29,7 @@ def run_stochastic(scenario: Scenario) -> Run:
     connection, fleet, timeline = scenario.connection, scenario.fleet, scenario.connection.timeline
     stored_kwh, others_kw = np.zeros((len(fleet), timeline.steps)), np.zeros(timeline.steps)
     true, policy = meter_of(connection), policy_of(connection, scenario.operation)
-    for kind, (storage, corridor) in enumerate(zip(fleet, corridors_of(scenario, True), strict=True)):
+    for kind, (storage, corridor) in enumerate(zip(fleet, corridors_of(scenario), strict=True)):
         meter = true._replace(net_kw=true.net_kw + others_kw, buy=true.buy + _tier_rates(scenario))
         whole = storage._replace(
             charge_kw=sum(each.charge_kw for each in fleet[: kind + 1]),

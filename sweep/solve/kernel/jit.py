@@ -88,8 +88,8 @@ def inline(function: F) -> F:
 def cache_folder() -> Path | None:
     """The first folder that can keep the compiled kernels; None makes each process compile its own."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in (_PACKAGE / "model" / "battery.py", Path(__file__).with_name("parts.py")):
-        digest.update(path.read_bytes())
+    for name in ("model/battery.py", "model/states.py", "solve/kernel/parts.py"):
+        digest.update((_PACKAGE / name).read_bytes())
     for path in sorted(_PACKAGE.rglob("*.py")):
         if b"sweep.solve.kernel.jit" in (source := path.read_bytes()):
             digest.update(source)

@@ -101,8 +101,9 @@ def policy_of(connection: Connection, operation: Operation, hard_steps: int | No
         power_factor = REQUIRED
     elif connection.rates.limits_power_factor and operation.sees("reactive"):
         power_factor = PRICED
-    greedy = operation.control == "greedy"
-    friction, wear = (1.0, 0.0) if greedy else (float(operation.friction), float(operation.wear_per_kwh))
+    friction, wear = (
+        (float(operation.friction), float(operation.wear_per_kwh)) if operation.optimises else (1.0, 0.0)
+    )
     hard_steps = connection.timeline.steps if hard_steps is None else hard_steps
     return Policy(friction, wear, operation.sees("energy"), power_factor, hard_steps)
 

@@ -14,8 +14,9 @@ from sweep.model.arrays import Floats
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.jit import inline, inner
 from sweep.solve.kernel.pieces import piece_at
+from sweep.solve.monthly.cap_search import Search, close_caps, demand_cost
 from sweep.solve.monthly.capped_costs import MOST_SLOTS, Caps, Path, kw_per_kwh, kwh_at_import
-from sweep.solve.monthly.cutting_planes import Closed, Search, close_caps, demand_cost
+from sweep.solve.monthly.cutting_planes import Closed
 from sweep.solve.monthly.master import share_of
 from sweep.solve.monthly.trials import Trial, copy, share_rates, slots_in, try_caps
 

@@ -12,8 +12,9 @@ from sweep.solve.kernel.meter import Problem
 from sweep.solve.kernel.pieces import Costs, is_convex, piece_at
 from sweep.solve.kernel.workspace import Limits, floor_kwh
 from sweep.solve.monthly.branching import Effort, Tree, branch, new_tree
+from sweep.solve.monthly.cap_search import LINE, Search, close_caps, new_search
 from sweep.solve.monthly.capped_costs import MOST_SLOTS, Caps, Path, kw_per_kwh, kwh_at_import
-from sweep.solve.monthly.cutting_planes import LINE, Closed, Search, close_caps, new_search
+from sweep.solve.monthly.cutting_planes import Closed
 from sweep.solve.monthly.intervals import (
     IntervalSpace,
     join_intervals,
@@ -45,6 +46,7 @@ class DemandSpace(NamedTuple):
     caps: Caps
     lines: Any
     cap_of: Ints  # by quantity: its cap, or -1
+    peak_of: Ints  # by cap: its quantity
     by_quantity: Floats  # three rows
     search: Search
     tree: Tree
@@ -58,6 +60,7 @@ def new_demand_space(steps: int, pieces: int, size: int, months: int, lines: int
         new_interval_space(steps, pieces),
         Caps(*places, np.empty((MOST_SLOTS, steps)), np.empty(size), np.empty(size), False),
         np.empty(lines, LINE),
+        np.empty(size, np.int64),
         np.empty(size, np.int64),
         np.empty((3, size)),
         new_search(steps, pieces, size, months, lines),
@@ -139,21 +142,27 @@ def _gather_caps(path: Path, bill: Bill, space: DemandSpace) -> Caps:
             and reach.high[peak] > max(free_kw[peak], reach.low[peak])
         ):
             room.low_kw[count], room.high_kw[count] = max(free_kw[peak], reach.low[peak]), reach.high[peak]
-            space.cap_of[peak], count = count, count + 1
-    blocks, start = 0, 0
+            space.cap_of[peak], space.peak_of[count], rate[count], count = count, peak, rate[peak], count + 1
+    return lay_caps(path, terms, space.peak_of[:count], rate, room)
+
+
+@inner
+def lay_caps(path: Path, terms: Terms, peak_of: Ints, rate: Floats, room: Caps) -> Caps:
+    """Cut the window into months, and give each month the caps of its peaks. The two arrays are by cap."""
+    link, count, blocks, start = path.link, len(peak_of), 0, 0
     for edge in terms.month_edges:
-        if edge > bill.first and start < path.limits.steps:
+        if edge > link.first and start < path.limits.steps:
             stop = start
-            while stop < path.limits.steps and bill.first + link.origin[at(stop)] < edge:
+            while stop < path.limits.steps and link.first + link.origin[at(stop)] < edge:
                 stop += 1
             room.edges[blocks], room.edges[blocks + 1], slots = start, stop, 0
-            for peak in range(len(terms.quantities)):
-                own = terms.quantities[peak]
-                if space.cap_of[peak] >= 0 and own.first < edge <= own.last:
-                    covers, rates = terms.covers[own.row, bill.first :], room.rates[slots]
+            for cap in range(count):
+                own = terms.quantities[peak_of[cap]]
+                if own.first < edge <= own.last:
+                    covers, rates = terms.covers[own.row, link.first :], room.rates[slots]
                     for t in range(start, stop):
-                        rates[at(t)] = rate[peak] * covers[at(link.origin[at(t)])]
-                    room.cap_in[blocks, slots], slots = space.cap_of[peak], slots + 1
+                        rates[at(t)] = rate[cap] * covers[at(link.origin[at(t)])]
+                    room.cap_in[blocks, slots], slots = cap, slots + 1
             room.cap_in[blocks, slots], blocks, start = -1, blocks + 1, stop
     return Caps(
         room.edges[: blocks + 1], room.cap_in, room.rates, room.low_kw[:count], room.high_kw[:count], False

@@ -26,6 +26,7 @@ class Master(NamedTuple):
     inverse: Floats  # of those rows, and then one row with the share of each in the bound
     vertex: Floats
     pivot_row: Floats
+    constant: Floats  # one number, which is added to the cost
 
 
 def new_master(variables: int, rows: int, weights: int) -> Master:
@@ -44,13 +45,14 @@ def new_master(variables: int, rows: int, weights: int) -> Master:
         np.empty((variables + 1, variables)),
         vertex,
         pivot_row,
+        np.zeros(1),
     )
 
 
 @inline
 def begin(master: Master, variables: int) -> None:
     """Start a problem. Each variable must be given before it is solved."""
-    master.sizes[0], master.sizes[1], master.sizes[2] = variables, 0, 0
+    master.sizes[0], master.sizes[1], master.sizes[2], master.constant[0] = variables, 0, 0, 0.0
 
 
 @inner
@@ -97,7 +99,7 @@ def lowest(master: Master) -> float:
             break
     for member in range(size):
         cost += master.inverse[size, member] * master.bounds[master.basis[member]]
-    return cost
+    return master.constant[0] + cost
 
 
 @inline

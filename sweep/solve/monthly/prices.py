@@ -19,14 +19,13 @@ from sweep.solve.kernel.multipliers import near_kwh
 from sweep.solve.kernel.pieces import Costs, piece_at, value_at
 from sweep.solve.kernel.workspace import Limits, new_costs
 from sweep.solve.monthly.branching import Effort
-from sweep.solve.monthly.cutting_planes import Closed
+from sweep.solve.monthly.cutting_planes import Box, Closed, Visit, cutting_plane_loop
 from sweep.solve.monthly.demand import Bill, DemandSpace, solve_demand
 from sweep.solve.monthly.master import (
     Master,
     add_weight,
     begin,
     end_row,
-    lowest,
     new_master,
     set_variable,
     share_of,
@@ -38,6 +37,8 @@ from sweep.solve.monthly.terms import IMPORT
 from sweep.solve.monthly.trials import copy
 
 MOST_PRICES = 100
+# The cost of the best schedule, the last one's cost with no share of any kink, and 1 if no mix is needed.
+_CHEAPEST, _BASE, _PROVEN = range(3)
 # A kink of a term's energy part, or with no term (-1) a month's minimum. `within` is the kink of the minimum
 # that holds it, or -1. `share` is how much of it counts, and `excess` how far a schedule is beyond it, in
 # money.
@@ -65,8 +66,13 @@ class PriceSpace(NamedTuple):
     minimum_of: Ints  # by month of the timeline: its kink, or -1
     values: Floats  # by quantity
     master: Master
+    shares: Box
+    notes: Floats  # by _CHEAPEST, _BASE and _PROVEN
     rows: Ints  # by schedule: its plane
     schedules: Floats  # and then their mix
+
+
+_Problem = tuple[Steps, Bill, Effort, Any, PriceSpace, DemandSpace, Floats]  # with the kinks and the result
 
 
 def new_price_space(steps: int, pieces: int, size: int) -> PriceSpace:
@@ -78,6 +84,8 @@ def new_price_space(steps: int, pieces: int, size: int) -> PriceSpace:
         np.empty(size, np.int64),
         np.empty(size),
         new_master(size, MOST_PRICES + size, (MOST_PRICES + 2) * size),
+        Box(np.zeros(size), np.ones(size), np.empty((MOST_PRICES, size))),
+        np.empty(3),
         np.empty(MOST_PRICES, np.int64),
         np.empty((MOST_PRICES + 1, steps)),
     )
@@ -89,33 +97,16 @@ def solve_prices(
 ) -> Closed:
     """Solve the window under the current options, and write the schedule if it costs less than the cutoff."""
     count, master, kinks = steps.limits.steps, space.master, space.kinks[: _gather_kinks(steps, bill, space)]
-    best, bound, solves = inf, -inf, 0
-    while solves < MOST_PRICES:
-        priced, constant = _set_prices(steps, bill, kinks, space)
-        if priced:
-            add_prices(
-                steps.problem, steps.costs, steps.unbilled, space.by_step, bill.first, count, space.priced
-            )
-        own = Effort(effort.gap, effort.boxes, effort.most_boxes, effort.rounding, effort.cutoff - constant)
-        own_kwh = space.schedules[solves, :count]
-        closed = solve_demand(
-            steps.problem, space.priced if priced else steps.costs, steps.limits, bill, own, demand, own_kwh
-        )
-        if closed.failed != FEASIBLE:
-            return closed
-        bound, solves = max(bound, closed.bound + constant), solves + 1
-        base = _note_excesses(steps, bill, kinks, own_kwh, space) if len(kinks) else closed.best + constant
-        cost = base + _beyond(kinks)
-        if cost < min(best, effort.cutoff):
-            copy(own_kwh, stored_kwh)
-        best, slack = min(best, cost), effort.rounding + closed.best - closed.bound
-        if best - bound <= slack or bound >= effort.cutoff - effort.gap:
-            return Closed(FEASIBLE, solves, bound, best)
-        space.rows[solves - 1] = _add_plane(master, kinks, base, solves == 1)
-        if -lowest(master) - bound <= slack:
-            break
-        for index in range(len(kinks)):
-            kinks[index].share = min(max(master.vertex[index], 0.0), 1.0)
+    for index in range(len(kinks)):
+        space.shares.points[0, index] = kinks[index].share
+    space.notes[_CHEAPEST] = inf
+    box = Box(space.shares.low[: len(kinks)], space.shares.high[: len(kinks)], space.shares.points)
+    closed = _minimise((steps, bill, effort, kinks, space, demand, stored_kwh), master, box, inf)
+    if closed.failed != FEASIBLE:
+        return closed
+    solves, bound, best = closed.solves, -closed.best, space.notes[_CHEAPEST]
+    if space.notes[_PROVEN]:
+        return Closed(FEASIBLE, solves, bound, best)
     mix_kwh = space.schedules[MOST_PRICES, :count]
     for t in range(count):
         mix_kwh[t] = 0.0
@@ -127,6 +118,33 @@ def solve_prices(
     if cost < min(best, effort.cutoff):
         copy(mix_kwh, stored_kwh)
     return Closed(FEASIBLE, solves, bound, min(best, cost))
+
+
+@inline
+def _visit(problem: _Problem, solve: int, least: float) -> Visit:
+    """Solve at some shares. The value that is minimised is minus the lower bound that they give."""
+    steps, bill, effort, kinks, space, demand, stored_kwh = problem
+    count, notes = steps.limits.steps, space.notes
+    for index in range(len(kinks)):
+        kinks[index].share = space.shares.points[solve, index]
+    priced, constant = _set_prices(steps, bill, kinks, space)
+    if priced:
+        add_prices(steps.problem, steps.costs, steps.unbilled, space.by_step, bill.first, count, space.priced)
+    own = Effort(effort.gap, effort.boxes, effort.most_boxes, effort.rounding, effort.cutoff - constant)
+    own_kwh, costs = space.schedules[solve, :count], space.priced if priced else steps.costs
+    closed = solve_demand(steps.problem, costs, steps.limits, bill, own, demand, own_kwh)
+    if closed.failed != FEASIBLE:
+        return Visit(closed.failed, inf, 0.0, True)
+    notes[_BASE] = (
+        _note_excesses(steps, bill, kinks, own_kwh, space) if len(kinks) else closed.best + constant
+    )
+    cost = notes[_BASE] + _beyond(kinks)
+    if cost < min(notes[_CHEAPEST], effort.cutoff):
+        copy(own_kwh, stored_kwh)
+    notes[_CHEAPEST] = min(notes[_CHEAPEST], cost)
+    bound, slack = max(-least, closed.bound + constant), effort.rounding + closed.best - closed.bound
+    notes[_PROVEN] = notes[_CHEAPEST] - bound <= slack or bound >= effort.cutoff - effort.gap
+    return Visit(FEASIBLE, -bound, slack, notes[_PROVEN] > 0)
 
 
 @inline
@@ -243,10 +261,12 @@ def _beyond(kinks: Any) -> float:
 
 
 @inline
-def _add_plane(master: Master, kinks: Any, base: float, is_first: bool) -> int:
+def _add_plane(problem: _Problem, solve: int) -> None:
     """The variables are the shares and then the bound. A kink counts no more than the bill that it is in."""
+    kinks, space = problem[3], problem[4]
+    master, base = space.master, space.notes[_BASE]
     count, highest = len(kinks), base + 1.0
-    if is_first:
+    if solve == 0:
         begin(master, count + 1)
         for index in range(count):
             set_variable(master, index, 0.0, 0.0, 1.0)
@@ -259,4 +279,7 @@ def _add_plane(master: Master, kinks: Any, base: float, is_first: bool) -> int:
     for index in range(count):
         add_weight(master, index, kinks[index].excess)
     add_weight(master, count, -1.0)
-    return end_row(master, -base)
+    space.rows[solve] = end_row(master, -base)
+
+
+_minimise = cutting_plane_loop(_visit, _add_plane)

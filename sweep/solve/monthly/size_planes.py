@@ -15,12 +15,12 @@ from sweep.model.arrays import Floats, Ints
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.jit import inline, kernel
 from sweep.solve.kernel.meter import Meter, Problem, energy_cost
-from sweep.solve.kernel.step_costs import build_costs
-from sweep.solve.kernel.workspace import Ends, Limits, floor_kwh, limits_of
-from sweep.solve.monthly.capped_costs import Path
-from sweep.solve.monthly.intervals import link_apart
-from sweep.solve.monthly.plain_charges import Charges, PlainSpace, lay_caps
-from sweep.solve.monthly.trials import Trial, share_rates, try_caps
+from sweep.solve.kernel.workspace import Ends, Limits, floor_kwh
+from sweep.solve.monthly.capped_costs import Caps
+from sweep.solve.monthly.quantities import meets
+from sweep.solve.monthly.terms import Terms
+from sweep.solve.monthly.trials import Trial, share_rates, slots_in, try_caps
+from sweep.solve.monthly.window import WindowSpace, at_given_caps, plain_rate
 
 # The columns of a window's row: the cost of the schedule that was found, and a plane. That has a height with
 # nothing bought and no cap, and a slope by each size.
@@ -32,58 +32,60 @@ class Point(NamedTuple):
 
     solar_kw: float
     output_per_kw: Floats  # by step
-    caps_kw: Floats  # by entry of the charges
+    caps_kw: Floats  # by term
 
 
 class Planes(NamedTuple):
     """What `find_planes` writes."""
 
     by_window: Floats
-    by_cap: Floats  # by entry of the charges: the slope of its window's plane
+    by_cap: Floats  # by term: the slope of its window's plane
     peak_kw: Floats  # the same: the peak of the schedule
 
 
 @kernel
 def find_planes(
-    problem: Problem, charges: Charges, point: Point, edges: Ints, ends: Ends, space: PlainSpace, out: Planes
+    problem: Problem, terms: Terms, point: Point, edges: Ints, ends: Ends, space: WindowSpace, out: Planes
 ) -> bool:
-    """Solve each window once. Every charge lies within one window. Returns whether all have a schedule."""
-    meter, storage, policy = problem
-    costs, trial, entry = space.costs, space.trial, 0
+    """Solve each window once. Every term lies within one window. Returns whether all have a schedule."""
+    trial, term_of = space.demand.search.trial, space.demand.cap_of
     for window in range(len(edges) - 1):
-        first, steps = edges[window], edges[window + 1] - edges[window]
-        limits = limits_of(
-            meter, storage, first, steps, ends, build_costs(meter, storage, policy, first, steps, costs)
-        )
-        path, own = Path(problem, costs, limits, link_apart(problem, first, steps, space.intervals)), entry
-        while entry < len(charges.rate) and charges.first[entry] < first + steps:
-            entry += 1
-        caps = lay_caps(charges, own, entry, first, steps, space.caps)
-        caps_kw, row = point.caps_kw[own:entry], out.by_window[window]
-        if try_caps(path, caps, caps.rates, caps_kw, trial) != FEASIBLE:
+        first, steps, row = edges[window], edges[window + 1] - edges[window], out.by_window[window]
+        path, caps = at_given_caps(problem, terms, point.caps_kw, first, steps, ends, space)
+        if try_caps(path, caps, caps.rates, caps.high_kw, trial) != FEASIBLE:
             return False
         for column in range(len(row)):
             row[column] = 0.0
-        share_rates(path, caps, caps_kw, trial)
-        for k in range(entry - own):
-            out.by_cap[own + k] = charges.rate[own + k] - trial.duals[k, :steps].sum()
-            out.peak_kw[own + k] = trial.peak_kw[k]
-            row[COST] += charges.rate[own + k] * trial.peak_kw[k]
-        _add_steps(problem, point, trial, first, steps, entry - own, row)
-        row[BY_ENERGY] = _worth_of_charge(limits, trial.multipliers) / storage.energy_kwh
+        share_rates(path, caps, caps.high_kw, trial)
+        cap = 0
+        for term in range(len(terms.terms)):
+            if meets(terms.terms[term], first, steps):
+                term_of[cap], out.by_cap[term], out.peak_kw[term] = (
+                    term,
+                    plain_rate(terms, term),
+                    trial.peak_kw[cap],
+                )
+                row[COST] += out.by_cap[term] * trial.peak_kw[cap]
+                cap += 1
+        for block in range(len(caps.edges) - 1):
+            for slot in range(slots_in(caps, block)):
+                duals = trial.duals[slot, caps.edges[block] : caps.edges[block + 1]]
+                out.by_cap[term_of[caps.cap_in[block, slot]]] -= duals.sum()
+            _add_steps(problem, point, trial, first, caps, block, row)
+        row[BY_ENERGY] = _worth_of_charge(path.limits, trial.multipliers) / problem.storage.energy_kwh
     return True
 
 
 @inline
 def _add_steps(
-    problem: Problem, point: Point, trial: Trial, first: int, steps: int, caps: int, row: Floats
+    problem: Problem, point: Point, trial: Trial, first: int, caps: Caps, block: int, row: Floats
 ) -> None:
     meter, storage, _ = problem
-    hours = meter.step_hours
-    for step in range(steps):
+    hours, slots = meter.step_hours, slots_in(caps, block)
+    for step in range(caps.edges[block], caps.edges[block + 1]):
         t, grid_kw, capped = first + step, trial.import_kw[step], 0.0
-        for k in range(caps):
-            capped += trial.duals[k, step] / hours
+        for slot in range(slots):
+            capped += trial.duals[slot, step] / hours
         charging = trial.multipliers[step] * storage.charge_efficiency
         discharging = trial.multipliers[step] / storage.discharge_efficiency
         # The price of a kWh at the meter: a slope of the energy cost there, as near as it can be to what

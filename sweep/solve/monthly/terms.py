@@ -25,10 +25,14 @@ _WHOLE, _REAL = np.int64, np.float64
 _QUANTITY = np.dtype([(name, _WHOLE) for name in ("first", "last", "row", "kind", "paced")])
 _TERM = np.dtype(
     [(name, _WHOLE) for name in ("first", "last", "month")]  # a window pays the terms whose steps it meets
-    + [(name, _WHOLE) for name in ("energy", "is_tier")]  # a quantity or -1, and whether tiers price it
+    + [("energy", _WHOLE)]  # a quantity, or -1
+    + [
+        (name, _WHOLE) for name in ("tier", "tier_end", "tier_row")
+    ]  # its energy tiers, and the steps they price
     + [(name, _WHOLE) for name in ("source", "source_end", "option", "option_end")]
     + [("least_kw", _REAL)]
 )
+_TIER = np.dtype([(name, _REAL) for name in Tier._fields])
 _SOURCE = np.dtype([("peak", _WHOLE), ("share", _REAL)])  # billed demand is at least this share of a peak
 
 # A convex function: its value at 0, its slope there, and each kink with the rise of the slope at it.
@@ -42,6 +46,7 @@ class Terms(NamedTuple):
     quantities: Any
     terms: Any
     sources: Any
+    tiers: Any
     options: Costs  # 2 * o is the part of option o that rests on demand, and 2 * o + 1 that on energy
     covers: Flags  # rows by steps
     month_edges: Ints
@@ -50,9 +55,9 @@ class Terms(NamedTuple):
 
 
 def terms_of(scenario: Scenario) -> Terms:
-    """The terms of a scenario whose charges the kernels can state."""
+    """The terms of a scenario. Their options hold only where it has the trait KERNELS."""
     sees, known = scenario.operation.sees, _known(scenario.connection)
-    key = sees("energy"), sees("demand"), trades_against_minimum(scenario)
+    key = sees("energy"), sees("demand"), scenario.trades_against_minimum
     if key not in known:
         known[key] = _Builder(scenario.connection).terms(*key)
     return known[key]
@@ -75,24 +80,6 @@ def has_options(scenario: Scenario) -> bool:
     return bool((terms["option_end"] > terms["option"] + 1).any())
 
 
-def sees_minimum(scenario: Scenario) -> bool:
-    """Whether there is a minimum bill, and a window that holds the whole month's bill to see it."""
-    operation, rates = scenario.operation, scenario.connection.rates
-    whole_months = operation.control != "greedy" and operation.horizon != "day"
-    settled = rates.true_ups is None or operation.horizon == "whole"
-    return rates.minimum_bill is not None and operation.objective == "all" and whole_months and settled
-
-
-def trades_against_minimum(scenario: Scenario) -> bool:
-    """The least bill is also the least after a top-up, unless something else is traded against it."""
-    operation, connection = scenario.operation, scenario.connection
-    if operation.forecasts or not sees_minimum(scenario):  # plans are shorter than a month
-        return False
-    wears = operation.restrains_cycling or any(each.converter_wear for each in scenario.fleet)
-    spans_months = operation.horizon == "whole" or connection.rates.has_yearly_peak
-    return wears or spans_months or bool(connection.backup_reward.any())
-
-
 @per_connection
 def _known(connection: Connection) -> dict[tuple[bool, ...], Terms]:
     return {}
@@ -106,6 +93,7 @@ class _Builder:
         self._quantities: dict[tuple[int, ...], int] = {}
         self._terms: list[tuple[float, ...]] = []
         self._sources: list[tuple[int, float]] = []
+        self._tiers: list[Tier] = []
         self._parts: list[list[tuple[float, ...]]] = []
 
     def terms(self, sees_energy: bool, sees_demand: bool, with_minimum: bool) -> Terms:
@@ -123,6 +111,7 @@ class _Builder:
             np.array(list(self._quantities), _QUANTITY),
             np.array(self._terms, _TERM),
             np.array(self._sources, _SOURCE),
+            np.array(self._tiers, _TIER),
             Costs(
                 np.cumsum([0, *map(len, self._parts)], dtype=_WHOLE),
                 np.array([piece for part in self._parts for piece in part], PIECE),
@@ -139,27 +128,25 @@ class _Builder:
             due = [charge.tiers[month] for month in months if charge.tiers[month]]
             tiers = [Tier(own[0].up_to, sum(tier.rate for tier in own)) for own in zip(*due, strict=True)]
             if any(tier.rate for tier in tiers):
-                self._add_term(
-                    months, charge, -1, False, [(part, _NOTHING) for part in _demand_options(tiers)]
-                )
+                self._add_term(months, charge, [(part, _NOTHING) for part in _demand_options(tiers)])
 
     def _add_energy(self, group: EnergyTiers) -> None:
         charge = None if group.demand is None else self._rates.demand[group.demand]
         for month, tiers in enumerate(group.tiers):
             if tiers:
                 months = range(month, month + 1)
-                energy = self._quantity(
-                    months, group.covers, NET if group.net else IMPORT, charge is not None
-                )
-                self._add_term(months, charge, energy, group.part == "energy", list(_energy_options(tiers)))
+                kind, first = NET if group.net else IMPORT, len(self._tiers)
+                energy = self._quantity(months, group.covers | group.prorated, kind, charge is not None)
+                self._tiers += tiers if group.part == "energy" else ()
+                of_energy = energy, first, len(self._tiers), self._row(group.covers)
+                self._add_term(months, charge, list(_energy_options(tiers)), of_energy)
 
     def _add_term(
         self,
         months: range,
         charge: DemandCharge | None,
-        energy: int,
-        is_tier: bool,
         options: list[tuple[_Convex, _Convex]],
+        of_energy: tuple[int, int, int, int] = (-1, 0, 0, 0),
     ) -> None:
         source, option, month = len(self._sources), len(self._parts) // 2, months.start
         if charge:
@@ -173,14 +160,14 @@ class _Builder:
         self._parts += [_pieces(part) for parts in options for part in parts]
         steps = self._edges[month], self._edges[months.stop]
         ranges = source, len(self._sources), option, len(self._parts) // 2
-        self._terms.append(
-            (*steps, month, energy, is_tier, *ranges, charge.least_kw(month) if charge else 0.0)
-        )
+        self._terms.append((*steps, month, *of_energy, *ranges, charge.least_kw(month) if charge else 0.0))
 
     def _quantity(self, months: range, covers: Flags, kind: int, paced: bool = False) -> int:
-        row = self._rows.setdefault(covers.tobytes(), len(self._rows))
-        key = self._edges[months.start], self._edges[months.stop], row, kind, paced
+        key = self._edges[months.start], self._edges[months.stop], self._row(covers), kind, paced
         return self._quantities.setdefault(key, len(self._quantities))
+
+    def _row(self, covers: Flags) -> int:
+        return self._rows.setdefault(covers.tobytes(), len(self._rows))
 
 
 def _demand_options(tiers: Sequence[Tier]) -> Iterator[_Convex]:

@@ -13,13 +13,15 @@ import numpy as np
 
 from sweep.model.arrays import Floats
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
-from sweep.solve.kernel.jit import kernel
+from sweep.solve.kernel.jit import inline, inner, kernel
 from sweep.solve.kernel.meter import IGNORED, REQUIRED, Policy, Problem
 from sweep.solve.kernel.pieces import Costs
 from sweep.solve.kernel.step_costs import build_costs
 from sweep.solve.kernel.workspace import Ends, limits_of, new_costs, with_room
 from sweep.solve.monthly.branching import Effort
-from sweep.solve.monthly.demand import Bill, DemandSpace, new_demand_space
+from sweep.solve.monthly.capped_costs import Caps, Path
+from sweep.solve.monthly.demand import Bill, DemandSpace, lay_caps, new_demand_space
+from sweep.solve.monthly.intervals import link_apart
 from sweep.solve.monthly.options import (
     Choice,
     combinations,
@@ -30,7 +32,7 @@ from sweep.solve.monthly.options import (
 )
 from sweep.solve.monthly.priced_costs import level_with_bill
 from sweep.solve.monthly.prices import PriceSpace, Steps, new_price_space, solve_prices
-from sweep.solve.monthly.quantities import Reach, find_reach, new_reach
+from sweep.solve.monthly.quantities import Reach, find_reach, meets, new_reach
 from sweep.solve.monthly.terms import Terms
 
 R = TypeVar("R")
@@ -128,3 +130,31 @@ def solve_with_terms(
             return closed.failed, inf
         best, bound, more = min(best, closed.best), min(bound, closed.bound), next_choice(choice)
     return FEASIBLE, best - bound if best - bound > 3 * rounding else 0.0
+
+
+@inner
+def at_given_caps(
+    problem: Problem, terms: Terms, caps_kw: Floats, first: int, steps: int, ends: Ends, space: WindowSpace
+) -> tuple[Path, Caps]:
+    """A window whose terms are each one rate on one month's peak, with a given cap for each of those terms.
+
+    The caps come in the order of the terms that meet the window, and `high_kw` has their given values.
+    """
+    meter, storage, policy = problem
+    demand, rate, count = space.demand, space.demand.by_quantity[1], 0
+    scale = build_costs(meter, storage, policy, first, steps, space.costs)
+    limits = limits_of(meter, storage, first, steps, ends, scale)
+    path = Path(problem, space.costs, limits, link_apart(problem, first, steps, demand.intervals))
+    for index in range(len(terms.terms)):
+        term = terms.terms[index]
+        if meets(term, first, steps):
+            demand.peak_of[count], rate[count] = terms.sources[term.source].peak, plain_rate(terms, index)
+            demand.caps.low_kw[count], demand.caps.high_kw[count] = term.least_kw, caps_kw[index]
+            count += 1
+    return path, lay_caps(path, terms, demand.peak_of[:count], rate, demand.caps)
+
+
+@inline
+def plain_rate(terms: Terms, term: int) -> float:
+    """What a kW costs under a term that has a single rate."""
+    return terms.options.pieces[terms.options.first[2 * terms.terms[term].option]].slope

@@ -3,7 +3,6 @@
 It solves what the kernels cannot express, and shares no code with them, so that each can test the other.
 """
 
-from sweep.solve.program.counts import Portfolio, best_counts
 from sweep.solve.program.optimum import solve_program
 
-__all__ = ["Portfolio", "best_counts", "solve_program"]
+__all__ = ["solve_program"]

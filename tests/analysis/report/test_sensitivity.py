@@ -1,11 +1,11 @@
 import pytest
 from pytest import approx
+from sweep.decide.answer import answer
+from sweep.present.report.sensitivity import swings
 
 import sweep
-from sweep.analysis.report.sensitivity import swings
-from sweep.analysis.size.answer import answer
-from sweep.analysis.size.question import ask
-from sweep.analysis.stored_results import monthly
+from sweep.decide.question import ask
+from sweep.decide.stored_results import monthly
 from tests.analysis.cases import made_up, store_of
 
 

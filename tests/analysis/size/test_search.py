@@ -9,7 +9,7 @@ from sweep import InputError
 from sweep.model.outcomes import OUTCOMES
 from sweep.operate.evaluate import evaluate
 from sweep.study import cells as study_cells
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.analysis.cases import STUDIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")

@@ -10,8 +10,8 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import sweep
-from sweep.analysis.size import rivals
 from sweep.cli import app
+from sweep.decide import rivals
 from tests.analysis.cases import made_up, run, store_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")

@@ -12,6 +12,7 @@ from pathlib import Path
 
 if "sweep.engine.solver_process" in " ".join(sys.orig_argv):
     import sweep.study.cells as module
+    from sweep.model.slow_imports import slow_import
 
     folder, evaluate = Path(os.environ["SWEEP_TEST_PROBE"]), module.evaluate
 
@@ -21,7 +22,8 @@ if "sweep.engine.solver_process" in " ".join(sys.orig_argv):
         if fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
         elif fault == "slow import":
-            import slow_to_import  # noqa: F401
+            with slow_import("slow_to_import"):
+                import slow_to_import  # noqa: F401
         elif fault == "raise":
             raise ZeroDivisionError("injected")
         elif fault:

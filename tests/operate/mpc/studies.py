@@ -5,7 +5,7 @@ import pandas as pd
 
 from sweep.model.outcomes import OUTCOMES, Status
 from sweep.operate.evaluate import evaluate, operate
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 
 ZONE = "Europe/Berlin"
 BATTERY = {"energy_kwh": 10, "c_rate": 0.5, "min_charge": 0.1, "initial_charge": 0.5}

@@ -4,7 +4,7 @@ import pytest
 
 from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from sweep.study.study import Study
 from tests.operate.mpc.studies import SERVICES, inputs, outcomes, planning_on, study
 

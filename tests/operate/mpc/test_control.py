@@ -7,7 +7,7 @@ from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
 from sweep.operate.mpc.plans import plans_of
 from sweep.operate.solver_choice import choose_method
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.operate.mpc.studies import PORTFOLIO, SERVICES, ZONE, actions, inputs, outcomes, planning_on, study
 
 BY_PROGRAM = ("portfolio",)

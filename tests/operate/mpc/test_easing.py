@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sweep.model.errors import InputError
-from sweep.operate.trace import trace
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
+from tests.builders import trace
 from tests.operate.mpc.studies import PORTFOLIO, SERVICES, inputs, outcomes, study
 
 SOLVERS = [{"solver": "kernel"}, {"solver": "highs"}]

@@ -5,7 +5,7 @@ import pytest
 
 from sweep.model.outcomes import OUTCOMES
 from sweep.operate.evaluate import evaluate
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.benchmarks.forecast_findings import market_study, site_study, totals
 
 

@@ -7,7 +7,7 @@ from sweep.operate.evaluate import evaluate
 from sweep.operate.mpc import fitting
 from sweep.operate.mpc.belief import PRICE, believe, new_belief
 from sweep.operate.mpc.fitting import Weights, fit
-from sweep.study.load import load_study
+from sweep.study.file.load import load_study
 from tests.operate.mpc.studies import SERVICES, ZONE, inputs, outcomes, study
 
 DAYS = 3

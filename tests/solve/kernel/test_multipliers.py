@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from sweep.operate.evaluate import evaluate
-from sweep.operate.trace import trace
-from tests.builders import battery, outcome, random_battery, random_prices, scenario
+from tests.builders import battery, outcome, random_battery, random_prices, scenario, trace
 
 
 def convex_scenario(seed, solver):

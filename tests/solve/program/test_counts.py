@@ -10,7 +10,8 @@ from sweep.model.errors import InputError
 from sweep.model.operation import Operation
 from sweep.model.rates import EnergyTiers, Tier
 from sweep.model.scenario import Infeasible, Scenario
-from sweep.solve.program import best_counts, solve_program
+from sweep.operate.count_search import best_counts
+from sweep.solve.program import solve_program
 from sweep.solve.program.counts import _Stretch
 from tests.builders import battery, scenario
 from tests.solve.program import plain

@@ -10,7 +10,8 @@ import pytest
 from sweep.model.operation import Operation
 from sweep.model.scenario import Infeasible, Scenario
 from sweep.model.timeline import Timeline
-from sweep.solve.program import best_counts, solve_program
+from sweep.operate.count_search import best_counts
+from sweep.solve.program import solve_program
 from tests.builders import battery, ratio, scenario
 from tests.solve.program import plain
 

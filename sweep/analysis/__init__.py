@@ -1,1 +1,0 @@
-"""Answers from a store: totals, economics, Pareto fronts, sizing and the report."""

@@ -1,0 +1,1 @@
+"""The public Python calls. `sweep/__init__.py` lists them."""

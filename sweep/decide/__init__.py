@@ -1,0 +1,1 @@
+"""Totals, Pareto fronts, rankings and searches, which end in a decision. It writes no prose."""

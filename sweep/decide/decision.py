@@ -1,0 +1,337 @@
+"""Answer a sizing question with a ranking, from the grid or from a search off it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweep.decide import exclusions
+from sweep.decide.axes import Roles, listed
+from sweep.decide.case import Case, Judge, Trial, values_along
+from sweep.decide.dispatch import displaced
+from sweep.decide.lockstep import Work, finish, together
+from sweep.decide.points import Points
+from sweep.decide.portfolio import search_counts, with_all_kinds
+from sweep.decide.price_years import YEAR, by_whole_year
+from sweep.decide.question import Question
+from sweep.decide.ranking import Judged, Lookup, Stored, best_of, columns_of
+from sweep.decide.rivals import Rivals
+from sweep.decide.scores import check_limits, needed, terms_of
+from sweep.decide.search import Found, check_keys, search_sizes
+from sweep.decide.simplex import MOST_SOLVES
+from sweep.decide.stored_results import (
+    is_as_stored,
+    require_known,
+    selection_findings,
+    study_if_kept,
+    study_of,
+    with_control,
+)
+from sweep.decide.totals import SUPPORTING, combine
+from sweep.decide.verdict_columns import edges_of, in_order, with_verdicts
+from sweep.decide.wear import untuned
+from sweep.decide.winners import Winner, add_spread, add_study_findings, check
+from sweep.engine.evaluator import Evaluator
+from sweep.engine.requests import Request
+from sweep.engine.resources import Resources
+from sweep.finance.checks import finance_findings
+from sweep.finance.currency import cost_findings
+from sweep.model.errors import InputError
+from sweep.model.findings import Finding, concerning, each_once, finding
+from sweep.model.words import counted, option
+from sweep.study.study import Study
+
+_CASES_AT_ONCE = 2000  # which bounds the memory, and changes no answer
+_Find = Callable[[Case], Work[Found]]
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A ranking, with all that was found on the way. The table's columns of words are left empty."""
+
+    table: pd.DataFrame
+    winners: dict[int, Winner]  # by their row of the table
+    of_ranking: list[Finding]  # about all cases together
+    judge: Judge
+    as_given: xr.Dataset  # the results by month
+    results: xr.Dataset  # the same with their control, and by year where the question names that
+    evaluator: Evaluator | None  # None where the results no longer have their study
+    stored: Stored | None  # the scores of the grid; None where a search took its place
+    solves: bool  # whether designs beside the stored ones may be solved
+
+    @property
+    def question(self) -> Question:
+        return self.judge.question
+
+    @property
+    def roles(self) -> Roles:
+        return self.judge.roles
+
+    @property
+    def terms(self) -> xr.Dataset:
+        """The stored scenarios' yearly totals, with the assumptions."""
+        return self.judge.stored
+
+    @property
+    def study(self) -> Study | None:
+        return self.evaluator.study if self.evaluator else None
+
+    @property
+    def currency(self) -> str:
+        """That of all listed designs; empty if they have several or none."""
+        codes = self.table["currency"].unique()
+        return str(codes[0]) if len(codes) == 1 else ""
+
+    @property
+    def of_whole(self) -> list[Finding]:
+        """The findings about the answer as a whole, with those about all solves for it so far."""
+        return each_once([*self.of_ranking, *_of_solves(self.evaluator)])
+
+    @property
+    def of_method(self) -> list[Finding]:
+        """The findings that are told with the assumptions."""
+        return [finding("price_taker")] if self.study and self.study.takes_prices else []
+
+    def findings(self) -> list[Finding]:
+        """Every finding once, with the cases that it concerns."""
+        found = self.of_whole + self.of_method
+        for each in self.winners.values():
+            found += concerning(each.all_findings(), each.case.values)
+        return each_once(found)
+
+    def grid(self) -> Stored:
+        """The scores of the stored designs, also where a search took their place."""
+        return self.stored or _on_grid(self.judge)
+
+    def solving(self) -> AbstractContextManager[Any]:
+        """A block within which all solves share one cluster."""
+        return self.evaluator or nullcontext()
+
+
+@contextmanager
+def deciding(
+    results: xr.Dataset, question: Question, resources: Resources | None = None, or_by_bill: bool = False
+) -> Iterator[Decision]:
+    """Rank the designs of monthly results, or those that a search finds in their place.
+
+    Further solves within the block share its cluster. With `or_by_bill`, a study that lacks costs or lives is
+    ranked by the bill, with a finding.
+    """
+    try:
+        decision, find = _unranked(results, question, resources)
+    except exclusions.Unpriced as error:
+        if not or_by_bill or question.rank != "npv":
+            raise
+        decision, find = _unranked(results, replace(question, rank="bill"), resources)
+        decision.of_ranking.append(error.instead)
+    with decision.solving():
+        decision = _ranked(decision, find)
+        decision.of_ranking.extend(_of_lives(decision))
+        yield decision
+
+
+def _unranked(results: xr.Dataset, question: Question, resources: Resources | None) -> tuple[Decision, _Find]:
+    """A decision without its table, and what finds the leading designs of a case."""
+    study = study_of(results) if question.ranges else study_if_kept(results)
+    as_given, question, results = results, question.on(results), with_control(results, study)
+    check_limits(results, question)
+    found: list[Finding] = []
+    if any(YEAR in listed(names) for names in question.axes):
+        results, found = _by_year(results, question)
+    yearly, of_span = combine(needed(results, question, *SUPPORTING), True, question.currency, question.rates)
+    roles = question.roles(yearly)
+    terms = terms_of(yearly, question, roles)
+    found += of_span + exclusions.unpriced(terms, question) + exclusions.unknown_baselines(terms, roles)
+    found += finance_findings(terms, study) + cost_findings(results) + exclusions.free_pv(roles)
+    evaluator = Evaluator(study, results.encoding["source"], resources) if study else None
+    points = Points(evaluator, results) if evaluator else None
+    stored = None if question.ranges else Stored(terms, roles, question)
+    if stored:
+        judge = Judge(points, terms, roles, question)
+        solves = bool(study and not question.stored and is_as_stored(study, results))
+        found += _of_grid(stored, results, judge, solves)
+        find: _Find = Rivals(stored, solves).of_case
+    else:
+        assert points
+        judge, find = _for_search(points, terms, roles, question, results)
+        solves = not question.stored
+    return Decision(pd.DataFrame(), {}, found, judge, as_given, results, evaluator, stored, solves), find
+
+
+def _by_year(results: xr.Dataset, question: Question) -> tuple[xr.Dataset, list[Finding]]:
+    _, choose, worst = map(listed, question.axes)
+    if YEAR in choose:
+        raise InputError("choose names year, but a buyer cannot choose the prices. Use within or worst.")
+    results, found = by_whole_year(results)
+    years = (results.variables["hours"].sum("month") > 0).sum(YEAR)
+    if YEAR in worst and years.max() == 1 < results.sizes[YEAR] and "market" not in worst:
+        found.append(finding("single_years"))
+    return results, found
+
+
+def _of_grid(stored: Stored, results: xr.Dataset, judge: Judge, solves: bool) -> list[Finding]:
+    """What a ranking of the stored designs leaves out, or cannot try."""
+    terms, question = stored.terms, stored.question
+    found = exclusions.left_out(terms) + exclusions.infeasible_when_old(terms, stored.scores)
+    if count := int(stored.shunned.sum()):
+        found.append(
+            finding(
+                "breaching_designs", designs=f"{counted(count, 'design')} {'is' if count == 1 else 'are'}"
+            )
+        )
+    if solves or question.stored:
+        return found
+    study = judge.points.study if judge.has_study else None
+    if question.rank != "bill" and untuned(terms.assign_attrs(results.attrs), study).any():
+        found.append(finding("wear_not_tried"))
+    return found + exclusions.less_not_tried(terms)
+
+
+def _for_search(
+    points: Points, terms: xr.Dataset, roles: Roles, question: Question, results: xr.Dataset
+) -> tuple[Judge, _Find]:
+    """A judge without the axes that the search replaces, and the search of one case."""
+    study, of_counts = points.study, check_keys(points.study, question)
+    question = with_all_kinds(study, question) if of_counts else question
+    gone = {*question.ranges, *displaced(study, question.ranges)}
+    require_known(study, {*gone, *results.coords, *points.fixed})
+    if both := [axis for names in question.axes for axis in names if axis in gone]:
+        raise InputError(
+            f"the search replaces the axis {both[0]}, so within, choose and worst cannot name it."
+        )
+    roles = roles._replace(choices=tuple(axis for axis in roles.choices if axis not in gone))
+    return Judge(points, terms, roles, question), search_counts if of_counts else search_sizes
+
+
+def _ranked(decision: Decision, find: _Find) -> Decision:
+    """The decision with its table and its winners."""
+    judge, roles, question, evaluator = decision.judge, decision.roles, decision.question, decision.evaluator
+    cases = [
+        Case(judge, values, number) for number, values in enumerate(values_along(judge.stored, roles.cases))
+    ]
+    cases = [case for case in cases if judge.stored_at("hours", case.values) > 0]
+    servers: dict[type, Any] = {Trial: judge.judged, Request: evaluator and evaluator.solve}
+    servers[Lookup] = decision.stored and decision.stored.judged
+
+    def for_each(works: list[Work[Any]], purpose: str) -> list[Any]:
+        if evaluator:
+            evaluator.purpose = purpose
+        parts = (works[start : start + _CASES_AT_ONCE] for start in range(0, len(works), _CASES_AT_ONCE))
+        return [each for part in parts for each in finish(together(part), servers)]
+
+    if evaluator:
+        _announce(evaluator, cases)
+    rows: list[dict[str, Any]] = []
+    winners, unanswered = {}, []
+    for case, found in zip(
+        cases,
+        for_each(list(map(find, cases)), "the search" if question.ranges else "the leading designs"),
+        strict=True,
+    ):
+        if ranked := _in_order(found.designs):
+            winners[len(rows)] = Winner(case, found, _told_of(ranked))
+            rows += [each.row | {"rank": place} for place, each in enumerate(ranked[: question.top], start=1)]
+        else:
+            unanswered.append(case.values)
+    if unanswered:
+        code = "none_within_limits" if question.limits else "no_answer"
+        decision.of_ranking.append(
+            Finding(code, {"limits": list(map(tuple, question.limits))}, tuple(filter(None, unanswered)))
+        )
+    table = _table(rows, judge)
+    edges = edges_of(table, judge.stored, roles, question)
+    table = with_verdicts(table, judge.stored, roles, edges)
+    for_each(
+        [check(each, edges[row], decision.solves) for row, each in winners.items()],
+        "the best designs' neighbours",
+    )
+    add_spread(list(winners.values()), judge, decision.results)
+    if winners and judge.can_name_points:
+        references = (
+            table["reference_tariff"][list(winners)] if "reference_tariff" in table else [None] * len(winners)
+        )
+        add_study_findings(list(winners.values()), list(references))
+    else:
+        decision.of_ranking.extend(
+            replace(each, concerns=()) for each in selection_findings(decision.results)
+        )
+    for name, column in pd.DataFrame([each.columns for each in winners.values()], list(winners)).items():
+        table[name] = column
+    return replace(decision, table=in_order(table, roles, question), winners=winners)
+
+
+def _announce(evaluator: Evaluator, cases: list[Case]) -> None:
+    """Say how to skip long work, or for a search how long it can take."""
+    if not (cases and (ranges := cases[0].question.ranges)):
+        evaluator.way_out = f"{option('stored', True)} skips this."
+    elif "battery" in evaluator.study.grid:
+        case, evaluator.way_out = cases[0], f"Fix some axes with {option('at')} to shorten it."
+        choices = values_along(case.stored, case.roles.choices)
+        points = case.points(choices[0] | {key: high for key, (_, high) in ranges.items()})
+        seconds = evaluator.expected_seconds(
+            [Request("outcomes", each, case.judge.points.span) for each in points]
+        )
+        count = len(cases) * len(choices) * MOST_SOLVES[len(ranges)]
+        evaluator.announce(f"up to {count:,} designs, where the search has no proof", count * seconds)
+
+
+def _in_order(designs: list[Judged]) -> list[Judged]:
+    """Those that keep the limits, each once, from the best. Of equal ones the cheaper comes first."""
+    distinct: dict[Any, Judged] = {}
+    for each in designs:
+        sizes = tuple(each.row[name] for name in ("rated_kwh", "solar_kw", "bill"))
+        distinct.setdefault((sizes, tuple(each.design.items()) if each.row["rated_kwh"] else ()), each)
+    kept = [each for each in distinct.values() if not each.broken]
+    kept = [each for each in kept if not each.breaches] or kept
+    scores, capital = np.array([[each.score for each in kept], [each.row["capital_cost"] for each in kept]])
+    return [kept[place] for place in best_of(scores, capital, len(kept))] if kept else []
+
+
+def _told_of(ranked: list[Judged]) -> list[Judged]:
+    """The best design, and the best that differs from it in having a battery."""
+    others = (each for each in ranked if bool(each.row["rated_kwh"]) != bool(ranked[0].row["rated_kwh"]))
+    return [ranked[0], *list(others)[:1]]
+
+
+def _on_grid(judge: Judge) -> Stored:
+    return Stored(judge.stored, judge.question.roles(judge.stored), replace(judge.question, ranges={}))
+
+
+def _table(rows: list[dict[str, Any]], judge: Judge) -> pd.DataFrame:
+    table, question = pd.DataFrame(rows), judge.question
+    if not rows:  # the columns of the grid, without any design
+        on_grid = _on_grid(judge)
+        table = pd.DataFrame(
+            columns_of(on_grid.appraised(*np.empty((2, 0), int)), 0, on_grid.roles, on_grid.question)
+        )
+    table = table.drop(columns=[name for name in table if name.startswith("_")])
+    table = table.assign(**{key: 0.0 for key in question.ranges if key not in table})
+    if "wear_per_kwh" in table:
+        table["wear_per_kwh"] = table["wear_per_kwh"].fillna(0.0)
+    solved = table["solved_again"].notna() if "solved_again" in table else False
+    return table.assign(solved_again=solved, npv_gap=np.nan, npv_beyond=np.nan, beyond="", remarks="")
+
+
+def _of_lives(decision: Decision) -> list[Finding]:
+    """A finding where the listed designs are counted over different times."""
+    table, question = decision.table, decision.question
+    years = table["counted_years"][table["capital_cost"] > 0]
+    own_lives = question.rank == "npv" and question.assumptions["project_years"].isnull().any()
+    if own_lives and years.max() > 1.1 * years.min():
+        return [finding("unequal_lives", shortest=float(years.min()), longest=float(years.max()))]
+    return []
+
+
+def _of_solves(evaluator: Evaluator | None) -> list[Finding]:
+    """What went wrong in an evaluator's work so far."""
+    if not evaluator:
+        return []
+    failed = [
+        finding("failed_solves", solves=counted(len(evaluator.failures), "solve"), reason=each)
+        for each in evaluator.failures[:1]
+    ]
+    return [*failed, finding("not_remembered")] if evaluator.is_forgetful else failed

@@ -1,0 +1,116 @@
+"""The goal, limits and search ranges of a sizing question, checked before anything is read or solved."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from sweep.decide.axes import Names, Roles, listed, roles_of
+from sweep.finance.assumptions import assumed
+from sweep.finance.currency import Exchange
+from sweep.model.arguments import SIZING
+from sweep.model.errors import InputError, suggest
+from sweep.model.finance import checked_assumption
+
+GOALS = {
+    "npv": "highest net present value",
+    "irr": "highest internal rate of return",
+    "payback": "shortest payback",
+    "bill": "lowest bill",
+}
+Ranges = Mapping[str, tuple[float, float]]
+
+
+class Limit(NamedTuple):
+    """A bound on an outcome, a figure of the economics, or a fact."""
+
+    name: str
+    is_upper: bool
+    bound: float
+
+    def __str__(self) -> str:
+        return f"{self.name} {'<=' if self.is_upper else '>='} {self.bound:,.12g}"
+
+
+@dataclass(frozen=True)
+class Question:
+    """The arguments of `size`. The budget is among the limits."""
+
+    rank: str
+    limits: tuple[Limit, ...]
+    top: int
+    ranges: Ranges
+    axes: tuple[Names, Names, Names]  # within, choose and worst
+    currency: str | None
+    rates: Exchange
+    stored: bool
+    given: Mapping[str, Any]  # the assumptions that the caller states
+    assumptions: Mapping[str, xr.Variable] = field(default_factory=dict)  # all, once `on` has set them
+
+    def on(self, results: xr.Dataset) -> "Question":
+        """The question with the assumptions that these results' study gives for the others."""
+        return replace(self, assumptions=assumed(results, self.given))
+
+    @property
+    def budget(self) -> float:
+        bounds = (each.bound for each in self.limits if each.name == "capital_cost" and each.is_upper)
+        return min(bounds, default=math.inf)
+
+    @property
+    def has_limits_besides_budget(self) -> bool:
+        return any(not (each.name == "capital_cost" and each.is_upper) for each in self.limits)
+
+    @property
+    def shuns_breaches(self) -> bool:
+        """Whether a design whose controller breaks a limit yields to any whose controller does not."""
+        return all(limit.name != "limit_breaches" for limit in self.limits)
+
+    def roles(self, results: xr.Dataset) -> Roles:
+        """The role of each axis, with the assumptions that are lists among them."""
+        return roles_of(results.assign_coords(self.assumptions), *self.axes)
+
+
+def ask(**arguments: Any) -> Question:
+    """Check the arguments of `size`. Any that is not declared in SIZING is taken for an assumption."""
+    given = {name: arguments.pop(name, each.default) for name, each in SIZING.items()}
+    rank, top, budget, search = given["rank"], given["top"], given["budget"], given["search"]
+    if str(rank) not in GOALS:
+        raise InputError(f"rank is {rank!r}. {suggest(str(rank), GOALS)}")
+    if not (isinstance(top, Integral) and int(top) >= 1):
+        raise InputError(f"top is {top!r}; it must be a whole number from 1 up.")
+    if budget is not None and not (isinstance(budget, Real) and float(budget) >= 0):
+        raise InputError(f"budget is {budget!r}; it must be an amount from 0 up.")
+    if not isinstance(search, Mapping | None):
+        raise InputError(f'search is {search!r}. Give ranges by name, as in {{"energy_kwh": (50, 2000)}}.')
+    for name, value in arguments.items():
+        checked_assumption(name, value)
+    bounds = [_limit(text) for text in listed(given["limits"])]
+    if budget is not None and budget < math.inf:
+        bounds.append(Limit("capital_cost", True, float(budget)))
+    ranges = {key.replace(".", "_", 1): _range(key, ends) for key, ends in (search or {}).items()}
+    axes = listed(given["within"]), listed(given["choose"]), listed(given["worst"])
+    exchange = given["currency"], given["rates"]
+    return Question(rank, tuple(bounds), int(top), ranges, axes, *exchange, bool(given["stored"]), arguments)
+
+
+def _limit(text: str) -> Limit:
+    found = re.fullmatch(r"\s*(.+?)\s*(<=|>=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", str(text))
+    if not found:
+        raise InputError(f'the limit {text!r} is not a name, <= or >=, and a number, such as "peak_kw<=150".')
+    return Limit(found[1], found[2] == "<=", float(found[3]))
+
+
+def _range(key: str, ends: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, () if isinstance(ends, str) else ends)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high < math.inf:
+        raise InputError(
+            f"the range of {key} is {ends!r}. Give its lowest value and then a higher one, from 0 up."
+        )
+    return low, high

@@ -1,0 +1,101 @@
+"""The findings about a case's best design that need no further solve."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sweep.decide.case import Case
+from sweep.decide.ranking import Judged
+from sweep.decide.search import Found
+from sweep.model.findings import Finding, finding
+from sweep.model.words import Row
+from sweep.operate.cycle_budget import ends_far_under
+
+_OF_RIVAL = (
+    "rated_kwh",
+    "rated_kw",
+    "solar_kw",
+    "solar_npv",
+    "solar_cost",
+    "capital_cost",
+    "break_even_per_kwh",
+    "currency",
+    "control",
+)
+
+
+def buys(row: Row) -> bool:
+    """Whether a design has anything to buy."""
+    return bool(row["rated_kwh"] or row["solar_kw"])
+
+
+def battery_loses(row: Row) -> bool:
+    """Whether a design has a battery that is known to add nothing to its NPV."""
+    return bool(row["rated_kwh"] and row["battery_npv" if "battery_npv" in row else "npv"] <= 0)
+
+
+def of_choice(case: Case, found: Found, ranked: list[Judged]) -> Iterator[Finding]:
+    """How the best design was found, and what it was weighed against."""
+    best, money = ranked[0].row, ranked[0].row["currency"]
+    if not math.isnan(plain := best.get("npv_without_wear", math.nan)):
+        price = {"wear_per_kwh": best["wear_per_kwh"]}
+        yield finding("at_wear_price", price=price, npv=plain, currency=money, stored=("stored", True))
+    if np.isfinite(found.bound):
+        yield finding("proven_sizes", gap=max(found.gap(ranked[0]), 0.01), currency=money)
+    yield from found.findings
+    if math.isnan(best["npv"]):
+        return
+    rival = next(
+        (each.row for each in ranked if bool(each.row["rated_kwh"]) != bool(best["rated_kwh"])), None
+    )
+    if rival and (rival["solar_kw"] or not best["rated_kwh"]):
+        design, kind = (
+            {name: rival[name] for name in _OF_RIVAL if name in rival},
+            "with" if rival["rated_kwh"] else "without",
+        )
+        yield finding("best_rival", kind=kind, design=design, npv=rival["npv"], currency=money)
+        if battery_loses(rival):
+            yield finding("rival_break_even", design=design)
+    lost = {"energy_kwh": not best["rated_kwh"] or battery_loses(best), "solar_kw": not best["solar_kw"]}
+    if single := {key: size for key, size in case.judge.single_sizes.items() if lost[key]}:
+        search = "search", {key: (0, 2 * size) for key, size in single.items()}
+        yield finding("single_size", sizes=single, verb="was" if len(single) == 1 else "were", search=search)
+
+
+def of_operation(case: Case, best: Judged) -> Iterator[Finding]:
+    """What the best design's battery goes through, and what its controller falls short of."""
+    row, life = best.row, best.row["life_years"]
+    if row["rated_kwh"] and life < row["counted_years"]:
+        if math.isnan(row["_service_years"]):
+            yield finding("bought_again" if row["_renewed"] else "not_replaced", life=life)
+        elif row["_service_years"] > life:
+            yield finding("outlives_its_life", service=row["_service_years"], life=life)
+    if "tuned_friction" in row and case.judge.can_name_points:
+        scenario = case.scenario(best.design)
+        budget = scenario.cycles_per_year
+        if budget and ends_far_under(
+            row["cycles"], budget, row["tuned_friction"], scenario.operation.friction
+        ):
+            yield finding("unused_cycle_budget", cycles=row["cycles"], budget=budget)
+    if not row["proven"]:
+        yield finding("unproven_schedule")
+    if breaches := row.get("limit_breaches", 0) > 0:
+        yield finding("breaches", steps=row["limit_breaches"])
+    if row.get("unserved_kwh", 0) > 1e-6:
+        yield finding("unserved_load", kwh=row["unserved_kwh"])
+    if row["rated_kwh"] and not math.isnan(loss := row.get("loss_of_opportunity", math.nan)):
+        yield _against_foresight(loss, breaches)
+
+
+def _against_foresight(loss: float, breaks_limits: bool) -> Finding:
+    if abs(loss) < 5e-4:
+        return finding("matches_foresight")
+    if loss > 0:
+        return finding("raises_bill") if loss > 1 else finding("trails_foresight", share=loss)
+    cause = "the schedule with foresight is bound to its windows and their end charges, and may spare wear"
+    return finding(
+        "beats_foresight",
+        share=-loss,
+        cause="it breaks limits that foresight keeps" if breaks_limits else cause,
+    )

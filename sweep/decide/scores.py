@@ -1,0 +1,114 @@
+"""Each scenario's score under the sizing goal, and whether it keeps the limits."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.decide.axes import Roles
+from sweep.decide.pareto import is_money
+from sweep.decide.question import Limit, Question
+from sweep.finance.appraisal import FIGURES
+from sweep.finance.currency import bill_currency, require_one
+from sweep.finance.projects import required
+from sweep.model.arguments import LONGEST_YEARS
+from sweep.model.arrays import Flags
+from sweep.model.errors import InputError, suggest
+from sweep.model.outcomes import Status, outcome_named
+from sweep.model.states import STATE_VARIABLES
+
+# Shown with the best designs wherever the study has them, since a low bill can hide them.
+TELLING = ("tuned_friction", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
+_ALSO_USED = (
+    *STATE_VARIABLES,
+    "throughput_kwh",
+    "cycle_price",
+    "ends_short",
+    "ancillary_revenue",
+    "capacity_revenue",
+)
+_ESSENTIAL = ("bill", "baseline_bill", "gain", "cycles", "status")
+
+
+def terms_of(yearly: xr.Dataset, question: Question, roles: Roles) -> xr.Dataset:
+    """The totals that sizing needs, in memory, with the assumptions and the bill that savings count from.
+
+    That is the cheapest bill without storage among the choices. So designs on different tariffs compare by
+    their bills, and a battery is not credited with what a change of tariff alone would save.
+    """
+    for name in _ESSENTIAL:
+        required(yearly, name, "sizing")
+    terms = yearly.assign_coords(question.assumptions)
+    require_one(bill_currency(terms), (*roles.choices, *roles.worst), "sizing")
+    if any(is_money(limit.name) for limit in question.limits):
+        require_one(bill_currency(terms), roles.cases, "a budget or a limit on money")
+    terms = needed(terms, question).compute()
+    for name, baseline in baselines(terms).items():
+        cheapest = baseline.fillna(np.inf).min(
+            [axis for axis in roles.choices if axis in baseline.dims], skipna=False
+        )
+        terms[name] = cheapest.where(cheapest < np.inf)
+    return terms
+
+
+def baselines(terms: xr.Dataset) -> dict[str, xr.Variable]:
+    """Each scenario's own bill without storage, under the name of the reference that it can be."""
+    found = {"reference_bill": terms.variables["baseline_bill"]}
+    if "later_baseline_bill" in terms:
+        found["later_reference_bill"] = terms.variables["later_baseline_bill"].fillna(found["reference_bill"])
+    return found
+
+
+def needed(results: xr.Dataset, question: Question, *more: str) -> xr.Dataset:
+    """The results without the outcomes that sizing does not use."""
+    wanted = {*_ESSENTIAL, *TELLING, *_ALSO_USED, *more, *(limit.name for limit in question.limits)}
+    return results.drop_vars([name for name in results.data_vars if name not in wanted])
+
+
+def score(appraised: xr.Dataset, rank: str) -> xr.Variable:
+    """Lower is better. It is NaN where the scenario has no result, or lacks the cost or life to be ranked."""
+    known = appraised.variables
+    if rank == "bill":
+        return known["bill"]
+    if rank == "npv":
+        return -known["npv"]
+    if rank == "payback":
+        # One that is worn out before it has paid back comes after all that last.
+        return known["payback_years"] + LONGEST_YEARS * (known["payback_years"] > known["counted_years"])
+    free = (known["investment"] * (1 - known["debt_share"]) == 0) & (known["npv"] > 0)
+    return (-known["irr"]).fillna(np.inf).where(~free, -np.inf).where(known["npv"].notnull())
+
+
+def excess(appraised: xr.Dataset, limits: Iterable[Limit]) -> xr.Variable:
+    """By how much the limits are broken, each relative to its bound; 0 where all are kept."""
+    total = xr.Variable((), 0.0)
+    for name, is_upper, bound in limits:
+        over = (appraised.variables[name] - bound) * (1 if is_upper else -1) / (abs(bound) or 1.0)
+        # An outcome that does not apply to a scenario, such as breaches with foresight, exceeds nothing.
+        over = over.fillna(0.0 if is_upper and outcome_named(name) else np.inf)
+        total = total + over.where(over > 1e-9, 0.0)
+    return total
+
+
+def passed_over(status: np.ndarray) -> Flags:
+    """Of a design's cases along the last axis, those that have no dates while another has."""
+    outside: Flags = status == Status.OUTSIDE
+    return outside & ~outside.all(axis=-1, keepdims=True)
+
+
+def breaches_of(known: Mapping[Any, Any]) -> Any:
+    """The steps that rule a design out. A span that only ends under its initial charge is none."""
+    return np.fmax(known["limit_breaches"] - np.fmax(known.get("ends_short", 0.0), 0.0), 0.0)
+
+
+def check_limits(results: xr.Dataset, question: Question) -> None:
+    """Refuse a limit that names no number of the results or of their economics."""
+    terms, limits = results.assign_coords(question.assumptions), question.limits
+    figures = FIGURES.keys() - (set() if "solar_gain" in terms else {"solar_npv", "battery_npv"})
+    numbers = [*figures, *(str(name) for name, each in terms.variables.items() if each.dtype.kind in "if")]
+    for limit in limits:
+        if limit.name not in numbers:
+            raise InputError(
+                f"the limit {limit} names nothing in the results. {suggest(limit.name, numbers)}"
+            )

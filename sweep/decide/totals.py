@@ -1,0 +1,169 @@
+"""The months of each scenario combined into one figure.
+
+The arithmetic is on xarray's Variables: they broadcast by name and stay lazy, and skip comparing the
+coordinates that they all share.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.decide.annualise import Year, contract_fees, year_of
+from sweep.finance.currency import ROUNDING, Exchange, bill_currency, converted, cost_currency, money_unit
+from sweep.finance.projects import required
+from sweep.model.findings import Finding, finding
+from sweep.model.names import attributes_of
+from sweep.model.outcomes import FACTS, Outcome, Status, outcomes_among
+from sweep.model.states import STATE_GAINS
+
+# The outcomes that the totals of others depend on.
+SUPPORTING = ("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain")
+
+
+def combine(
+    results: xr.Dataset,
+    per_year: bool = True,
+    currency: str | None = None,
+    rates: Exchange = None,
+) -> tuple[xr.Dataset, list[Finding]]:
+    """The totals of monthly results, and the findings on their span."""
+    results = _within_dates(results)
+    found = {
+        name: _over_months(results, name, each) for name, each in outcomes_among(results.variables).items()
+    }
+    findings: list[Finding] = []
+    if per_year:
+        year = year_of(results)
+        found, findings = _annualised(found, results, year), year.findings
+        if not (year.is_even or results.encoding.get("source")) and "sweep_study" in results.attrs:
+            findings = [*findings, finding("store_unknown")]
+    status = _worst_status(results.variables["status"])
+    complete = has_result(status)
+    coords = {name: each.variable for name, each in results.coords.items() if "month" not in each.dims}
+    combined = xr.Dataset(
+        {name: total.where(complete) for name, total in found.items()} | {"status": status},
+        coords | {"hours": results.variables["hours"].set_dims(_with_months(results)).sum("month")},
+    )
+    combined = converted(combined, currency, rates)
+    _describe(combined, per_year)
+    combined["status"].attrs = results["status"].attrs | attributes_of(
+        "status", "1", "The worst status of any month"
+    )
+    return combined, findings
+
+
+def has_result(status: xr.Variable) -> xr.Variable:
+    """Whether a status is one that comes with outcomes."""
+    return (status == Status.SOLVED) | (status == Status.UNPROVEN)
+
+
+def _with_months(results: xr.Dataset) -> dict[str, int]:
+    return {str(dim): results.sizes[dim] for dim in (*results["hours"].dims, "month")}
+
+
+def _within_dates(results: xr.Dataset) -> xr.Dataset:
+    """The results with a value that changes no total in each month in which a scenario has no hours."""
+    covered = results.variables["hours"] > 0
+    if covered.all():
+        return results
+    neutral: dict[str, Any] = {
+        name: {"max": -np.inf, "min": np.inf}.get(outcome.combine, 0.0)
+        for name, outcome in outcomes_among(results.variables).items()
+    }
+    neutral["status"] = np.int8(Status.OUTSIDE)
+    return results.assign(
+        {name: results.variables[name].where(covered, each) for name, each in neutral.items()}
+    )
+
+
+def _over_months(results: xr.Dataset, name: str, outcome: Outcome) -> xr.Variable:
+    values = results.variables[name]
+    if outcome.combine == "loss":
+        gain, foresight = (
+            required(results, part, name).sum("month", skipna=False) for part in ("gain", "foresight_gain")
+        )
+        return 1 - gain / foresight.where(foresight > ROUNDING)
+    if outcome.combine == "mean":
+        weights = required(results, outcome.weight, name) + xr.Variable(
+            "month", np.zeros(results.sizes["month"])
+        )
+        whole = weights.sum("month", skipna=False)
+        return (values.where(weights != 0, 0.0) * weights).sum("month", skipna=False) / whole.where(
+            whole != 0
+        )
+    return getattr(values, outcome.combine)("month", skipna=False)
+
+
+def _worst_status(status: xr.Variable) -> xr.Variable:
+    """Failed, or else infeasible, pending, unproven, solved and outside, in this order."""
+    order = np.array(
+        [Status.OUTSIDE, Status.SOLVED, Status.UNPROVEN, Status.PENDING, Status.INFEASIBLE, Status.FAILED],
+        np.int8,
+    )
+    severity = np.argsort(order).astype(np.int8)
+
+    def worst(codes: np.ndarray) -> np.ndarray:
+        # Month by month, since numpy is slow to reduce a short last axis.
+        found = np.zeros(codes.shape[:-1], np.int8)
+        for month in np.moveaxis(severity.take(codes), -1, 0):
+            found = np.maximum(found, month)
+        return order.take(found)
+
+    return xr.apply_ufunc(
+        worst,
+        status.fillna(Status.PENDING).astype(np.int8)
+        if status.dtype.kind == "f"
+        else status,  # after `where`
+        input_core_dims=[["month"]],
+        dask="parallelized",
+        output_dtypes=[np.int8],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+
+
+def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) -> dict[str, xr.Variable]:
+    found = {
+        name: spans[name] * year.by_time if outcome.combine == "sum" else spans[name]
+        for name, outcome in outcomes_among(spans).items()
+    }
+    if year.is_even:
+        return found
+    fee, baseline_fee = contract_fees(results)
+    purpose, extra = "annualising a part of a year", year.by_month - year.by_time
+    cost, gain = (
+        ((required(results, name, purpose) - daily) * extra).sum("month", skipna=False)
+        for name, daily in (("demand_cost", fee), ("demand_gain", baseline_fee - fee))
+    )
+    changes = {
+        "bill": cost,
+        "demand_cost": cost,
+        "gain": gain,
+        "demand_gain": gain,
+        "baseline_bill": cost + gain,
+    }
+    found |= {name: found[name] + change for name, change in changes.items() if name in found}
+    if "gain" in found and (others := found.keys() & {"foresight_gain", *STATE_GAINS}):
+        # Their demand parts are not stored, so they keep their proportion to the gain. Where its parts
+        # cancel, that could be anything, so it stays between the factors of the two parts.
+        scale = (found["gain"] / spans["gain"].where(spans["gain"] != 0)).fillna(year.by_time)
+        least = xr.ufuncs.minimum(year.by_month.min("month"), year.by_time)
+        most = xr.ufuncs.maximum(year.by_month.max("month"), year.by_time)
+        found |= {name: spans[name] * scale.clip(least, most) for name in others}
+    if {"baseline_bill", "later_baseline_bill"} <= found.keys():
+        ratchet_cost = results.variables["later_baseline_bill"] - results.variables["baseline_bill"]
+        found["later_baseline_bill"] = found["baseline_bill"] + (ratchet_cost * year.by_month).sum(
+            "month", skipna=False
+        )
+    return found
+
+
+def _describe(combined: xr.Dataset, per_year: bool) -> None:
+    for name, outcome in outcomes_among(combined.data_vars).items():
+        unit = outcome.unit + "/year" * (per_year and outcome.combine == "sum")
+        combined[name].attrs = attributes_of(name, money_unit(unit, bill_currency(combined)), outcome.meaning)
+    combined["hours"].attrs = attributes_of("hours", "h", "Hours that the results cover")
+    cost = FACTS["capital_cost"]
+    combined["capital_cost"].attrs = attributes_of(
+        "capital_cost", money_unit(cost.unit, cost_currency(combined)), cost.meaning
+    )

@@ -1,0 +1,158 @@
+"""A ranking as text for people, and as CSV or JSON for programs."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.decide.axes import Roles
+from sweep.decide.decision import Decision
+from sweep.decide.detail import best_details
+from sweep.decide.price_years import YEAR
+from sweep.decide.question import Question
+from sweep.decide.ranking import is_of_battery
+from sweep.decide.remarks import buys
+from sweep.model.findings import ANALYST, Wording
+from sweep.model.words import LARGE_KW, amount, in_mega, label, percent
+from sweep.present.summary import summary
+from sweep.present.verdict import design_axes
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def _years(value: float) -> str:
+    return "never" if math.isinf(value) else f"{value:,.1f}"
+
+
+_SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "rated_kwh": ("kWh", amount),
+    "rated_kw": ("kW", amount),
+    "solar_kw": ("solar kW", amount),
+    "wear_per_kwh": ("wear/kWh", label),
+    "capital_cost": ("cost", amount),
+    "bill": ("bill/year", amount),
+    "gain": ("revenue/year", amount),
+    "revenue_per_kw": ("per kW", amount),
+    "saving": ("saving/year", amount),
+    "payback_years": ("payback, years", _years),
+    "life_years": ("life, years", _years),
+    "npv": ("NPV", amount),
+    "solar_npv": ("solar alone", amount),
+    "irr": ("IRR", lambda share: f"{100 * share:,.1f} %"),
+}
+
+
+def _columns(table: pd.DataFrame, question: Question) -> dict[str, tuple[str, Callable[[Any], str]]]:
+    """Without a site the bill only mirrors the revenue. Large sizes are in MW and MWh."""
+    columns, merchant = dict(_SHOWN), not table["reference_bill"].any()
+    for names in (("rated_kwh", "rated_kw"), ("solar_kw",)):
+        if table[names[-1]].max() >= LARGE_KW:
+            columns |= {name: (columns[name][0].replace("k", "M"), in_mega) for name in names}
+    if not merchant:
+        return {name: each for name, each in columns.items() if name not in ("gain", "revenue_per_kw")}
+    columns["saving"] = "net revenue", amount
+    if question.rank != "bill":
+        del columns["bill"]
+    if np.allclose(table["saving"], table["gain"]):
+        del columns["saving"]
+    return columns
+
+
+def with_remarks(decision: Decision, reader: Wording = ANALYST) -> pd.DataFrame:
+    """The ranking with each best design's findings in words: in `beyond` on its edges, else in `remarks`."""
+    remarks, beyond = [""] * len(decision.table), [""] * len(decision.table)
+    for row, winner in decision.winners.items():
+        own = *winner.findings, *(each for each in winner.of_study if each.changes_verdict)
+        remarks[row], beyond[row] = (" ".join(map(reader.text, each)) for each in (own, winner.of_edges))
+    return decision.table.assign(remarks=remarks, beyond=beyond)
+
+
+def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFrame:
+    """The columns that a person needs, as rounded text."""
+    axes = [*roles.cases, *design_axes(roles, question), *roles.worst]
+    shown = {axis: table[axis].map(label) for axis in axes}
+    repeats = {"rated_kwh": "energy_kwh", "rated_kw": "power_kw"}
+    columns = _columns(table, question)
+    limited = {
+        each.name: (each.name, amount) for each in question.limits if each.name not in (*columns, *axes)
+    }
+    for name, (heading, style) in (columns | limited).items():
+        twin = repeats.get(name)
+        if name not in table or name in shown or (name == "solar_kw" and "solar_npv" not in table):
+            continue
+        if table[name].notna().any() and not (twin in shown and (table[twin] == table[name]).all()):
+            shown[heading] = table[name].map(style).where(table[name].notna(), "")
+    of_battery = {*filter(is_of_battery, design_axes(roles, question)), "life, years", "wear/kWh"}
+    for heading in shown.keys() & of_battery - {"energy_kwh"}:
+        shown[heading] = shown[heading].where(table["rated_kwh"] > 0, "")
+    if table["currency"].nunique() > 1:
+        shown["currency"] = table["currency"]
+    return pd.DataFrame(shown)
+
+
+def cash_flows(decision: Decision) -> pd.DataFrame:
+    """The yearly cash flows of each case's best design, where it has any."""
+    cases = _case_columns(decision.roles)
+    tables = [
+        table.reset_index().assign(**{column: each.row[axis] for column, axis in cases.items()})
+        for each in best_details(decision)
+        if buys(each.row) and (table := each.cash_flow()) is not None
+    ]
+    flows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*cases, "year"])
+    return flows[list(dict.fromkeys((*cases, *flows.columns)))]
+
+
+def _case_columns(roles: Roles) -> dict[str, str]:
+    """The axis behind each column that names a cash flow's case. Its own years count from the purchase."""
+    return {"price_year" if axis == YEAR else axis: axis for axis in roles.cases}
+
+
+def readable_flows(flows: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    """The same as rounded text, without the lines that are empty."""
+    shown = {name: flows[name].map(label) for name in (*_case_columns(roles), "year")}
+    for name in flows.columns.drop(list(shown)):
+        if flows[name].any():
+            style = percent if name == "capacity" else amount
+            shown[name.replace("_", " ")] = flows[name].map(style).where(flows[name] != 0, "")
+    return pd.DataFrame(shown)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(value: Any) -> Any:
+        return (
+            f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+        )
+
+    return table.astype(object).map(inert).to_csv(index=False, lineterminator="\n")
+
+
+def as_json(decision: Decision, flows: pd.DataFrame | None) -> str:
+    """The ranking with its words and its findings, and the cash flows if they are given."""
+    findings = [
+        vars(each) | {"weight": each.weight, "text": ANALYST.statement(each), "remedy": each.remedy}
+        for each in decision.findings()
+    ]
+    found = {
+        "designs": with_remarks(decision).to_dict("records"),
+        "notes": summary(decision),
+        "warnings": list(map(str, decision.of_whole)),
+        "findings": findings,
+    }
+    if flows is not None:
+        found["cash_flow"] = flows.to_dict("records")
+    return json.dumps(_plain(found), indent=2) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so both are null."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if pd.isna(value) or value in (math.inf, -math.inf) else value

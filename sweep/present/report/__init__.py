@@ -1,0 +1,1 @@
+"""A decision as one HTML page that works offline."""

@@ -1,0 +1,141 @@
+"""A ranked design in plain words, for the command line and the report alike."""
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+from sweep.decide.axes import Roles
+from sweep.decide.control_range import breaks_limits
+from sweep.decide.question import GOALS, Question
+from sweep.decide.ranking import is_of_battery
+from sweep.decide.remarks import battery_loses, buys
+from sweep.model.findings import Wording
+from sweep.model.words import Row, amount, break_even, duration, hardware, joined, label
+from sweep.study.file.grid import COUNT
+
+
+def is_merchant(row: Row) -> bool:
+    """Whether there is no bill without storage, so that the gain is revenue."""
+    return bool(row["reference_bill"] == 0)
+
+
+def design_axes(roles: Roles, question: Question) -> list[str]:
+    return [*roles.choices, *question.ranges]
+
+
+def particulars(row: Row, roles: Roles) -> str:
+    """What a portfolio consists of, and where a design stands as far as that is chosen too."""
+    words = {"market": "in", "site": "at", "tariff": "on"}
+    kinds = [f"{row[key]:g} {key.removeprefix(COUNT)}" for key in row if key.startswith(COUNT) and row[key]]
+    places = (f" {word} {axis} {row[axis]}" for axis, word in words.items() if axis in roles.choices)
+    return (f" ({joined(kinds)})" if kinds else "") + "".join(places)
+
+
+def headline(row: Row, question: Question, roles: Roles) -> str:
+    """What to do, in a few words."""
+    design = hardware(row) + particulars(row, roles)
+    if question.shuns_breaches and breaks_limits(row):
+        return "Every design that was tried breaks a limit under this control, so none can be run as it is"
+    if question.rank == "bill":
+        return f"The lowest bill comes with {design}"
+    if pd.isna(row["pays"]):
+        return f"The {GOALS[question.rank]} comes with {design}"
+    if row["pays"]:
+        return f"Buy {design}"
+    if question.rank != "npv":
+        return f"The design with the {GOALS[question.rank]} does not pay"
+    nothing = "Neither solar nor a battery pays" if "solar_npv" in row else "No battery pays"
+    nothing += " in any market" if "market" in roles.choices else ""
+    return f"{nothing} within these limits" if question.limits else nothing
+
+
+def named(row: Row, axes: Iterable[str], reader: Wording) -> str:
+    """A row's values on some axes."""
+    return reader.settings({axis: row[axis] for axis in axes}, row["currency"])
+
+
+def verdict(row: Row, roles: Roles, question: Question, reader: Wording) -> list[str]:
+    """The sentences that explain the best design of a case."""
+    money = row["currency"]
+    told = {"energy_kwh": row["rated_kwh"], "power_kw": row["rated_kw"], "solar_kw": row["solar_kw"]}
+    axes = [
+        axis
+        for axis in design_axes(roles, question)
+        if (axis not in told or amount(told[axis]).replace(",", "") != label(row[axis]))
+        and (row["rated_kwh"] or not is_of_battery(axis))
+    ]
+    design = hardware(row) + (f" ({named(row, axes, reader)})" if axes else "")
+    said = [f"The design with the {GOALS[question.rank]} is {design}."]
+    if buys(row):
+        cost = "" if math.isnan(row["capital_cost"]) else f"costs {amount(row['capital_cost'], money)} and "
+        said.append(f"It {cost}{_effect(row)}.")
+        said += _services(row) + _later(row) + _worth(row, question) + _shares(row)
+    if "tariff" in roles.choices:
+        said.append(f"Savings count from {row['reference_tariff']}, the cheapest tariff without storage.")
+    if roles.worst:
+        said.append(f"These are the figures of its worst case, {named(row, roles.worst, reader)}.")
+    return said
+
+
+def _effect(row: Row) -> str:
+    before, after, money = row["reference_bill"], row["bill"], row["currency"]
+    if is_merchant(row) and after < 0:
+        per_kw = "" if row["solar_kw"] else f", or {amount(row['revenue_per_kw'])} per kW"
+        return f"earns {amount(-after, money)} a year{per_kw}"
+    change = "cuts" if after <= before else "raises"
+    return f"{change} the yearly bill from {amount(before)} to {amount(after, money)}"
+
+
+def _services(row: Row) -> list[str]:
+    paid = [
+        f"{amount(row[name], row['currency'])} from {source}"
+        for name, source in (
+            ("ancillary_revenue", "ancillary services"),
+            ("capacity_revenue", "the capacity payment"),
+        )
+        if row.get(name, 0) > 0
+    ]
+    return [f"That includes {joined(paid, 'and')}."] if paid else []
+
+
+def _later(row: Row) -> list[str]:
+    if not abs(row.get("later_gain", math.nan) - row["gain"]) > 0.005 * abs(row["gain"]):
+        return []
+    return [
+        "From the second year on, with the peaks or the credit of the year before, it gains "
+        f"{amount(row['later_gain'], row['currency'])} a year."
+    ]
+
+
+def _worth(row: Row, question: Question) -> list[str]:
+    money = row["currency"]
+    if pd.isna(row["pays"]):
+        lacking = "a cost" if math.isnan(row["capital_cost"]) else "a life"
+        return [
+            f"Whether it pays is unknown, since {'it' if row['solar_kw'] else 'the battery'} lacks {lacking}."
+        ]
+    own_life = row["counted_years"] == row["life_years"] and not row["solar_kw"]
+    own_life = own_life and question.assumptions["project_years"].isnull().all()
+    years = ("its life of " if own_life else "") + duration(row["counted_years"])
+    life = f"Over {years}, its net present value is {amount(row['npv'], money)}"
+    if row["pays"]:
+        back = math.isfinite(row["payback_years"])
+        said = [f"{life}, and it pays back in {duration(row['payback_years'])}." if back else f"{life}."]
+    else:
+        said = [f"{life}: it {break_even(row)}." if row["rated_kwh"] and not row["solar_kw"] else f"{life}."]
+    if not math.isnan(cover := row["debt_cover"]):
+        said.append(
+            f"Its savings cover the loan payment at least {cover:.2f} times."
+            if cover >= 1
+            else f"In some year its savings do not cover the loan payment (debt cover {cover:.2f})."
+        )
+    return said
+
+
+def _shares(row: Row) -> list[str]:
+    if not (row["solar_kw"] and row["rated_kwh"]) or math.isnan(row["npv"]):
+        return []
+    alone, beside = amount(row["solar_npv"], row["currency"]), amount(row["battery_npv"], row["currency"])
+    loses = ", so the battery does not pay" if battery_loses(row) else ""
+    return [f"The solar alone is worth {alone}, and the battery beside it {beside}{loses}."]

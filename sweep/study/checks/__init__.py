@@ -1,0 +1,1 @@
+"""What is refused before a study runs, and the findings about one that is valid."""

@@ -1,0 +1,1 @@
+"""The study file as written: its TOML, its named tables, the catalog and the grid."""
