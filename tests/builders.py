@@ -144,3 +144,8 @@ def trace(made, kinds, months=None):
     frame = pd.DataFrame(found.steps, timeline.instants[timeline.steps_of(months)])
     frame.attrs["reasons"] = found.reasons
     return frame
+
+
+def in_words(found):
+    """The findings of a study or a series, each with its remedy."""
+    return [str(each) for each in found.findings]

@@ -8,9 +8,9 @@ import numpy as np
 import sweep
 from sweep.model.states import State
 from sweep.operate.size_search import Box, best_in_box
-from tests.analysis.cases import made_up
 from tests.builders import scenario, trace
 from tests.random_products import offering, product
+from tests.results import made_up
 
 DEMAND = {"demand": [(1, True)]}
 MPC = {"control": "mpc", "forecast": "perfect"}
@@ -34,6 +34,8 @@ def without_demand():
     run({"control": "greedy"})
     run({"control": "stochastic"}, **DEMAND)
     search()
+    own = {"market": "synthetic-wind", "battery": "home-10kwh", "start": "2025-01-01", "end": "2025-01-02"}
+    assert len(sweep.solve(**own, control=lambda now: 0).schedule)
 
 
 def with_products():

@@ -13,7 +13,10 @@ from sweep.cli import app
 from sweep.finance.appraisal import FIGURES
 from sweep.model.ageing import Chemistry
 from sweep.model.ancillary import Offering
+from sweep.model.features import FEATURES, Trait
 from sweep.model.finance import Finance
+from sweep.model.findings import KINDS as FINDING_KINDS
+from sweep.model.findings.kind import Weight
 from sweep.model.operation import Operation
 from sweep.model.outcomes import FACTS, OUTCOMES, REVENUE, TERMS
 from sweep.model.settings import Table, range_of, sweepable_keys, unit_of
@@ -38,6 +41,20 @@ Every key of the [study file](study.md), every variable of a [store](store.md) a
 from the code. A key marked `*` may also stand in `[grid]`. Any named table may have `base` and `source`, and
 a tariff `pf_rule`. "money" is the study's currency.
 """
+FINDINGS = "The `code` of each kind of [finding](python.md#findings), by its `weight`."
+TRAITS = """A scenario has a trait unless one of its features says "no". *Kernels* and *Thresholds* are the
+[solvers](models.md) that can state it; HiGHS states all.
+*MPC* and *Stochastic* are the [controllers](mpc.md) that weigh it as it is billed.
+*Proof* is that of a [search for sizes](sizing.md), and *Counts* the
+search for a [portfolio](portfolio.md)."""
+SHOWN_TRAITS = {
+    "Kernels": Trait.KERNELS,
+    "Thresholds": Trait.THRESHOLDS,
+    "MPC": Trait.MPC,
+    "Stochastic": Trait.STOCHASTIC,
+    "Proof": Trait.CONVEX,
+    "Counts": Trait.COUNTS,
+}
 
 
 def leaves(annotation):
@@ -116,6 +133,23 @@ def page():
     lines += ["|---|---|---|", *(row(f"`{name}`", *term[:2]) for name, term in TERMS.items())]
     lines += ["", "## Figures of `economics`", "", row("Name", "Unit", "Meaning"), "|---|---|---|"]
     lines += [row(f"`{name}`", *figure) for name, figure in FIGURES.items()]
+    lines += ["", "## Findings", "", FINDINGS, "", row("Weight", "Codes"), "|---|---|"]
+    for weight in reversed(Weight):
+        codes = (f"`{code}`" for code, kind in FINDING_KINDS.items() if kind.weight == weight)
+        lines.append(row(f"`{weight.name.lower()}`", ", ".join(codes)))
+    lines += [
+        "",
+        "## What each feature allows",
+        "",
+        TRAITS,
+        "",
+        row("Where", *SHOWN_TRAITS),
+        "|---" * 7 + "|",
+    ]
+    for feature in FEATURES:
+        marks = ["" if trait in feature.traits else "no" for trait in SHOWN_TRAITS.values()]
+        if any(marks):
+            lines.append(row(feature.words, *marks))
     lines += [
         "",
         "## Commands",
@@ -155,6 +189,7 @@ def surface():
     }
     lines |= {f"variable {REVENUE}NAME in money", "key span takes own", "key span takes shared"}
     lines |= {f"figure {name} in {figure.unit}" for name, figure in FIGURES.items()}
+    lines |= {f"finding {code}" for code in FINDING_KINDS}
     lines |= {f"catalog {kind} {name}" for kind, entries in catalog().items() for name in entries}
     return lines | {f"workflow {name}" for name in workflows()}
 

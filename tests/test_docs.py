@@ -66,7 +66,6 @@ def check_console(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sweep.decide.control_range.MOST_SECONDS", 2)
     names = {}
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         assert language in ("toml", "console", "python", "sh", "text")

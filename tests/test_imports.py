@@ -16,12 +16,20 @@ ORDER = [
     "study",
     "store",
     "engine",
-    "analysis",
+    "finance",
+    "decide",
+    "present",
+    "api",
     "cli",
 ]
 LAYERS = {name: place for place, name in enumerate(ORDER)}
-# The store reads lazily, into Dask's arrays.
-HOMES = {"distributed": {"engine"}, "dask": {"engine", "store"}, "zarr": {"store"}, "numcodecs": {"store"}}
+# The store reads lazily, into Dask's arrays, and the public calls name the type of a client.
+HOMES = {
+    "distributed": {"engine", "api"},
+    "dask": {"engine", "store"},
+    "zarr": {"store"},
+    "numcodecs": {"store"},
+}
 
 
 def imports(folder):
@@ -49,7 +57,10 @@ def test_a_layer_imports_only_those_below_it(layer):
 @pytest.mark.parametrize(
     ("folder", "unknown"),
     [
-        ("analysis", "sweep.engine"),
+        ("finance", "sweep.engine"),
+        ("finance", "sweep.operate"),
+        ("present", "sweep.engine"),
+        ("present", "sweep.operate"),
         ("store", "dask.distributed"),
         ("solve", "sweep.inputs"),
         ("solve", "sweep.billing"),
@@ -64,3 +75,20 @@ def test_what_a_package_does_not_know(folder, unknown):
 def test_the_program_shares_no_code_with_the_kernels_that_it_checks():
     for file, parts in imports(PACKAGE / "solve" / "program"):
         assert parts[:2] != ["sweep", "solve"] or parts[2] == "program", file
+
+
+@pytest.mark.parametrize("layer", ORDER[ORDER.index("engine") + 1 :])
+def test_nothing_above_the_engine_calls_a_solver(layer):
+    solving = (
+        "evaluate",
+        "foresight",
+        "trace",
+        "size_search",
+        "count_search",
+        "cycle_limit",
+        "mpc",
+        "stochastic",
+    )
+    for file, parts in imports(PACKAGE / layer):
+        assert not (parts[:2] == ["sweep", "operate"] and parts[2] in solving), file
+        assert parts[:2] != ["sweep", "solve"] or parts[2:4] == ["kernel", "jit"], file

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from sweep.present.client_words import findings
 
 from sweep.finance.assumptions import assumed
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
+from sweep.present.labels import for_client
 from sweep.present.report.settings_list import settings_list
 from sweep.study.file.load import load_study
 from tests.builders import outcome, trace
@@ -119,14 +119,37 @@ def study(chosen):
     }
 
 
+# By pair of features, how many pairs of their values are refused, and how many are infeasible or unproven.
+# Most refusals are of solver = "threshold", which states plain arbitrage alone.
+NOT_SOLVED = {
+    ("control", "tariff"): (0, 1),
+    ("control", "solver"): (2, 0),
+    ("control", "extra"): (0, 1),
+    ("power factor", "tariff"): (4, 0),
+    ("power factor", "fleet"): (0, 2),
+    ("power factor", "solver"): (4, 0),
+    ("power factor", "services"): (2, 0),
+    ("horizon", "solver"): (3, 0),
+    ("end", "solver"): (2, 0),
+    ("tariff", "fleet"): (0, 1),
+    ("tariff", "solver"): (13, 0),
+    ("tariff", "services"): (10, 0),
+    ("tariff", "extra"): (1, 3),
+    ("fleet", "solver"): (2, 0),
+    ("solver", "services"): (3, 0),
+    ("solver", "extra"): (10, 0),
+}
+
+
 @pytest.mark.parametrize(("one", "other"), list(combinations(FEATURES, 2)))
 def test_a_pair_is_solved_or_refused(one, other):
-    solved = 0
+    solved = refused = 0
     for pair in product(FEATURES[one], FEATURES[other]):
         try:
             scenario = load_study(study(dict(zip((one, other), pair, strict=True)))).scenario(0)
         except InputError as refusal:
             assert "cannot" in str(refusal), pair
+            refused += 1
             continue
         cells = evaluate(scenario)
         if "cycle limit" in pair and Status.UNPROVEN in cells.status:
@@ -141,7 +164,8 @@ def test_a_pair_is_solved_or_refused(one, other):
             peaks = trace(scenario, ["unit"])["grid_kw"].clip(lower=0).resample("MS").max()
             np.testing.assert_allclose(peaks, outcome(cells, "peak_kw"), err_msg=str(pair))
         solved += not cells.reasons
-    assert solved >= len(FEATURES[one]) * len(FEATURES[other]) / 3
+    pairs = len(FEATURES[one]) * len(FEATURES[other])
+    assert (refused, pairs - refused - solved) == NOT_SOLVED.get((one, other), (0, 0))
 
 
 @pytest.mark.parametrize("control", ["mpc", "stochastic"])
@@ -159,7 +183,7 @@ def test_the_report_lists_every_setting_in_words(feature):
         loaded = load_study(study({feature: value}))
         groups = settings_list(finance, loaded, loaded.point(0))
         lists.add(text := " ".join(str(part) for group in groups for line in group.lines for part in line))
-        assert re.findall(r"\b[a-z]+_\w+|[{}\[\]]|None", " ".join([text, *findings(loaded.notices)])) == [], (
-            value
-        )
+        assert (
+            re.findall(r"\b[a-z]+_\w+|[{}\[\]]|None", " ".join([text, *for_client(loaded.findings)])) == []
+        ), value
     assert len(lists) == len(FEATURES[feature])

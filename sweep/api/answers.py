@@ -80,8 +80,8 @@ class Answer:
             raise InputError("this answer has no design. Its findings say why.")
         if len(rows) > 1:
             raise InputError(
-                f"each of the {len(rows):,} cases along {cases} has its own best design. Pick a row of the table, "
-                f"as in answer.design({rows[1]}), or ask again with choose or worst."
+                f"each of the {len(rows):,} cases along {cases} has its own best design. Pick a row of the "
+                f"table, as in answer.design({rows[1]}), or ask again with choose or worst."
             )
         return self.design(rows[0])
 
@@ -115,8 +115,8 @@ def decide(
 ) -> Answer:
     """Rank the designs of a study, and say what to buy.
 
-    A design is a choice of sizes, counts, friction, tariff and contract level. Every other axis (market, site,
-    control, a cost, ...) makes cases, and each case is answered by itself.
+    A design is a choice of sizes, counts, friction, tariff and contract level. Every other axis (market,
+    site, control, a cost, ...) makes cases, and each case is answered by itself.
 
     Parameters
     ----------
@@ -224,8 +224,8 @@ def report(
     Returns
     -------
     Report
-        It shows itself in a notebook, and has the `html`, the `headline`, the `table` of `size`, and the Bokeh
-        `figures` of the case that it opens on.
+        It shows itself in a notebook, and has the `html`, the `headline`, the `table` of `size`, and the
+        Bokeh `figures` of the case that it opens on.
 
     Examples
     --------

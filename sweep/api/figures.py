@@ -44,14 +44,15 @@ def totals(
     currency: str | None = None,
     rates: Exchange = None,
 ) -> xr.Dataset:
-    """Combine the months of each scenario, lazily: by a sum, a peak or a weighted mean, as each outcome needs.
+    """Combine the months of each scenario, lazily: by a sum, a peak or a mean, as each outcome needs.
 
     Parameters
     ----------
     results : path or xarray.Dataset
         A store, or what `open_results` returns, narrowed with `sel` or `isel`.
     per_year : bool
-        Give sums per year, with a warning unless the results cover whole years. False gives those of the span.
+        Give sums per year, with a warning unless the results cover whole years. False gives those of the
+        span.
     by : "year", optional
         Keep the calendar years apart, along a dimension `year`.
     currency : str, optional
@@ -216,8 +217,8 @@ def dispatch(results: Results, /, *, start: Moment = None, end: Moment = None, *
     Examples
     --------
     >>> day = sweep.dispatch("sizing.zarr", energy_kwh=150, power_kw=50, start="2025-07-01", end="2025-07-02")
-    >>> bool(day["charge_kwh"].max() <= 150)
-    True
+    >>> round(day["charge_kwh"].max())
+    150
     """
     dataset = monthly(results)
     study = study_of(dataset)

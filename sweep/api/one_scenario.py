@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 from sweep.decide.dispatch import Moment, frame_of, month_findings
 from sweep.engine.evaluator import Evaluator
 from sweep.engine.requests import Request
-from sweep.inputs.table.sheets import is_data
+from sweep.inputs.table.data_objects import is_data
 from sweep.model.arrays import Floats
 from sweep.model.errors import InputError
 from sweep.model.findings import Finding, finding, warn
@@ -64,8 +65,9 @@ def solve(
     Parameters
     ----------
     prices, site : pandas or xarray object, path, str or dict, optional
-        Prices per MWh, and a site's load in kW. Each is a series on zone-aware starts, a file, a name from the
-        catalog, or a dict of the keys of a study's table, such as {"data": series, "timezone": "Europe/Berlin"}.
+        Prices per MWh, and a site's load in kW. Each is a series on zone-aware starts, a file, a name from
+        the catalog, or a dict of the keys of a study's table, such as {"data": series, "timezone":
+        "Europe/Berlin"}.
     tariff, battery : str or dict, optional
         A name from the catalog, or a dict of keys. Without a tariff, energy is traded at the prices.
     control : str, pandas.Series or callable
@@ -145,8 +147,8 @@ def _table(kind: str, given: Any) -> Mapping[str, Any] | None:
         has_series
         and isinstance(given, str | os.PathLike)
         and given not in catalog()[kind]
-        and os.path.splitext(given)[1]
-    ):  # noqa: PTH122
+        and Path(given).suffix
+    ):
         return {"file": given}
     if isinstance(given, str):
         return None
@@ -163,7 +165,8 @@ def _requested_kw(control: Any, scenario: Scenario) -> Floats:
     """By step, the power that the user's schedule or rule asks for."""
     if len(scenario.fleet) != 1:
         raise InputError(
-            f"control gives one power, but the scenario has {len(scenario.fleet)} kinds of battery. Give one kind."
+            f"control gives one power, but the scenario has {len(scenario.fleet)} kinds of battery. Give one "
+            "kind."
         )
     if callable(control):
         return requests_of(control, scenario)
@@ -171,7 +174,8 @@ def _requested_kw(control: Any, scenario: Scenario) -> Floats:
         isinstance(control, pd.Series) and isinstance(control.index, pd.DatetimeIndex) and control.index.tz
     ):
         raise InputError(
-            "control is a controller's name, a function, or a pandas Series of kW on zone-aware starts, such as "
+            "control is a controller's name, a function, or a pandas Series of kW on zone-aware starts, "
+            "such as "
             'the column "power_kw" of a schedule. Give one of them; tz_localize adds a zone.'
         )
     timeline = scenario.connection.timeline

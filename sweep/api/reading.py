@@ -10,7 +10,7 @@ import pandas as pd
 
 from sweep.inputs.prices import price_reader, prices_of
 from sweep.inputs.sites import site_of, site_reader
-from sweep.inputs.table.sheets import is_data
+from sweep.inputs.table.data_objects import is_data
 from sweep.inputs.time.gaps import filled, held
 from sweep.model.errors import InputError
 from sweep.model.findings import each_once, warn
@@ -81,8 +81,8 @@ def read_site(path: Readable, **keys: Any) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        `load_kw`, and perhaps `pv_kw` and `load_kvar`, as mean power. A meter's export counts as negative load.
-        The index and `attrs["notes"]` are as for `read_prices`.
+        `load_kw`, and perhaps `pv_kw` and `load_kvar`, as mean power. A meter's export counts as negative
+        load. The index and `attrs["notes"]` are as for `read_prices`.
 
     Examples
     --------

@@ -73,7 +73,7 @@ class Judge:
 
     @cached_property
     def single_sizes(self) -> dict[str, float]:
-        """The sizes of battery and of solar of which the grid has only one, where a search could try others."""
+        """The sizes of battery or solar of which the grid has only one, where a search could try others."""
         if self.question.ranges or not self._points or "battery" not in self.points.study.grid:
             return {}
         known, names = self.stored.variables, {"energy_kwh": "rated_kwh", "solar_kw": "rated_solar_kw"}
@@ -86,7 +86,7 @@ class Judge:
         return self._points
 
     def stored_at(self, name: str, values: Values) -> float:
-        """The hours or a reference bill of the stored results; the highest along axes without a value here."""
+        """The hours or a reference bill of the stored results; the highest along any other axes."""
         dims, array = self._known[name]
         own = array[tuple(self._places[dim].get(values.get(str(dim)), slice(None)) for dim in dims)]
         return float(own.max() if own.ndim else own)

@@ -96,8 +96,8 @@ class Detail:
         """Its steps in its own months, or only in the one with the highest gain."""
         if not (self.point and self.decision.evaluator):
             raise InputError(
-                "a dispatch needs the store, and these results no longer know theirs. Pass the store's path, or "
-                "what open_results returns, narrowed only with sel or isel."
+                "a dispatch needs the store, and these results no longer know theirs. Pass the store's "
+                "path, or what open_results returns, narrowed only with sel or isel."
             )
         months = months_of(self.decision.evaluator.study, self.results)
         months = months[[int(np.argmax(self.results["gain"].values))]] if best_month else months

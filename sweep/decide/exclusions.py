@@ -102,7 +102,7 @@ def free_pv(roles: Roles) -> list[Finding]:
 
 
 def less_not_tried(terms: xr.Dataset) -> list[Finding]:
-    """A finding where a study with solar cannot be solved again, and its grid always buys a battery or solar."""
+    """A finding where the grid always buys a battery or solar, and buying less cannot be solved for."""
     known, sizes = terms.variables, {"energy_kwh": "rated_kwh", "solar_kw": "rated_solar_kw"}
     always = [axis for axis, size in sizes.items() if "rated_solar_kw" in known and known[size].all()]
     return [finding("less_not_tried", keys=always)] if always else []

@@ -1,4 +1,4 @@
-"""The points behind a selection of results: their monthly outcomes, through the engine, as a store holds them."""
+"""The monthly outcomes of any point, through the engine, in the form in which a store holds them."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -36,7 +36,10 @@ class Points:
         self._valid: dict[Any, bool] = {}
 
     def monthly(self, points: Sequence[Point], with_breaches: bool = False) -> xr.Dataset:
-        """Results with a `row` for each point. `with_breaches` adds those, though the study has no controller."""
+        """Results with a `row` for each point.
+
+        `with_breaches` adds those, though the study has no controller.
+        """
         essences = [self.evaluator.essence(point) for point in points]
         lacking = {key: point for key, point in zip(essences, points, strict=True) if key not in self._cells}
         records = self.evaluator.solve([Request("outcomes", point, self.span) for point in lacking.values()])

@@ -90,7 +90,10 @@ class Stored:
         return self._as_matrix(scores).max(axis=2)
 
     def _as_matrix(self, scores: xr.Variable) -> Floats:
-        """By case, design and worst case. A repeated design has none, and a case without dates is never worst."""
+        """By case, design and worst case.
+
+        A repeated design has none, and a case without dates is never worst.
+        """
         terms, roles = self.terms, self.roles
         outside = passed_over(as_matrix(terms.variables["status"], terms.sizes, *roles))
         return np.where(
@@ -110,7 +113,7 @@ class Stored:
         scores, breaches = self.by_design[case, design], self.breaches[case, design].tolist()
         merits = np.where(np.isnan(scores), np.inf, [np.zeros(len(case)), scores]).T.tolist()
         return [
-            Judged({axis: row[axis] for axis in self.roles.choices}, *merit, row, own)
+            Judged({axis: row[axis] for axis in self.roles.choices}, merit[0], merit[1], row, own)
             for row, merit, own in zip(rows, merits, breaches, strict=True)
         ]
 

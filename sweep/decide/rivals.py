@@ -1,4 +1,4 @@
-"""The leading stored designs of a case, and their rivals: at a wear price, without the battery or the solar."""
+"""A case's leading stored designs, and their rivals: at a wear price, without the battery or the solar."""
 
 from functools import cached_property
 

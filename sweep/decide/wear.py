@@ -1,8 +1,9 @@
 """The best wear price of designs whose cycles end their life.
 
 An optimiser that is charged nothing for cycling takes every spread, however thin, and can use up a battery's
-cycle life for almost nothing. So such a design is solved again with `wear_per_kwh`, and judged at the price that
-serves the goal best. The prices are the rungs of one ladder, so cases that differ in a cost share their solves.
+cycle life for almost nothing. So such a design is solved again with `wear_per_kwh`, and judged at the price
+that serves the goal best. The prices are the rungs of one ladder, so cases that differ in a cost share their
+solves.
 
 A higher price lowers both the gain and the cycles. So between two rungs no price does better than the gain of
 the lower with the cycles of the higher, and only stretches in which that bound could be listed are searched.

@@ -1,4 +1,4 @@
-"""The best design of each case, checked: its neighbours, its spread over time, and what the run knew of it."""
+"""Each case's best design, checked: its neighbours, its spread over time, and what the run knew of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -22,7 +22,7 @@ _MOST_NAMED = 5  # years; of more, only the worst and the best are named
 def spread_over_years(
     monthly: xr.Dataset, rows: Sequence[Values], question: Question
 ) -> Iterator[tuple[Values, list[Finding]]]:
-    """For each row of some monthly results, its NPV in its worst and its best year, and a finding that says so."""
+    """For each row of monthly results, its NPV in its worst and its best year, and a finding on them."""
     yearly = combine(by_whole_year(monthly)[0], True, question.currency, question.rates)[0]
     assumed = {
         name: ("row", [row[name] for row in rows]) if own.ndim else own

@@ -154,7 +154,10 @@ class Evaluator:
         return hashlib.sha256(content.encode()).hexdigest()[:32]
 
     def _digest(self, point: Point) -> str:
-        """Of the tables and the series behind a point. New costs and new values on an axis leave it as it is."""
+        """Of the tables and the series behind a point.
+
+        New costs and new values on an axis leave it as it is.
+        """
         study, document = self.study, self.study.document
         tables = {kind: document.get(kind, {}).get(point.get(kind), {}) for kind in CONNECTION_KINDS}
         tables["solar"], *batteries = (

@@ -37,7 +37,10 @@ class RequestQueue:
         self._waiting.append(number)
 
     def take(self, threads: int) -> Batch | None:
-        """The next requests that read the same series. Batches shrink, so that all threads finish together."""
+        """The next requests that read the same series.
+
+        Batches shrink, so that all threads finish together.
+        """
         if not (source := self._singles or self._waiting):
             return None
         most = 1 if self._singles else min(math.ceil(len(source) / (2 * threads)), _MOST_IN_A_BATCH)

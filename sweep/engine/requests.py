@@ -1,4 +1,7 @@
-"""What can be asked of a point, and the solve that answers it. A solver process runs this as the driver does."""
+"""What can be asked of a point, and the solve that answers it.
+
+A solver process runs this as the driver does.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -37,7 +40,10 @@ class Request(NamedTuple):
 
 
 def answer(study: Study, request: Request, outcomes: tuple[str, ...], solved: Solved) -> Record:
-    """The record of a request. It has only `refusal`, `infeasible` or `error` where there is no other result."""
+    """The record of a request.
+
+    It has only `refusal`, `infeasible` or `error` where there is no other result.
+    """
     try:
         scenario = study.scenario_at(request.point)
         if request.kind == "outcomes":

@@ -37,6 +37,6 @@ class Resources:
     def _refuse_beside_client(self, name: str, value: object) -> None:
         if value and self.client is not None:
             raise InputError(
-                f"{option(name)} sets up a local cluster, but the work is on an existing one. Set it where that "
-                "cluster is started."
+                f"{option(name)} sets up a local cluster, but the work is on an existing one. Set it where "
+                "that cluster is started."
             )

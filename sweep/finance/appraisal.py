@@ -85,7 +85,7 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
 
 
 def has_simple_payback(terms: xr.Dataset) -> xr.Variable:
-    """By scenario, whether the payback is the investment over the first saving, and not read from cash flows."""
+    """By scenario, whether the payback is simply the investment over the first saving."""
     known, simple = terms.variables, xr.Variable((), "solar_gain" not in terms.variables)
     defaults = {name: each.default for name, each in TERMS.items()} | {"later_gain": np.nan}
     defaults |= {name: ASSUMPTIONS[name].default for name in _BEYOND_SIMPLE_PAYBACK}

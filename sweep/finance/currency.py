@@ -88,7 +88,7 @@ def money_unit(unit: str, currencies: xr.Variable) -> str:
 def _remedy(currencies: np.ndarray) -> str:
     found = list(dict.fromkeys(map(str, currencies.ravel())))
     first, *others = (code for code in found if code)
-    rates = f" {option('rates', dict.fromkeys(others, 'NUMBER'))}" if others else ""
+    rates = f" with {option('rates', dict.fromkeys(others, ...))}" if others else ""
     meaning = f"what one {others[0]} is worth in {first}" if others else f"that the unnamed one is {first}"
     named = " and ".join(code or "an unnamed currency" for code in found)
     return f"{named}. Say {meaning}, as in {option('currency', first)}{rates}."

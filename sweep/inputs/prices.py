@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from sweep.inputs.even_prices import even_prices
 from sweep.inputs.formats.operators import PRICE_FORMATS
 from sweep.inputs.plausibility import with_warnings
 from sweep.inputs.reader import Reader
@@ -16,6 +17,8 @@ from sweep.model.series import Series
 
 def load_prices(source: PriceSource, folder: Path, place: str) -> dict[str, Series]:
     """One series for each node asked for, for a study. The key is "" where no node is named."""
+    if series := even_prices(source):
+        return {"": with_warnings(series, False)}
     with within(place):
         reader = price_reader(source)
         found = prices_of(reader, folder)

@@ -78,8 +78,8 @@ def _positive(values: Floats, flow: str, file: str, label: str, notes: list[Find
         return 0.0 - values
     if flow == "export" and below > 0.1 * above:
         raise InputError(
-            f"{file}: {label} has large values of both signs, so it is not export alone. Name only the columns that "
-            "are right; a net flow with import positive is a load_column by itself."
+            f"{file}: {label} has large values of both signs, so it is not export alone. Name only the "
+            "columns that are right; a net flow with import positive is a load_column by itself."
         )
     return values
 

@@ -130,7 +130,8 @@ FEATURES = (
     Feature("the controller plans towards the end of the span", "control plan_on published_hour",
             lambda s, r, o: s.fleet and o.forecasts, _WHOLE_SPAN),
     Feature("friction, a wear price or a cycle limit keeps the battery from the least bill",
-            "friction wear_per_kwh max_cycles cycle_budget", lambda s, r, o: o.restrains_cycling, _NOT_LEAST_BILL),
+            "friction wear_per_kwh max_cycles cycle_budget",
+            lambda s, r, o: o.restrains_cycling, _NOT_LEAST_BILL),
     Feature("a cycle limit or budget holds over the whole span", "max_cycles cycle_budget",
             lambda s, r, o: s.fleet and o.optimises and (s.cycles_per_year, s.max_cycles) != (None, None),
             _WHOLE_SPAN & _NOT_LEAST_BILL),
@@ -254,26 +255,11 @@ FEATURES = (
 
 # Keys that only set sizes, prices, series or the way of solving, and so leave every trait as it is.
 _PLAIN_KEYS = {
-    *(
-        "energy_kwh",
-        "duration_hours",
-        "c_rate",
-        "discharge_c_rate",
-        "power_kw",
-        "converter_ratio",
-        "solar_kw",
-    ),
+    *("energy_kwh", "duration_hours", "c_rate", "discharge_c_rate", "power_kw", "converter_ratio"),
     *("min_charge", "max_charge", "initial_charge", "charge_efficiency", "discharge_efficiency", "kind"),
-    *(
-        "buy_multiplier",
-        "buy_adder",
-        "sell_multiplier",
-        "sell_adder",
-        "fixed_monthly",
-        "fixed_daily",
-        "align",
-    ),
-    *("site_scale", "pv_scale", "solver", "solver_seconds", "cycle_counting", "holidays", "uncovered_note"),
+    *("buy_multiplier", "buy_adder", "sell_multiplier", "sell_adder", "fixed_monthly", "fixed_daily"),
+    *("site_scale", "pv_scale", "solar_kw", "align", "holidays", "uncovered_note"),
+    *("solver", "solver_seconds", "cycle_counting"),
 }
 _SERIES_KEYS = {"periods", "synthetic", "profile_kw", "ancillary_file"}.union(
     *(table.model_fields for table in (PriceSource, ProductSource, SiteSource))

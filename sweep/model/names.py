@@ -4,7 +4,7 @@ One that is not listed reads well as it is, with spaces for its underscores.
 """
 
 from sweep.model.outcomes import REVENUE
-from sweep.model.states import STATE_VARIABLES, state_words
+from sweep.model.states import STATE_VARIABLES, state_label
 
 NAMES = {
     # The battery
@@ -143,7 +143,7 @@ NAMES = {
     "load_forecast_error_kw": "Load forecast error",
     "reactive_forecast_error_kvar": "Reactive forecast error",
     "cycle_price": "Price of the cycle limit",
-    **{name: state_words(name) for name in STATE_VARIABLES},
+    **{name: state_label(name) for name in STATE_VARIABLES},
     # Ratings and figures
     "rated_kwh": "Total energy",
     "rated_kw": "Total power",

@@ -59,3 +59,14 @@ def state_words(name: str) -> str:
     return (
         subject + (" in a later year" if later else "") + (f", at {' and '.join(shares)}" if shares else "")
     )
+
+
+def state_label(name: str) -> str:
+    """The same in the few words that head a column."""
+    (capacity, sun, later), outcome = STATE_VARIABLES[name]
+    if outcome != "gain":
+        return "Bill before, later years"
+    gain = f"Gain at {100 * capacity:.0f} %" if 0 < capacity < 1 else "Gain" if capacity else "Solar gain"
+    if sun < 1:
+        return f"{gain}, {100 * sun:.0f} % sun"
+    return f"{gain} capacity" if 0 < capacity < 1 else f"{gain} in later years" if later else gain

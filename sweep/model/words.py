@@ -1,6 +1,5 @@
 """Numbers, designs and options as people read them."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
@@ -18,20 +17,34 @@ Row = Mapping[str, Any]  # of a ranking
 
 
 def option(name: str, value: Any = None) -> str:
-    """An option as the caller writes it: `worst="year"` in Python, and `--worst year` in a command."""
+    """An option as the caller writes it: `worst="year"` in Python, and `--worst year` in a command.
+
+    In a dict, `...` stands for a number that the caller must fill in.
+    """
     if name in _WAYS:
         return _WAYS[name][ON_COMMAND_LINE.get()]
     if not ON_COMMAND_LINE.get():
-        return (
-            name
-            if value is None
-            else f"{name}={json.dumps(value) if isinstance(value, str) else repr(value)}"
-        )
+        return name if value is None else f"{name}={_in_python(value)}"
     flag = "--" + ((name in SIZING and SIZING[name].flag) or name).replace("_", "-")
     if isinstance(value, Mapping):
-        texts = (":".join(map(label, each)) if isinstance(each, tuple) else each for each in value.values())
-        return " ".join(f"{flag} {key}={text}" for key, text in zip(value, texts, strict=True))
+        return " ".join(f"{flag} {key}={_in_flag(each)}" for key, each in value.items())
     return flag if value in (None, True) else f'{flag} "{value}"' if "<" in str(value) else f"{flag} {value}"
+
+
+def _in_python(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f'"{key}": {_in_python(each)}' for key, each in value.items()) + "}"
+    return "NUMBER" if value is ... else f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+def _in_flag(value: Any) -> str:
+    return (
+        "NUMBER"
+        if value is ...
+        else ":".join(map(label, value))
+        if isinstance(value, tuple)
+        else label(value)
+    )
 
 
 def label(value: Any) -> str:
@@ -105,7 +118,8 @@ def break_even(row: Row) -> str:
     """The price at which a battery that does not pay would. Only foresight shows that none would do."""
     if row["break_even_per_kwh"] > 0:
         now = (row["capital_cost"] - row.get("solar_cost", 0.0)) / row["rated_kwh"]
-        return f"would pay at {amount(row['break_even_per_kwh'], row['currency'])} per kWh installed, not at {amount(now)}"
+        price = amount(row["break_even_per_kwh"], row["currency"])
+        return f"would pay at {price} per kWh installed, not at {amount(now)}"
     if row["control"] in ("mpc", "stochastic", "greedy"):
         return "gains too little under this controller to pay"
     return "would not pay at any price"

@@ -49,7 +49,7 @@ def _evaluate(scenario: Scenario, months: range) -> Cells:
 
 
 def outcomes_of(scenario: Scenario, operated: Operated, cells: Cells, months: range) -> Cells:
-    """The accounts of a run, with the outcomes that take further runs: with foresight, and in later states."""
+    """The accounts of a run, with the outcomes that take further runs: with foresight, and in later life."""
     if scenario.operation.forecasts:
         cells = compared(*operated, cells, _first_year(with_foresight(scenario), months))
     _add_later_years(scenario, operated, cells, months)

@@ -32,7 +32,10 @@ class Traced(NamedTuple):
 
 
 def traced(scenario: Scenario, kinds: Sequence[str], months: range) -> Traced:
-    """Solve consecutive months, and give the value of each column by step. `kinds` names the fleet's entries."""
+    """Solve consecutive months, and give the value of each column by step.
+
+    `kinds` names the fleet's entries.
+    """
     connection, timeline = scenario.connection, scenario.connection.timeline
     run_months = range(len(timeline.months)) if needs_whole_span(scenario) else months
     scenario, run = operate(scenario, run_months)

@@ -48,7 +48,7 @@ class _Situation(NamedTuple):
 
 
 def overview(decision: Decision) -> Overview:
-    """Each design that the headline counts as paying, and each that is shown, is solved under other controllers."""
+    """Each design that is shown, or that the headline counts as paying, is solved under other controls."""
     details = best_details(decision)
     if not (best := [each.row for each in details]):
         return Overview("No design can be recommended", [], {}, [])

@@ -37,7 +37,10 @@ class GridCells:
             self._layout = layout if layout.outcomes == study.outcomes else None
 
     def cells(self, essence: Essence, outcomes: Sequence[str]) -> Cells | None:
-        """All months, with NaN for outcomes after the store's own. None unless the store has finished them."""
+        """All months, with NaN for outcomes after the store's own.
+
+        None unless the store has finished them.
+        """
         given, number = dict(essence), 0
         if not (self._layout and given.keys() <= self._places.keys()):
             return None

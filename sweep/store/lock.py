@@ -52,7 +52,8 @@ def _lock_file(files: Files, held: ExitStack) -> bool:
 
 def _in_use(files: Files, where: str) -> InputError:
     return InputError(
-        f"{files.name} is in use by another run{where}. Wait for it to end, or choose another {option('out')}."
+        f"{files.name} is in use by another run{where}. Wait for it to end, or choose another "
+        f"{option('out')}."
     )
 
 

@@ -68,13 +68,20 @@ def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
 
 
 def in_memory(study: Study, outcomes: tuple[str, ...], cells: np.ndarray) -> xr.Dataset:
-    """The results of a study of one scenario, as its store would give them. The last row of `cells` is the status."""
+    """The results of a study of one scenario, as its store would give them.
+
+    The last row of `cells` is the status.
+    """
     known, month = facts(study), ("month",)
     described = descriptions(study, known, outcomes)
     values = dict(zip(outcomes, cells, strict=False)) | {"status": cells[-1].astype(STATUS_TYPE)}
-    coords = {name: (*each, described[name]) for name, each in known.items()}
-    coords["month"] = month, study.months.astype("datetime64[ns]"), described["month"]
-    variables = {name: (month, each, described[name]) for name, each in values.items()}
+    coords = {name: xr.Variable(*each, described[name], fastpath=True) for name, each in known.items()}
+    coords["month"] = xr.Variable(
+        month, study.months.astype("datetime64[ns]"), described["month"], fastpath=True
+    )
+    variables = {
+        name: xr.Variable(month, each, described[name], fastpath=True) for name, each in values.items()
+    }
     return xr.Dataset(variables, coords, {"sweep_terms": " ".join(name for name in known if name in TERMS)})
 
 

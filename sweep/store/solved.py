@@ -1,7 +1,8 @@
 """What answers have solved beside the grid, kept with the store so that nothing is solved twice.
 
-A record's key is a digest of all that it depends on. Files appear whole and never change, so they need no lock,
-and one that is missing or damaged only costs a solve. Small records share files; a large one has its own.
+A record's key is a digest of all that it depends on. Files appear whole and never change, so they need no
+lock, and one that is missing or damaged only costs a solve. Small records share files; a large one has its
+own.
 """
 
 import hashlib

@@ -13,6 +13,7 @@ from sweep.model.battery import Battery
 from sweep.model.errors import InputError
 from sweep.model.finance import Purchase, schedule_text
 from sweep.model.outcomes import FACTS, TERMS
+from sweep.model.scenario import per_connection
 from sweep.study.file import grid
 from sweep.study.study import CONNECTION_KINDS, Point, Study, owned_keys
 
@@ -25,6 +26,7 @@ _SHARED_BY_A_PORTFOLIO = (
 )
 
 
+@per_connection
 def facts(study: Study) -> dict[str, Variable]:
     """Each entry of FACTS, and those of TERMS that are used, over only the axes along which it changes."""
     dims = tuple(study.axes)
@@ -58,7 +60,7 @@ def ratings_at(study: Study, points: Sequence[Point]) -> dict[str, np.ndarray]:
 
 def currency_unit(study: Study) -> str:
     """What the word "money" in a unit stands for: the one currency, or else the variable that names each."""
-    currencies = np.unique(_of_connections(study)["currency"][1])
+    currencies = np.unique(facts(study)["currency"][1])
     return str(currencies[0]) if currencies.size == 1 and currencies[0] else "currency"
 
 
@@ -96,8 +98,10 @@ def _over_grid(study: Study, kind: str, rate: Callable[[Study, Point, Mesh], Mes
     ]
     stacked = {}
     for key in tables[0]:
-        values = np.broadcast_arrays(np.empty([1] * len(axes)), *(table[key] for table in tables))[1:]
-        stacked[key] = np.concatenate(values, axes.index(kind)) if kind in axes else values[0]
+        values = [np.array(table[key], ndmin=len(axes)) for table in tables]
+        stacked[key] = (
+            np.concatenate(np.broadcast_arrays(*values), axes.index(kind)) if kind in axes else values[0]
+        )
     return stacked
 
 
@@ -251,8 +255,10 @@ def _or_nan(value: Any) -> Any:
 
 def is_default(name: str, values: np.ndarray) -> bool:
     """Whether an entry of TERMS has its default throughout."""
-    default = np.full(values.shape, TERMS[name].default)
-    return np.array_equal(values, default, equal_nan=values.dtype.kind == "f")
+    default = TERMS[name].default
+    return bool(
+        (values == default if default == default else values != values).all()
+    )  # NaN differs from itself
 
 
 def _without_constant_axes(dims: tuple[str, ...], values: np.ndarray) -> Variable:

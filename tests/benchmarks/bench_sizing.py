@@ -11,9 +11,9 @@ from pathlib import Path
 
 import sweep
 from sweep.store.reading import read_study
-from tests.analysis.size.sizing_program import sizing_program
 from tests.benchmarks.bench_kernels import REAL, UNIT, build, commercial_year, hourly_markets, kernel_seconds
 from tests.benchmarks.measure import SHARED, cpu_seconds, show
+from tests.decide.sizing_program import sizing_program
 
 RANGES = {"energy_kwh": (0, 1000), "power_kw": (0, 500), "solar_kw": (0, 1000)}
 SYNTHETIC = {

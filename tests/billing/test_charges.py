@@ -8,7 +8,7 @@ from pytest import approx
 from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
 from sweep.study.file.load import load_study
-from tests.builders import outcome
+from tests.builders import in_words, outcome
 
 IDEAL = {"energy_kwh": 10, "power_kw": 5, "charge_efficiency": 1, "discharge_efficiency": 1}
 EVENING = {"periods": {"peak": {"hours": "16:00-20:00"}}}
@@ -36,7 +36,7 @@ def results(*given, **columns):
 
 
 def notices(*given, **columns):
-    return " ".join(study(*given, **columns).notices)
+    return " ".join(in_words(study(*given, **columns)))
 
 
 def spike(index, kw, *times, base=10.0):

@@ -14,6 +14,7 @@ from sweep.cli import app
 from sweep.model.errors import InputError
 from tests.billing.laying import catalog, energy_and_demand, lay, span, tariff
 from tests.billing.test_charges import study
+from tests.builders import in_words
 
 ON = date(2024, 1, 1)
 ALWAYS = [[0] * 24] * 12
@@ -39,7 +40,8 @@ def expand(tmp_path):
     def run(content, **table):
         raw = content if isinstance(content, bytes) else json.dumps(content).encode()
         (tmp_path / "rate.json").write_bytes(raw)
-        return expand_urdb({"urdb": "rate.json", **table}, tmp_path, "tariff.t", ON)
+        keys, findings = expand_urdb({"urdb": "rate.json", **table}, tmp_path, "tariff.t", ON)
+        return keys, list(map(str, findings))
 
     return run
 
@@ -266,7 +268,7 @@ def test_a_study_tells_the_record_of_its_site(tmp_path, pv_kw, refused):
     (tmp_path / "rate.json").write_text(json.dumps(record))
     keys = {"urdb": str(tmp_path / "rate.json")}
     with pytest.raises(InputError, match="Set sell") if refused else nullcontext():
-        said = " ".join(study(keys, pv_kw=pv_kw).notices)
+        said = " ".join(in_words(study(keys, pv_kw=pv_kw)))
         assert (
             "is for at least 500 kW of peak demand, and site.one has 10." in said
             and "kWh a month" not in said

@@ -1,7 +1,7 @@
 from typer.testing import CliRunner
 
 from sweep.cli import app
-from tests.analysis.cases import store_of
+from tests.results import store_of
 
 
 def test_the_report_is_named_after_its_store_and_takes_the_flags_of_sizing(

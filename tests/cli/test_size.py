@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import sweep
 from sweep import InputError
 from sweep.cli import app
-from tests.analysis.cases import HOSTILE, store_of
+from tests.results import HOSTILE, store_of
 
 
 @pytest.fixture

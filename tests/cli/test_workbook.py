@@ -1,3 +1,5 @@
+import warnings
+
 import openpyxl
 import pandas as pd
 import pytest
@@ -6,11 +8,10 @@ from typer.testing import CliRunner
 
 import sweep
 from sweep.cli import app
-from sweep.decide.question import ask
 from sweep.decide.stored_results import monthly
 from sweep.present.workbook import sheets
 from sweep.present.workbook.xlsx import as_xlsx
-from tests.analysis.cases import HOSTILE, made_up, store_of
+from tests.results import HOSTILE, made_up, store_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")
 
@@ -28,8 +29,8 @@ def test_the_sheets_hold_the_numbers_of_the_functions(tmp_path_factory, tmp_path
     assert list(book) == ["Summary", "Ranking", "Yearly", "Monthly", "Controls", "Cash flow", "Dispatch"]
     assert book["Ranking"]["NPV (USD)"].tolist() == approx(table["npv"].tolist())
     assert set(book["Ranking"]["Battery"]) == {HOSTILE}
-    warnings = book["Summary"].query("Topic == 'Warning'")["Summary"].tolist()
-    assert warnings.count("These inputs are synthetic, and describe no real place: load.") == 1
+    said = book["Summary"]["Summary"].tolist()
+    assert said.count("These inputs are synthetic, and describe no real place: load.") == 1
     yearly, months = (dict(list(book[name].groupby("Listed as"))) for name in ("Yearly", "Monthly"))
     assert yearly["best design"]["NPV (USD)"].tolist() == approx(table["npv"][table["rank"] == 1].tolist())
     worth = sweep.economics(store, upkeep=0.01)["npv"].values
@@ -57,7 +58,7 @@ def test_labels_stay_text(tmp_path):
 def test_price_years_get_their_own_rows_and_a_large_grid_only_its_best(tmp_path, monkeypatch):
     results = monthly(made_up({"c_rate": [1.0, 2.0]}, months=24, gain=("month", [20.0] * 12 + [30.0] * 12)))
     monkeypatch.setattr(sheets, "MOST_ROWS", 10)
-    sheets.write_workbook(results, ask(), tmp_path / "out.xlsx")
+    sweep.workbook(results, tmp_path / "out.xlsx")
     book = read(tmp_path / "out.xlsx")
     assert book["Yearly"][["Price year", "Gain (USD)"]].values.tolist() == [[2025, 240], [2026, 360]] * 3
     assert len(book["Monthly"]) == 24 and "all 2 scenarios would be too many" in " ".join(
@@ -69,16 +70,16 @@ def test_price_years_get_their_own_rows_and_a_large_grid_only_its_best(tmp_path,
     "given", [{"status": 0}, {"capital_cost": float("nan")}, {"gain": 0.0, "rated_kwh": 0.0}]
 )
 def test_unusual_results_still_get_a_workbook(tmp_path, given):
-    headline, _ = sheets.write_workbook(
-        monthly(made_up({"c_rate": [1.0, 2.0]}, **given)), ask(), tmp_path / "out.xlsx"
-    )
-    assert read(tmp_path / "out.xlsx")["Summary"]["Summary"][0] == headline
+    results = made_up({"c_rate": [1.0, 2.0]}, **given)
+    with warnings.catch_warnings(action="ignore", category=sweep.FindingWarning):
+        book, headline = read(sweep.workbook(results, tmp_path / "out.xlsx")), sweep.report(results).headline
+    assert book["Summary"]["Summary"][0] == headline
 
 
 def test_a_workbook_that_was_saved_elsewhere_is_not_replaced(tmp_path):
     out, results = tmp_path / "out.xlsx", monthly(made_up())
     for _ in range(2):
-        sheets.write_workbook(results, ask(), out)
+        sweep.workbook(results, out)
     edited = openpyxl.load_workbook(out)
     edited.properties.lastModifiedBy = "an analyst"
     edited.save(out)
@@ -89,5 +90,5 @@ def test_a_workbook_that_was_saved_elsewhere_is_not_replaced(tmp_path):
         ("a.csv", "end in .xlsx"),
     ):
         with pytest.raises(sweep.InputError, match=message):
-            sheets.write_workbook(results, ask(), tmp_path / name)
+            sweep.workbook(results, tmp_path / name)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["out.xlsx", "text.xlsx"]

@@ -4,6 +4,7 @@ from sweep.engine.cluster import connected
 from sweep.engine.run import Options, execute
 from sweep.engine.worker import stop_idle_solvers
 from sweep.store import layout
+from sweep.study.file.load import load_study
 from tests.engine.support import HOOKS, SMALL_BLOCK_CELLS, Probe, contents
 
 
@@ -43,7 +44,7 @@ def run(client, store, probe):
 
     def run(source, out=store, **options):
         probe.take()
-        execute(source, out, Options(client, **options))
+        execute(load_study(source), out, Options(client, **options))
         return probe.take()
 
     return run

@@ -19,6 +19,7 @@ from sweep.engine import backlog
 from sweep.engine.run import Options, execute
 from sweep.store import layout
 from sweep.store.files import Files
+from sweep.study.file.load import load_study
 from tests.engine.support import SMALL_BLOCK_CELLS, contents, study
 
 FIRST = study(c_rate=[0.5, 1], cost_per_kwh=[200, 300], friction=[0.6, 0.8, 1])
@@ -30,7 +31,7 @@ def run(source, store, changes):
     layout.BLOCK_CELLS, backlog.SAVE_SECONDS, changing = SMALL_BLOCK_CELLS, 0.0, Files._changing
     left = iter(range(changes - 1, -(10**9), -1))
     Files._changing = lambda files: changing(files) if next(left) else psutil.Process().kill()
-    execute(source, store, Options(workers=1, quiet=True))
+    execute(load_study(source), store, Options(workers=1, quiet=True))
 
 
 def attempt(context, source, store, seconds=None, changes=0):

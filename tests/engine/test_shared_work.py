@@ -72,7 +72,11 @@ def test_a_batch_reads_few_inputs_beyond_those_of_one_scenario(run, monkeypatch)
     assert [len(each.batch.inputs) for each in orders if hasattr(each, "batch")] == [2, 1, 1]
 
 
-def test_ctrl_c_while_twins_are_copied_says_how_to_resume(run, store, monkeypatch, capsys):
+def test_ctrl_c_while_twins_are_copied_says_how_to_resume(run, store, monkeypatch, capsys, request):
+    before = signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # a background job starts with it ignored
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     source, write = study(cost_per_kwh=[100, 200, 300], friction=[0.5, 0.6, 0.7, 0.8, 0.9]), twins.write_block
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(

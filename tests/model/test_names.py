@@ -4,7 +4,7 @@ from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.names import NAMES, name_of
 from sweep.model.outcomes import FACTS, OUTCOMES, TERMS
 from sweep.study.file.grid import SETTINGS
-from tests.analysis.cases import store_of
+from tests.results import store_of
 
 DECLARED = {*SETTINGS, *OUTCOMES, *FACTS, *TERMS, *FIGURES, *ASSUMPTIONS}
 

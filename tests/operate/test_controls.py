@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sweep.study.file.load import load_study
+from tests.builders import in_words
 from tests.operate.mpc.studies import SERVICES, ZONE, actions, inputs, outcomes, study
 
 CHANGE = pd.Timestamp("2025-02-01 05:00", tz=ZONE)
@@ -114,14 +115,16 @@ def test_on_a_flat_tariff_mpc_saves_as_much_as_the_greedy_rule():
 @pytest.mark.parametrize("control", ["mpc", "stochastic"])
 def test_a_span_without_history_runs_whole_and_says_how(control):
     document = study(inputs(first="2025-01-31", days=30)[0], end="2025-03-01", control=control)
-    assert "history" in " ".join(load_study(document).notices)
+    assert "history" in " ".join(in_words(load_study(document)))
     found = outcomes(document)
     assert found["gain"].sum() > 0.6 * found["foresight_gain"].sum()
 
 
 def test_a_fitted_forecast_of_a_day_ahead_market_points_to_the_published_one():
     def told(forecast):
-        return 'forecast = "published"' in " ".join(load_study(study(inputs()[0], forecast=forecast)).notices)
+        return 'forecast = "published"' in " ".join(
+            in_words(load_study(study(inputs()[0], forecast=forecast)))
+        )
 
     assert told("arma") and not told("published")
 
@@ -138,11 +141,11 @@ def test_with_a_horizon_of_a_day_awards_know_no_later_day(grid):
     # The controller gets ready for the awards of tomorrow, which are sold today.
     assert first_difference(*map(actions, documents)) >= pd.Timestamp("2025-02-01 12:00", tz=ZONE)
     documents[0]["grid"]["horizon"] = "month"
-    assert 'horizon = "day" hides' in " ".join(load_study(documents[0]).notices)
-    assert 'horizon = "day" hides' not in " ".join(load_study(documents[1]).notices)
+    assert 'horizon = "day" hides' in " ".join(in_words(load_study(documents[0])))
+    assert 'horizon = "day" hides' not in " ".join(in_words(load_study(documents[1])))
 
 
 @pytest.mark.parametrize(("name", "told"), [("tiers", True), ("demand", False)])
 def test_stochastic_control_names_the_charges_that_do_not_steer_it(name, told):
-    notices = load_study(study(*inputs(), SERVICES[name], **STOCHASTIC)).notices
+    notices = in_words(load_study(study(*inputs(), SERVICES[name], **STOCHASTIC)))
     assert any("at the first tier" in each for each in notices) == told

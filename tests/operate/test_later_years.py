@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 from pytest import approx
-from sweep.decide.off_grid import OffGrid
 
 import sweep
+from sweep.decide.points import Points
+from sweep.engine.evaluator import Evaluator
+from sweep.model.states import State
 from sweep.operate.evaluate import evaluate
+from sweep.operate.states import in_state
 from sweep.study.file.load import load_study
 from tests.builders import outcome
 
@@ -38,7 +41,7 @@ PLACES = [
 
 def results_of(study):
     months = xr.Dataset(coords={"month": study.months.astype("datetime64[ns]")})
-    return OffGrid(study, months).results([study.point(0)]).isel(row=0)
+    return Points(Evaluator(study), months).monthly([study.point(0)]).isel(row=0)
 
 
 @pytest.mark.filterwarnings("ignore:The results cover only")
@@ -55,7 +58,9 @@ def test_interpolated_ageing_is_within_2_percent_of_a_solve_of_every_year(seed):
         connection = (
             case.connection.with_solar(solar.size_kw * 0.995 ** (year - 1)) if solar else case.connection
         )
-        solved.append(outcome(evaluate(aged(replace(case, connection=connection), capacity)), "gain")[0])
+        solved.append(
+            outcome(evaluate(in_state(replace(case, connection=connection), State(capacity))), "gain")[0]
+        )
     per_year = float(sweep.totals(results)["gain"] / results["gain"].sum())
     assert flows["capacity"].iloc[-1] < 0.9 and flows["saving"].to_numpy() == approx(
         per_year * np.array(solved), rel=0.02
@@ -64,7 +69,7 @@ def test_interpolated_ageing_is_within_2_percent_of_a_solve_of_every_year(seed):
 
 def test_an_aged_battery_keeps_its_power_and_its_cycle_limit_in_kwh():
     case = load_study(JULY | {"grid": PLACES[0] | {"max_cycles": 200}}).scenario(0)
-    old = aged(case, 0.5)
+    old = in_state(case, State(0.5))
     assert old.most_throughput_kwh == case.most_throughput_kwh
     assert (old.fleet[0].max_kwh, old.fleet[0].charge_kw) == (2000, case.fleet[0].charge_kw)
 

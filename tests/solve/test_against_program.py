@@ -13,39 +13,40 @@ from sweep.operate.solver_choice import choose_method
 from tests.builders import outcome, random_scenario
 from tests.random_tariffs import ON_KERNELS
 
-TERMS = [
-    "",
-    "negative",
-    "negative friction",
-    "wear_price",
-    "wear_price negative friction",
-    "wear_price demand feed_in limits",
-    "wear_price penalty premium backup",
-    "feed_in",
-    "premium",
-    "premium negative friction",
-    "limits",
-    "limits negative premium",
-    "unserved",
-    "unserved surcharge limits negative feed_in",
-    "surcharge negative",
-    "backup",
-    "backup negative limits",
-    "wear",
-    "penalty",
-    "penalty wear feed_in",
-    "penalty limits negative friction",
-    "hard",
-    "hard wear limits",
-    "demand",
-    "demand feed_in friction backup",
-    "demand limits surcharge",
-    "demand negative premium",
-    "demand penalty feed_in",
-    "demand hard",
-    "demand penalty objective friction",
-    "demand penalty wear backup limits surcharge negative premium friction",
-]
+# Each with the number of its 20 seeds whose costs are compared. Both solvers find the others infeasible.
+TERMS = {
+    "": 19,
+    "negative": 20,
+    "negative friction": 20,
+    "wear_price": 20,
+    "wear_price negative friction": 19,
+    "wear_price demand feed_in limits": 15,
+    "wear_price penalty premium backup": 16,
+    "feed_in": 20,
+    "premium": 20,
+    "premium negative friction": 20,
+    "limits": 15,
+    "limits negative premium": 17,
+    "unserved": 19,
+    "unserved surcharge limits negative feed_in": 20,
+    "surcharge negative": 19,
+    "backup": 17,
+    "backup negative limits": 16,
+    "wear": 20,
+    "penalty": 20,
+    "penalty wear feed_in": 20,
+    "penalty limits negative friction": 18,
+    "hard": 18,
+    "hard wear limits": 17,
+    "demand": 20,
+    "demand feed_in friction backup": 16,
+    "demand limits surcharge": 19,
+    "demand negative premium": 20,
+    "demand penalty feed_in": 20,
+    "demand hard": 19,
+    "demand penalty objective friction": 20,
+    "demand penalty wear backup limits surcharge negative premium friction": 16,
+}
 TYING = [*ON_KERNELS, "charging", "curtail negative", "inverter"]
 BESIDE = ["negative premium", "demand feed_in", "limits", "backup", "penalty", "hard", "surcharge friction"]
 PRICED = {"tiers", "net_tiers", "minimum"}
@@ -91,26 +92,35 @@ def check(seed, terms):
 
 @pytest.mark.parametrize("terms", TERMS)
 def test_kernels_and_program_agree(terms):
-    assert sum(check(seed, set(terms.split())) for seed in range(9)) >= 3
+    assert sum(check(seed, set(terms.split())) for seed in range(20)) == TERMS[terms]
 
 
 @pytest.mark.parametrize("term", TYING)
 def test_they_agree_on_each_rule_and_charge_that_ties_steps(term):
-    assert sum(check(seed, set(term.split())) for seed in range(1, 7)) >= 3
+    assert sum(check(seed, set(term.split())) for seed in range(1, 7)) == (
+        5 if term in ("net_tiers", "charging") else 6
+    )
 
 
 @pytest.mark.parametrize("term", TYING)
 def test_they_agree_on_it_beside_every_other_term(term):
     others = [*TYING[TYING.index(term) + 1 :], *BESIDE]
-    assert sum(check(0, {*term.split(), *other.split()}) for other in others) >= len(others) / 2
+    not_compared = {"tiers": 2, "averaged": 1, "minimum": 1, "curtail negative": 1, "inverter": 1}.get(
+        term, 0
+    )
+    assert sum(check(0, {*term.split(), *other.split()}) for other in others) == len(others) - not_compared
 
 
 @pytest.mark.parametrize(
-    "terms",
-    ["averaged negative", "averaged curtail negative inverter limits", "minimum curtail negative premium"],
+    ("terms", "compared"),
+    [
+        ("averaged negative", 10),
+        ("averaged curtail negative inverter limits", 6),
+        ("minimum curtail negative premium", 10),
+    ],
 )
-def test_they_agree_where_steps_that_are_tied_are_not_convex(terms):
-    assert sum(check(seed, set(terms.split())) for seed in range(10)) >= 5
+def test_they_agree_where_steps_that_are_tied_are_not_convex(terms, compared):
+    assert sum(check(seed, set(terms.split())) for seed in range(10)) == compared
 
 
 @pytest.mark.parametrize("terms", ["", "feed_in", "limits friction"])

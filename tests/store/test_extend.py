@@ -140,6 +140,6 @@ def test_any_other_change_is_named_and_refused(run, store, named):
     old, new = CONFLICTS[named]
     run(old)
     before = contents(store)
-    with pytest.raises(sweep.InputError, match=f"(?s){named}.*--overwrite"):
+    with pytest.raises(sweep.InputError, match=f"(?s){named}.*overwrite=True"):
         run(new)
     assert contents(store) == before

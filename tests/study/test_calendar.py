@@ -6,6 +6,7 @@ import pytest
 
 from sweep.model.errors import InputError
 from sweep.study.file.load import load_study
+from tests.builders import in_words
 
 
 def counting(start, end, minutes=60, zone="America/New_York"):
@@ -74,7 +75,7 @@ def test_a_profile_from_another_year_and_zone_keeps_its_weekdays_hours_and_seaso
     found = laid.scenario(0).connection
     instants = found.timeline.instants
     assert found.timeline.timezone == "America/New_York"
-    assert ["only rises" in notice for notice in laid.notices] == [
+    assert ["only rises" in notice for notice in in_words(laid)] == [
         True
     ]  # as a load that counts the days does
     np.testing.assert_array_equal(found.load_kw % 1000 // 100, instants.day_of_week)
@@ -86,7 +87,7 @@ def test_a_short_profile_is_laid_with_a_notice():
     span = {"start": "2024-01-01", "end": "2024-02-01"}
     laid = study(None, counting("2018-05-18", "2018-05-19"), span, align="clock")
     np.testing.assert_array_equal(laid.scenario(0).connection.load_kw, np.tile(np.arange(24), 31))
-    assert ["weekday" in laid.notices[0], "season" in laid.notices[1]] == [True, True]
+    assert {"short_profile", "missing_season"} <= {each.code for each in laid.findings}
 
 
 def test_the_reserve_binds_at_the_edges_around_each_outage():

@@ -8,7 +8,7 @@ from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
 from sweep.study.file.load import load_study
 from sweep.study.ratings import facts
-from tests.builders import outcome, trace
+from tests.builders import in_words, outcome, trace
 
 HOURS = pd.date_range("2025-03-29", "2025-04-01", freq="h", tz="Europe/Berlin", inclusive="left")
 UP = {"direction": "up", "hours": 1}
@@ -77,7 +77,7 @@ def test_a_catalog_entry_needs_only_the_files_and_takes_changes(tmp_path):
         products = loaded.scenario(0).products
         assert products.price[:, -1].tolist() == [0.001, 0.002, 0.003, ecrs, 0.004]
         assert [(each.hours, each.deployed) for each in products.terms[:2]] == [(0.5, 0), (0.5, 0.1)]
-        assert "rules of its products began on 2025-12-05" in " ".join(loaded.notices)
+        assert "rules of its products began on 2025-12-05" in " ".join(in_words(loaded))
         assert str(tmp_path) not in str(loaded.document)
 
 

@@ -88,11 +88,11 @@ def test_the_ratings_of_the_grid_are_those_of_each_point():
     assert found["solar_tax_credit"][0] == found["battery_tax_credit"][0] == ("tax_credit",)
     for index in range(0, swept.size, 5):
         point = swept.point(index)
-        for name, value in ratings_at(swept, point).items():
+        for name, value in ratings_at(swept, [point]).items():
             if name in found:
                 dims, values = found[name]
                 np.testing.assert_equal(
-                    values[tuple(swept.axes[dim].index(point[dim]) for dim in dims)], value, name
+                    values[tuple(swept.axes[dim].index(point[dim]) for dim in dims)], value[0], name
                 )
 
 

@@ -106,7 +106,13 @@ _SMARD = Format(
 )
 
 PRICE_FORMATS = (
-    Format("plain", {"date": PLAIN_TIME, "price": "price"}, {"node": NODE}, unit_above=True, own=True),
+    Format(
+        "plain",
+        {"date": PLAIN_TIME, "price": "price"},
+        {"node": NODE, "unit": "units?"},
+        unit_above=True,
+        own=True,
+    ),
     _NYISO,
     replace(_NYISO, columns={"date": "rt[dc]endtimestamp", **_NYISO_CUSTOM}, stamps="end"),
     replace(_NYISO, columns={"date": "easterndatehour", **_NYISO_CUSTOM}, stamps="start"),

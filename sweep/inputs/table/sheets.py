@@ -1,7 +1,6 @@
 """Rows, HTML, Parquet and pandas objects, as sheets: rows at the top, and columns below a header."""
 
 import re
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -15,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.inputs.table.archives import MB, Member, check_document, readable
+from sweep.inputs.table.data_objects import from_xarray, is_data
 from sweep.inputs.time.clock import fixed_zone
 from sweep.model.arrays import Ints
 from sweep.model.errors import InputError
@@ -166,46 +166,13 @@ def parquet_sheet(member: Member) -> Sheet:
         return TypedSheet(member.name, ParquetFile(member.stream).iter_batches(_BATCH_ROWS))
 
 
-def is_data(value: Any) -> bool:
-    """Whether a value is a pandas or an xarray object. No one has the latter without having imported xarray."""
-    xarray = sys.modules.get("xarray")
-    return isinstance(
-        value, (pd.Series, pd.DataFrame, *((xarray.DataArray, xarray.Dataset) if xarray else ()))
-    )
-
-
-def _from_xarray(data: Any, column: str) -> pd.DataFrame:
-    """A column for each variable, or for each label of an array's second dimension, headed with its `units`."""
-    times = [
-        dim for dim, index in data.indexes.items() if dim in data.dims and isinstance(index, pd.DatetimeIndex)
-    ]
-    is_array = not hasattr(data, "data_vars")
-    if len(times) != 1 or len(data.dims) > 1 + is_array:
-        raise InputError(
-            f"data has the dimensions {', '.join(map(str, data.dims)) or 'of a single number'}. Give it one "
-            "with times as its coordinate; a DataArray may have a second, of nodes or meters. Use sel on others."
-        )
-    if not is_array:
-        arrays = dict(data.data_vars)
-    elif data.ndim == 1:
-        arrays = {column.removesuffix("_kw") if data.attrs.get("units") else column: data}
-    else:
-        (other,) = set(data.dims) - set(times)
-        arrays = {label: data.isel({other: place}) for place, label in enumerate(data[other].values)}
-    columns = {
-        f"{name} ({each.attrs['units']})" if each.attrs.get("units") else str(name): each.values
-        for name, each in arrays.items()
-    }
-    return pd.DataFrame(columns, data.indexes[times[0]])
-
-
 def pandas_sheet(data: Any, column: str) -> Sheet:
     """A DataFrame, or a Series as `column`. An index of times holds the intervals' starts."""
     if not is_data(data):
         raise InputError(
             f"data is a {type(data).__name__}; give a pandas Series or DataFrame, or an xarray object."
         )
-    data = data if isinstance(data, pd.Series | pd.DataFrame) else _from_xarray(data, column)
+    data = data if isinstance(data, pd.Series | pd.DataFrame) else from_xarray(data, column)
     frame = data.to_frame(column) if isinstance(data, pd.Series) else data
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()

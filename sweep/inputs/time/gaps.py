@@ -57,7 +57,10 @@ def trimmed(series: Series) -> Series:
 
 
 def filled(series: Series, source: Source) -> Series:
-    """Fill the hour lost to a clock change, and the gaps that the source's rule allows. Each gets a finding."""
+    """Fill the hour lost to a clock change, and the gaps that the source's rule allows.
+
+    Each gets a finding.
+    """
     done: dict[tuple[range, str], list[str]] = {}
     columns = {name: values.copy() for name, values in series.columns.items()}
     for name, values in columns.items():

@@ -22,12 +22,14 @@ OF_ANSWERS = {
         "The results cover only a part of {years:joined}, whose seasons would mislead as a year's, so those "
         "months are left out."),
     "store_unknown": changes_verdict(
-        "This dataset no longer knows its store, so a daily contract fee, if there is one, is annualised as a "
+        "This dataset no longer knows its store, so a daily contract fee, if there is one, is annualised as "
+        "a "
         "monthly demand charge.", "Narrow the results only with sel or isel, and apply where to the totals."),
     "no_design_axis": changes_verdict(
         "No axis is a design, so each scenario is a front by itself.", 'Pass choose="{axis}".'),
     "unsolved_month": changes_verdict("{month}: {reason}"),
-    "limits_breached": changes_verdict("The control's power was cut to a limit, or broke one, in {steps:amount} steps."),
+    "limits_breached": changes_verdict(
+        "The control's power was cut to a limit, or broke one, in {steps:amount} steps."),
     # Cash flows
     "unnamed_cost_currency": changes_verdict(
         "A battery's costs name no currency, so the same numbers count as {codes}, by the bill.",
@@ -35,7 +37,8 @@ OF_ANSWERS = {
     "no_calendar_life": changes_verdict(
         "A battery has no calendar life, so it is taken to last until its cycles are used up, for up to "
         f"{LONGEST_YEARS} years.", "Give it calendar_life_years, or give {@years:option}."),
-    "unused_fade": changes_verdict("{@fade:key} is not applied to a battery that has a chemistry or a capacity table."),
+    "unused_fade": changes_verdict(
+        "{@fade:key} is not applied to a battery that has a chemistry or a capacity table."),
     "short_capacity_table": changes_verdict(
         "A battery is counted for longer than its {@capacity_by_year:key} lasts, so capacity goes on falling "
         "as in the table's last year.", "Give a longer table."),
@@ -51,16 +54,20 @@ OF_ANSWERS = {
     # A ranking
     "pending_scenarios": changes_verdict(
         f"{_LEFT_OUT} are not finished and are left out.", "Run the study again to resume."),
-    "infeasible_scenarios": changes_verdict(f"{_LEFT_OUT} cannot keep their limits in some month and are left out."),
+    "infeasible_scenarios": changes_verdict(
+        f"{_LEFT_OUT} cannot keep their limits in some month and are left out."),
     "failed_scenarios": changes_verdict(
         f"{_LEFT_OUT} failed in some month and are left out.", "Use {@status:option} to see why."),
     "incomplete_scenarios": changes_verdict(
-        f"{_LEFT_OUT} lack an outcome and are left out.", "Run sweep status, which checks the store for damage."),
+        f"{_LEFT_OUT} lack an outcome and are left out.",
+        "Run sweep status, which checks the store for damage."),
     "infeasible_when_old": changes_verdict(
         "{count:,} scenarios cannot keep their limits once the battery has aged, and are left out.",
         "Add energy or top_up_years."),
-    "unpriced_designs": changes_verdict("Designs whose {asset} lacks {what} are left out.", "Give it {keys}, {other}."),
-    "ranked_by_bill": changes_verdict("Designs are ranked by their bill alone, since the {asset} lacks {what}."),
+    "unpriced_designs": changes_verdict(
+        "Designs whose {asset} lacks {what} are left out.", "Give it {keys}, {other}."),
+    "ranked_by_bill": changes_verdict(
+        "Designs are ranked by their bill alone, since the {asset} lacks {what}."),
     "breaching_designs": changes_verdict(
         "{designs} left out, since the controller breaks a limit that other designs keep.",
         "To allow some breaches, give a limit such as {@limits=limit_breaches<=10:option}."),
@@ -68,29 +75,33 @@ OF_ANSWERS = {
         "In some case no design has a result under the tariff {tariff}, so its bill without storage is "
         "unknown. If that is the cheapest, the savings are overstated."),
     "no_answer": changes_verdict("No design has a full result{concerns:where}."),
-    "none_within_limits": changes_verdict("No design has a full result and keeps {limits:limits}{concerns:where}."),
+    "none_within_limits": changes_verdict(
+        "No design has a full result and keeps {limits:limits}{concerns:where}."),
     "single_years": changes_verdict(
         "Each market has a single year, which is then its worst.",
-        "For the worst of them all, add {@worst=market:option}, or give their files as a list in one market."),
+        "For the worst of them all, add {@worst=market:option}, or give their files as a list in one "
+        "market."),
     "free_pv": changes_verdict(
         "{@pv_scale:key} is chosen as if PV were free, and no saving of that PV is counted.",
         "To size solar at its cost, add a [solar.NAME] table and solar_kw."),
     "wear_not_tried": changes_verdict(
-        "Cycles end the life of some designs, which may do better at a wear price. They are ranked as stored, "
-        "since these results cannot be solved again.",
+        "Cycles end the life of some designs, which may do better at a wear price. They are ranked as "
+        "stored, since these results cannot be solved again.",
         "Pass the store with its own costs and lives, or put wear_per_kwh in the grid."),
     "less_not_tried": changes_verdict(
         "Buying less cannot be solved for here, and may pay better.", "Add 0 to {keys:joined} in the grid."),
-    "failed_solves": changes_verdict("{solves} beside the grid failed, so a better design may be missing: {reason}"),
+    "failed_solves": changes_verdict(
+        "{solves} beside the grid failed, so a better design may be missing: {reason}"),
     "not_remembered": worth_knowing(
         "The store cannot be written, so what was solved for this answer will be solved again for the next."),
     "unequal_lives": changes_verdict(
-        "Each design is bought once and counted over its own life, from {shortest:.1f} to {longest:duration}, "
+        "Each design is bought once and counted over its own life, from {shortest:.1f} to "
+        "{longest:duration}, "
         "which favours long lives.", "{@project_years:option} puts them on one footing."),
     "price_taker": worth_knowing(
         "A price taker with foresight is an upper bound: it knows every price, wins every bid and moves no "
-        "market. ERCOT's real batteries earned 45 to 80 % of such a figure with ancillary services in 2022 to "
-        "2024."),
+        "market. ERCOT's real batteries earned 45 to 80 % of such a figure with ancillary services in 2022 "
+        "to 2024."),
     "cut_dispatch": worth_knowing(
         "The dispatch has more steps than a sheet has rows, so it ends after {steps:,}.",
         "Pick a year with {@at:option}."),
@@ -102,22 +113,24 @@ OF_ANSWERS = {
     # How the best design was found
     "proven_sizes": worth_knowing(
         "It is proven best: no sizes within the ranges have an NPV more than {gap:money} higher."),
-    "unproven_sizes": changes_verdict("The search proves nothing, because {reason}; other sizes may do better."),
+    "unproven_sizes": changes_verdict(
+        "The search proves nothing, because {reason}; other sizes may do better."),
     "portfolio_gap": changes_verdict(
         "Another portfolio may be up to {gap:.4g} better over the span.", "Raise solver_seconds."),
     "portfolio_of_span": changes_verdict(
-        "The portfolio is the best for the span's own bill, in which demand charges weigh otherwise than in a "
-        "year."),
+        "The portfolio is the best for the span's own bill, in which demand charges weigh otherwise than in "
+        "a year."),
     "portfolio_of_first_year": changes_verdict(
         "The portfolio is the best for the first year's bill.", "Under a ratchet, set ratchet_wraps."),
     "portfolio_wears_out": changes_verdict(
-        "The portfolio was chosen for a life of {years:g} years, but its cycles end it sooner, so another may "
-        "be better.", "Give fewer years, or size from a grid of counts."),
+        "The portfolio was chosen for a life of {years:g} years, but its cycles end it sooner, so another "
+        "may be better.", "Give fewer years, or size from a grid of counts."),
     "at_wear_price": worth_knowing(
         "Cycles end its life, so it was solved again at its best wear price: with {price:settings} it skips "
         "thin spreads, and its controller must do the same. Taking every spread, its net present value is "
         "{npv:money}.", "Add {stored:option} to rank by that."),
-    "best_rival": worth_knowing("The best design {kind} a battery is {design:hardware}, with an NPV of {npv:money}."),
+    "best_rival": worth_knowing(
+        "The best design {kind} a battery is {design:hardware}, with an NPV of {npv:money}."),
     "rival_break_even": worth_knowing("That battery {design:break_even}."),
     "single_size": changes_verdict(
         "Only {sizes:settings} {verb} tried, and another size may pay.", "Look for it with {search:option}."),
@@ -131,15 +144,17 @@ OF_ANSWERS = {
     "step_does_no_better": worth_knowing(_STEP + " does no better, and saves {saving:money} a year."),
     # What the best design does
     "lost_gain": worth_knowing(
-        "{rule:capital} takes {lost:amount} of the {gain:money} a year that the battery would gain without it{when}."),
+        "{rule:capital} takes {lost:amount} of the {gain:money} a year that the battery would gain without "
+        "it{when}."),
     "unused_cycle_budget": changes_verdict(
-        "Its {@cycle_budget:key} ends at {cycles:amount} of {budget:amount} cycles a year. Friction drops all "
-        "cycles of one margin at once.", "Set max_cycles instead, which uses the limit in full."),
+        "Its {@cycle_budget:key} ends at {cycles:amount} of {budget:amount} cycles a year. Friction drops "
+        "all cycles of one margin at once.", "Set max_cycles instead, which uses the limit in full."),
     "unused_cycle_budgets": changes_verdict(
         "In {scenarios}, {@cycle_budget:key} ends far under its target. Friction drops all cycles of one "
         "margin at once.", "Set max_cycles instead, which uses the limit in full."),
     "outlives_its_life": changes_verdict(
-        "With its planned replacement, one battery runs for {service:duration}, though its life is {life:duration}.",
+        "With its planned replacement, one battery runs for {service:duration}, though its life is "
+        "{life:duration}.",
         "Move replace_year."),
     "bought_again": worth_knowing("The battery is bought again every {life:duration}."),
     "not_replaced": worth_knowing("The battery is not replaced after its {life:duration}."),
@@ -156,8 +171,10 @@ OF_ANSWERS = {
     "unserved_load": changes_verdict("It leaves {kwh:amount} kWh of load unserved a year."),
     "matches_foresight": worth_knowing("Its controller gains as much as foresight would."),
     "raises_bill": changes_verdict("Its controller raises the bill, where foresight would lower it."),
-    "trails_foresight": worth_knowing("Its controller loses {share:percent} of the gain that foresight would bring."),
-    "beats_foresight": worth_knowing("Its controller gains {share:percent} more than foresight would, since {cause}."),
+    "trails_foresight": worth_knowing(
+        "Its controller loses {share:percent} of the gain that foresight would bring."),
+    "beats_foresight": worth_knowing(
+        "Its controller gains {share:percent} more than foresight would, since {cause}."),
     # The best design in practice
     "knows_awards": changes_verdict(_AWARDS),
     "at_fleet_shares": changes_verdict(

@@ -18,8 +18,10 @@ OF_FILES = {
     "repeated_rows": detail(
         "{row}: rows that repeat an earlier one with the same value count once; there are {count:,}."),
     # Time
-    "market_clock": detail("{format} is read on UTC+10 all year, the market's clock.", "Set file_timezone if not."),
-    "assumed_stamps": detail("The stamps are taken as {end}s, since they then cover whole days.", "Set stamps if not."),
+    "market_clock": detail(
+        "{format} is read on UTC+10 all year, the market's clock.", "Set file_timezone if not."),
+    "assumed_stamps": detail(
+        "The stamps are taken as {end}s, since they then cover whole days.", "Set stamps if not."),
     "unordered_autumn_hour": detail(
         "{row}: the rows are not in order of time, so of two rows in the hour that the clock repeats, the "
         "upper one is taken as the earlier."),
@@ -27,7 +29,8 @@ OF_FILES = {
         "{row}: the file repeats the hour after the one that the clock repeats; its rows are taken in their "
         "order."),
     "uneven_intervals": detail("{count} uneven intervals are averaged by time onto {minutes} minutes."),
-    "changing_step": detail("The step changes at {when}; longer intervals are repeated on {minutes} minutes."),
+    "changing_step": detail(
+        "The step changes at {when}; longer intervals are repeated on {minutes} minutes."),
     "filled_gap": worth_knowing("The gap in {columns:keys} from {span} is filled {how}."),
     "no_stamps": worth_knowing(
         "The values have no stamps, and are taken to begin at 00:00 on 1 January, in standard time."),
@@ -54,7 +57,8 @@ OF_FILES = {
     "battery_behind_meter": changes_verdict(
         "A battery seems to run behind this meter, so the load holds its charging and discharging."),
     # What is more likely a misreading than the truth
-    "implausible_price": changes_verdict(f"{_DOUBT} averages {{mean:.3g}} per MWh.", "Check unit and decimal."),
+    "implausible_price": changes_verdict(
+        f"{_DOUBT} averages {{mean:.3g}} per MWh.", "Check unit and decimal."),
     "only_rises": changes_verdict(
         f"{_DOUBT} only rises.", 'If it is a running total, set running_totals = true and unit = "kWh".'),
     "stray_peak": changes_verdict(
@@ -68,7 +72,8 @@ OF_FILES = {
         _DOUBT + " gives {percent:.0f} % of its energy at night.", "Check its column and file_timezone."),
     "pv_off_noon": changes_verdict(_DOUBT + " is centred on {time}, not on noon.", "Check file_timezone."),
     "export_at_night": changes_verdict(
-        f"{_DOUBT} is negative at night, as if the site exported then.", "Check the sign: import is positive."),
+        f"{_DOUBT} is negative at night, as if the site exported then.",
+        "Check the sign: import is positive."),
     "load_like_pv": changes_verdict(
         f"{_DOUBT} is 0 at night and highest around noon, like PV.", "If it is PV, name it as pv_column."),
     "weak_solar": changes_verdict(
@@ -76,11 +81,13 @@ OF_FILES = {
         "Check profile_kw and the unit."),
     # A URDB record
     "record_used": detail("the whole study is priced by {record}."),
-    "record_not_in_force": worth_knowing("the whole study is priced by {record}, though it is not in force on {day}."),
+    "record_not_in_force": worth_knowing(
+        "the whole study is priced by {record}, though it is not in force on {day}."),
     "outside_tariff_range": changes_verdict(
         "the record is for {range} {unit}, and {site:place}{scale} has {amount:,.10g}.",
         "Check that the site may take this rate."),
-    "partial_service": changes_verdict("the record's servicetype is {service}, so the bill may lack {lacks}."),
+    "partial_service": changes_verdict(
+        "the record's servicetype is {service}, so the bill may lack {lacks}."),
     "ignored_charges": changes_verdict("the bill leaves out {charges}."),
     "ignored_tiers": changes_verdict("all energy is priced at its first tier."),
     "unpriced_text": worth_knowing("the free text in {fields:joined} is not priced.", "Read it for riders."),
@@ -88,7 +95,8 @@ OF_FILES = {
     "missing_rate": changes_verdict(
         "{structure} lacks a rate in period {periods}, which is therefore priced at its adjustment (adj) "
         "alone, or at 0.", "Check that against the utility's sheet."),
-    "demand_overridden": worth_knowing("the table's demand also replaces the record's coincident and reactive demand."),
+    "demand_overridden": worth_knowing(
+        "the table's demand also replaces the record's coincident and reactive demand."),
     "no_demand_interval": worth_knowing(
         "the record gives no demand interval, so peaks are taken at the data's step.",
         "Set demand_minutes if the utility averages over a longer one."),
@@ -96,8 +104,8 @@ OF_FILES = {
         "the record does not say when the system peaks, so its coincident charge is due on the site's own "
         "monthly peak within the record's hours.", "If you know the times, give them in coincident."),
     "whole_reactive_peak": worth_knowing(
-        "the reactive demand charge is due on the month's whole peak in kvar. Many utilities leave a share of "
-        "it free, which the record does not state."),
+        "the reactive demand charge is due on the month's whole peak in kvar. Many utilities leave a share "
+        "of it free, which the record does not state."),
     "two_lookbacks": worth_knowing(
         "the record has both lookbackmonths and lookbackrange, so the ratchet sees only the listed months, "
         "and only within the last {months}.", "To use one alone, put the other in ignore."),
@@ -117,7 +125,9 @@ OF_FILES = {
     "net_metering": worth_knowing(
         "the record has net metering, so every export earns the buy price.",
         f"{_CHANGE_SELL} Set true_up_month if credit expires."),
-    "gross_period_tiers": worth_knowing("exports do not count against the tiers that differ between periods."),
-    "unpaid_exports": worth_knowing("the record gives no price for exports, so they are unpaid.", _CHANGE_SELL),
+    "gross_period_tiers": worth_knowing(
+        "exports do not count against the tiers that differ between periods."),
+    "unpaid_exports": worth_knowing(
+        "the record gives no price for exports, so they are unpaid.", _CHANGE_SELL),
 }
 # fmt: on

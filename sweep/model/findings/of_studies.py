@@ -10,39 +10,47 @@ OF_STUDIES = {
     "earlier_notes": changes_verdict(
         "An earlier release noted these, without saying which can change a verdict: {notes}",
         "Run the study again, which sorts them and solves nothing anew."),
-    "unused_table": changes_verdict("The study defines {table:place}, but runs without one.", "Add grid.{kind}."),
+    "unused_table": changes_verdict(
+        "The study defines {table:place}, but runs without one.", "Add grid.{kind}."),
     "idle_key": worth_knowing("{key:place} has no effect: {cause}."),
-    "missing_product": worth_knowing("{market:place} has no product {name}, so its scenarios run without that one."),
+    "missing_product": worth_knowing(
+        "{market:place} has no product {name}, so its scenarios run without that one."),
     "own_dates": changes_verdict(
         "Each market runs on its own dates, so they differ by their years as well as by their places."),
     "shared_dates": worth_knowing(
         "All markets are cut to the dates that they share, {span}, though {market:place} covers {own}.",
         'To run each on its own dates, put span = "own" at the top of the study.'),
-    "unnamed_tariff_currency": changes_verdict("{tariff:place} names no currency, so its amounts count as {codes}."),
+    "unnamed_tariff_currency": changes_verdict(
+        "{tariff:place} names no currency, so its amounts count as {codes}."),
 }
 
 # These follow from one scenario, so an answer finds them anew for each design that it recommends.
 OF_SCENARIOS = {
     # Inputs
     "synthetic_inputs": changes_verdict("These inputs are synthetic, and describe no real place: {inputs}."),
-    "illustrative_costs": changes_verdict("The battery's costs are illustrative round figures, and no supplier's quote."),
-    "short_profile": worth_knowing("{input:place} is shorter than a week, so some days take another weekday's profile."),
+    "illustrative_costs": changes_verdict(
+        "The battery's costs are illustrative round figures, and no supplier's quote."),
+    "short_profile": worth_knowing(
+        "{input:place} is shorter than a week, so some days take another weekday's profile."),
     "missing_season": changes_verdict(
         "{input:place} lacks part of the study's season; some days take a profile from up to {days:.0f} days "
         "away in the year."),
-    "idle_outage": worth_knowing("the outage at {when} has no effect, since no step of the study ends in it."),
+    "idle_outage": worth_knowing(
+        "the outage at {when} has no effect, since no step of the study ends in it."),
     # The tariff
-    "idle_tariff_key": worth_knowing("{key:key} has no effect, since no charge or limit of the tariff depends on it."),
+    "idle_tariff_key": worth_knowing(
+        "{key:key} has no effect, since no charge or limit of the tariff depends on it."),
     "replaced_demand": worth_knowing("{@demand_rate:key} replaces demand.{name}, which has no period."),
     "gross_tiers": worth_knowing(
         "exports count against the energy tiers only under net metering.", 'Set sell = "buy" for that.'),
     "unknown_kvar": changes_verdict(
-        "{tariff:place} bills reactive demand, but " + _NO_KVAR + ". The bills and the gain leave that charge out."),
+        "{tariff:place} bills reactive demand, but " + _NO_KVAR + ". The bills and the gain leave that "
+        "charge out."),
     "unknown_kva": changes_verdict(
         "{tariff:place} bills demand in kVA, but " + _NO_KVAR + ". Each kW is billed as only one kVA."),
     "hidden_peaks": changes_verdict(
-        "{tariff:place} bills demand over {minutes} minutes, and the site's steps of {step} minutes hide such "
-        "peaks."),
+        "{tariff:place} bills demand over {minutes} minutes, and the site's steps of {step} minutes hide "
+        "such peaks."),
     "known_coincident_peaks": changes_verdict("the battery is taken to know these times in advance."),
     "partial_coincident_peaks": changes_verdict(
         "the study holds {inside} of its {count} times, and bills only their share of the rate. The battery "
@@ -77,9 +85,11 @@ OF_SCENARIOS = {
         "Remove battery_export = false."),
     # Products
     "other_product_rules": changes_verdict(
-        "the rules of its products {how} {day}, and the study applies them to prices that were made under others."),
+        "the rules of its products {how} {day}, and the study applies them to prices that were made under "
+        "others."),
     "nothing_sold_ahead": changes_verdict("{control} trades nothing ahead, so it runs without {sold}."),
-    "unseen_products": changes_verdict("Products count as energy, so an objective without energy offers none."),
+    "unseen_products": changes_verdict(
+        "Products count as energy, so an objective without energy offers none."),
     "sold_knowing_prices": changes_verdict("Control without foresight takes {sold} knowing {known}."),
     "sold_for_many_days": changes_verdict(
         "Control without foresight takes {sold} knowing {known}. They are chosen for many days at once.",
@@ -92,7 +102,8 @@ OF_SCENARIOS = {
         "{control} is billed the whole tariff, but does not weigh all of it, because {feature}. {how} Where "
         "that matters, it understates the battery.", 'Compare control = "{other}".'),
     "unkept_cycle_limit": changes_verdict(
-        "{control} looks at no price, so it does not keep the cycle limit.", "Compare its cycles with max_cycles."),
+        "{control} looks at no price, so it does not keep the cycle limit.",
+        "Compare its cycles with max_cycles."),
     "greedy_without_site": changes_verdict(
         "Greedy control follows a site's load and PV, and without a site it does nothing."),
     "spent_charge": worth_knowing(
@@ -104,7 +115,8 @@ OF_SCENARIOS = {
     "unused_publication": changes_verdict(
         "{market:place} is a day-ahead market, whose prices are known on the day before, but the controller "
         "forecasts them.", 'Set forecast = "published", which is nearer to practice.'),
-    "no_given_forecast": worth_knowing("{input:place} has no given forecast of {column:key}, so ARMA forecasts it."),
+    "no_given_forecast": worth_knowing(
+        "{input:place} has no given forecast of {column:key}, so ARMA forecasts it."),
     "history_repeats_span": changes_verdict(
         "{input:place} is laid by the clock, and its history before start has days of the profile that the "
         "span has too. Its forecasts may be better than real ones."),

@@ -26,9 +26,7 @@ _QUANTITY = np.dtype([(name, _WHOLE) for name in ("first", "last", "row", "kind"
 _TERM = np.dtype(
     [(name, _WHOLE) for name in ("first", "last", "month")]  # a window pays the terms whose steps it meets
     + [("energy", _WHOLE)]  # a quantity, or -1
-    + [
-        (name, _WHOLE) for name in ("tier", "tier_end", "tier_row")
-    ]  # its energy tiers, and the steps they price
+    + [(name, _WHOLE) for name in ("tier", "tier_end", "tier_row")]  # its energy tiers, and their steps
     + [(name, _WHOLE) for name in ("source", "source_end", "option", "option_end")]
     + [("least_kw", _REAL)]
 )

@@ -1,4 +1,4 @@
-"""Which solvers, features and findings a study's scenarios have, from one pass over the corners of its grid."""
+"""The solvers, features and findings of a study's scenarios, from one pass over the corners of its grid."""
 
 from collections.abc import Iterator
 from itertools import product

@@ -215,7 +215,8 @@ def _appraisal_tables(
     written: Mapping[str, Any], batteries: Mapping[str, Any], grid: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The checked [finance] table and the chemistries in use, each only if the study has any."""
-    checked_assumptions(finance := written.get("finance", {}), "finance")
+    if finance := written.get("finance", {}):
+        checked_assumptions(finance, "finance")
     asked = [(name, "grid.chemistry") for name in values_of(grid, "chemistry")]
     asked += [(table.get("chemistry"), f"battery.{name}.chemistry") for name, table in batteries.items()]
     chemistries = {

@@ -187,3 +187,9 @@ def test_lines_that_a_spreadsheet_took_as_single_cells(write):
     table = around("Europe/Brussels", "spring", 60, ["FR"])
     lines = ['"' + line.replace('"', "", 2).replace('"', '""') + '"' for line in layouts.entsoe_old(table)]
     assert_same(read_prices(write(lines), "FR"), table["FR"])
+
+
+def test_a_plain_file_is_read_in_the_unit_of_its_unit_column(write):
+    rows = [f"2025-01-01T0{hour}:00Z,0.0{hour + 1},EUR/kWh" for hour in range(3)]
+    prices = read_prices(write(["time,price,unit", *rows]))
+    assert prices.tolist() == pytest.approx([10, 20, 30]) and prices.attrs["currency"] == "EUR"

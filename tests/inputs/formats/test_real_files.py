@@ -1,12 +1,15 @@
 """Real downloads, against figures that were worked out apart from this project."""
 
 import json
+from fnmatch import fnmatch
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from sweep import read_prices, read_site
+from sweep.inputs.prices import price_reader, prices_of
+from sweep.model.reading_keys import PriceSource
 
 PACIFIC = "America/Los_Angeles"
 
@@ -55,3 +58,24 @@ def test_plain_files_are_what_pandas_reads(shared):
                 assert list(found.index[::500]) == list(pd.to_datetime(expected.index[::500], utc=True))
                 compared += 1
     assert compared >= 15
+
+
+@pytest.mark.parametrize(
+    ("pattern", "kind"),
+    [
+        ("caiso_oasis/dam.csv", "day-ahead"),
+        ("ercot_daily/*DAMSPP*", "day-ahead"),
+        ("ercot_daily/*SPPHLZ*", "real-time"),
+        ("pjm_dataminer2/*", "real-time"),
+        ("isone/lmp_rt_final_20260602.csv", "real-time"),
+        ("entsoe/GUI*", "day-ahead"),
+        ("nyiso/20171105damlbmp_zone.csv", None),  # only its name says so
+    ],
+)
+def test_a_market_has_the_kind_that_its_file_states(shared, pattern, kind):
+    folder = shared / "data" / "downloads"
+    (facts,) = (
+        each for each in json.loads((folder / "facts.json").read_text()) if fnmatch(each["file"], pattern)
+    )
+    (series,) = prices_of(price_reader(PriceSource(file=facts["file"], node=facts["node"])), folder).values()
+    assert series.kind == kind

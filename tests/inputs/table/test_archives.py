@@ -12,6 +12,7 @@ from sweep.inputs.prices import load_prices
 from sweep.inputs.table import archives, rows, workbooks
 from sweep.inputs.time import intervals
 from sweep.model.reading_keys import PriceSource
+from tests.builders import in_words
 from tests.inputs.formats import layouts
 from tests.inputs.formats.layouts import around, assert_same
 
@@ -165,7 +166,7 @@ def test_what_a_store_keeps_names_no_folder_and_no_query(tmp_path):
     path.write_bytes(zipped(members))
     series = load_prices(PriceSource(file=str(path), node="A"), tmp_path, "market.m")["A"]
     assert series.origin == "prices.zip"
-    assert series.filled == ("prices.zip/notes.csv holds no such table and is not read.",)
+    assert in_words(series) == ["prices.zip/notes.csv holds no such table and is not read."]
 
 
 def test_a_url_is_refused_without_being_repeated():

@@ -9,6 +9,7 @@ from sweep.inputs.prices import load_prices
 from sweep.inputs.sites import load_site
 from sweep.inputs.time.gaps import require_whole
 from sweep.model.reading_keys import PriceSource, SiteSource
+from tests.builders import in_words
 from tests.inputs.formats.layouts import around, synthetic
 
 BERLIN = "Europe/Berlin"
@@ -27,14 +28,14 @@ def test_a_rule_fills_gaps_up_to_its_limit(rule, expected):
     series = market(RAMP, [30, 31, 50, 51, 52], fill=rule, fill_limit_hours=2)
     assert list(series.columns["price"][30:32]) == expected
     assert list(np.flatnonzero(np.isnan(series.columns["price"]))) == [50, 51, 52]
-    (note,) = series.filled
+    (note,) = in_words(series)
     assert "from 2024-05-02 06:00 to 2024-05-02 08:00 is filled" in note
 
 
 def test_a_rule_without_its_values_fills_nothing():
     series = market(RAMP, [5], fill="previous_day", fill_limit_hours=2)
     assert np.isnan(series.columns["price"][5])
-    assert series.filled == ()
+    assert in_words(series) == []
 
 
 def test_only_gaps_within_the_span_are_refused():
@@ -60,7 +61,7 @@ def test_the_hour_lost_in_autumn_is_filled_for_a_study_alone(write, tmp_path, mi
         ""
     ]
     assert list(series.columns["price"]) == prices.mask(lost, prices.shift(60 // minutes)).tolist()
-    (note,) = series.filled
+    (note,) = in_words(series)
     assert "lost to the clock change" in note
 
 
@@ -74,4 +75,4 @@ def test_each_column_of_a_site_has_its_own_gaps():
     table = pd.DataFrame({"load_kw": RAMP, "pv_kw": RAMP.mask(RAMP == 5)})
     site = load_site(SiteSource(data=table, fill="zero", fill_limit_hours=1), Path(), "site.s")
     assert (site.columns["load_kw"][5], site.columns["pv_kw"][5]) == (5, 0)
-    assert site.filled[0].startswith("The gap in pv from")
+    assert in_words(site)[0].startswith("The gap in pv from")

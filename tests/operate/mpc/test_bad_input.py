@@ -6,6 +6,7 @@ from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
 from sweep.study.file.load import load_study
 from sweep.study.study import Study
+from tests.builders import in_words
 from tests.operate.mpc.studies import SERVICES, inputs, outcomes, planning_on, study
 
 PRICE, SITE = inputs()
@@ -26,7 +27,7 @@ def refusal(document):
             PRICE,
             None,
             {"forecast": ["persistence", "arima"], "profile_days": [1, 5]},
-            '"arima" is fitted then',
+            "ARIMA is fitted then",
             "2025-01-31",
         ),
         (PRICE, SITE[30:], {}, "site.home has 0", "2025-01-30"),
@@ -35,14 +36,14 @@ def refusal(document):
 def test_too_little_history_says_how_long_the_first_days_last(price, site, grid, said, works):
     document = study(price, site, **grid)
     del document["start"]
-    told = " ".join(load_study(document).notices)
+    told = " ".join(in_words(load_study(document)))
     assert said in told and f"until {works}" in told
     assert outcomes(document)["gain"].sum() > 0
-    assert "history" not in " ".join(load_study(document | {"start": "2025-01-31"}).notices)
+    assert "history" not in " ".join(in_words(load_study(document | {"start": "2025-01-31"})))
 
 
 def test_history_begins_after_the_last_gap():
-    told = " ".join(load_study(study(PRICE.drop(PRICE.index[60:62]))).notices)
+    told = " ".join(in_words(load_study(study(PRICE.drop(PRICE.index[60:62])))))
     assert "has 6.4 days of history since its last gap, so until 2025-01-31 14:00" in told
     early = outcomes(study(PRICE.drop(PRICE.index[10:12])))
     assert early["gain"].tolist() == outcomes(study(PRICE[12:]))["gain"].tolist()
@@ -69,7 +70,7 @@ def test_a_site_laid_by_the_clock_is_its_own_history():
         net_kw.diff(24).abs()["2019-06-07"][1:].mean()
     )
     document["grid"]["forecast"] = "arma"
-    assert any("may be better than real ones" in notice for notice in load_study(document).notices)
+    assert any("may be better than real ones" in notice for notice in in_words(load_study(document)))
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,7 @@ def test_plan_on_is_never_ignored():
     published = study(PRICE, SITE, {"tariff": {"buy": 0.2, "sell": 0}})
     assert "Use a tariff that follows the market" in refusal(planning_on(published, market=PRICE))
     partly = load_study(planning_on(study(PRICE, SITE), market=PRICE))
-    assert 'site.home has no given forecast of load_kw, so "arma" forecasts it.' in partly.notices
+    assert "site.home has no given forecast of load_kw, so ARMA forecasts it." in in_words(partly)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,11 @@ import pytest
 from sweep.model.errors import InputError
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
+from sweep.operate.mpc.control import tier_rate
 from sweep.operate.mpc.plans import plans_of
 from sweep.operate.solver_choice import choose_method
+from sweep.solve.kernel.meter import meter_of
+from sweep.solve.monthly.terms import terms_of
 from sweep.study.file.load import load_study
 from tests.operate.mpc.studies import PORTFOLIO, SERVICES, ZONE, actions, inputs, outcomes, planning_on, study
 
@@ -187,7 +190,7 @@ def test_the_method_follows_what_the_kernels_can_state():
     for name, service in SERVICES.items():
         method = choose_method(load_study(study(*inputs(), service)).scenario(0))
         assert method.solver == ("highs" if name in BY_PROGRAM else "kernel")
-    with pytest.raises(InputError, match="control with foresight"):
+    with pytest.raises(InputError, match="the control has no foresight"):
         load_study(study(*inputs(), solver="threshold"))
 
 
@@ -202,3 +205,15 @@ def test_a_battery_that_leaks_faster_than_it_charges_is_infeasible():
     cells = evaluate(load_study(study(*inputs(), c_rate=0.001, self_discharge_per_hour=0.2)).scenario(0))
     assert (cells.status == Status.INFEASIBLE).all()
     assert "self-discharge" in cells.reasons[0]
+
+
+@pytest.mark.parametrize(("kwh", "kw", "rate"), [(15, 2, 0.0), (25, 2, -0.05), (25, 3, 0.0)])
+def test_the_tier_that_a_month_has_reached_follows_its_hours_of_use(kwh, kw, rate):
+    tiers = [{"up_to_kwh_per_kw": 310, "adder": 0}, {"adder": -0.05}]  # 10 hours in one day of January
+    price, site = inputs()
+    service = {"tariff": {"buy": 0.2, "sell": 0, "energy_tiers": [{"tiers": tiers}]}}
+    scenario = load_study(study(price, site.assign(pv_kw=0.0, load_kw=2.0), service)).scenario(0)
+    terms = terms_of(scenario)
+    so_far = np.full(len(terms.quantities), float(kw))
+    so_far[terms.terms["energy"]] = kwh
+    assert tier_rate(meter_of(scenario.connection), terms, so_far, 2, 8) == pytest.approx(rate)

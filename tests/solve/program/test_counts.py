@@ -12,7 +12,7 @@ from sweep.model.rates import EnergyTiers, Tier
 from sweep.model.scenario import Infeasible, Scenario
 from sweep.operate.count_search import best_counts
 from sweep.solve.program import solve_program
-from sweep.solve.program.counts import _Stretch
+from sweep.solve.program.counts import Stretch
 from tests.builders import battery, scenario
 from tests.solve.program import plain
 from tests.solve.program.random_cases import pick, random_connection, random_storage
@@ -81,8 +81,8 @@ def with_ratchet(case):
 
 
 def test_a_few_portfolios_settle_thousands(monkeypatch):
-    tried, relax = set(), _Stretch.relax
-    monkeypatch.setattr(_Stretch, "relax", lambda own, n: tried.add(tuple(n)) or relax(own, n))
+    tried, relax = set(), Stretch.relax
+    monkeypatch.setattr(Stretch, "relax", lambda own, n: tried.add(tuple(n)) or relax(own, n))
     units = [battery(), battery(energy_kwh=3, c_rate=0.1)]
     case = scenario(np.repeat([1, 9], 12), units, load_kw=2, sell=0)
     # The dear half needs 24 kWh, and the larger kind holds them for less.

@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from pytest import approx
-from sweep.decide.answer import answer
-from sweep.decide.overview import overview
 
 import sweep
-from sweep.decide import control_range
+from sweep.decide.decision import deciding
 from sweep.decide.question import ask
 from sweep.decide.stored_results import monthly
-from tests.analysis.cases import made_up, run
+from sweep.present.overview import overview
+from tests.results import made_up, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")
 
@@ -21,7 +20,8 @@ WITH_FORESIGHT = "A battery pays in 3 of 5 markets with perfect foresight"
 
 
 def overview_of(results, **arguments):
-    return overview(answer(monthly(results), ask(**arguments)))
+    with deciding(monthly(results), ask(**arguments)) as decision:
+        return overview(decision)
 
 
 def by_mpc(axes, **given):
@@ -64,10 +64,10 @@ def test_the_headline(results, arguments, headline):
 
 def test_a_case_that_pays_leads():
     whole = overview_of(by_mpc(FIVE, gain=MIXED))
-    assert [whole.best[number]["market"] for number in whole.ranges] == list("bcead")
+    assert [whole.best[number].row["market"] for number in whole.shown] == list("bcead")
 
 
-def test_the_range_is_what_a_grid_of_controls_gives(tmp_path, monkeypatch):
+def test_the_range_is_what_a_grid_of_controls_gives(tmp_path):
     controls = ["foresight", "stochastic", "mpc"]
     grid = {"market": "synthetic-spiky", "battery": "grid-4mwh", "wear_per_kwh": 0.01, "control": controls}
     results = sweep.open_results(
@@ -82,5 +82,3 @@ def test_the_range_is_what_a_grid_of_controls_gives(tmp_path, monkeypatch):
     ) / 2 * 4000 / float(bound["capital_cost"])
     assert between > 0 and "only with perfect foresight" in overview_of(bound, subsidy=between).headline
     assert list(overview_of(bound, stored=True).ranges[0].rows) == ["foresight"]
-    monkeypatch.setattr(control_range, "MOST_SECONDS", 0)
-    assert overview_of(bound).ranges[0].realistic is None

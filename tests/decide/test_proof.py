@@ -7,11 +7,13 @@ import pytest
 from pytest import approx
 
 import sweep
+from sweep.model.features import Trait, has_trait, obstacle_to
 from sweep.model.scenario import Array
-from sweep.operate.size_search import Box, State, best_in_box, why_not_convex
-from tests.analysis.cases import store_of
-from tests.analysis.size.sizing_program import sizing_program
+from sweep.model.states import State
+from sweep.operate.size_search import Box, best_in_box
 from tests.builders import NEW_YEAR_2025_S, battery, random_prices, scenario
+from tests.decide.sizing_program import sizing_program
+from tests.results import store_of
 
 RANGES = {"energy_kwh": (0, 400), "power_kw": (0, 200), "solar_kw": (0, 600)}
 
@@ -54,8 +56,8 @@ def test_the_bound_and_the_sizes_are_those_of_the_program(seed):
     budget = 1.0 if seed % 3 == 0 else np.inf
     by_side = np.array([[most[0], 0, 0, 0], [0, most[1], most[1], 0], [0, 0, 0, most[2]]])
     box = Box(np.full(4, least), by_side, prices * most, prices * most, budget)
-    assert why_not_convex(case) is None
-    shares, bound = best_in_box(case, [State(1.0, 1.0, 1.0)], box, np.arange(2), lambda: None)
+    assert has_trait(case, Trait.CONVEX)
+    shares, bound = best_in_box(case, {State(): 1.0}, box, np.arange(2))[:2]
 
     def npv(ranges):
         return sizing_program(
@@ -71,7 +73,7 @@ def test_the_bound_and_the_sizes_are_those_of_the_program(seed):
     ("keys", "operation", "reason"),
     [
         ({"sell": [-1, 1]}, {}, "negative"),
-        ({"sell": [2, 1]}, {}, "export earns more"),
+        ({"sell": [2, 1]}, {}, "sell exceeds buy"),
         ({"lagging_ratio": 1}, {}, "power factor"),
         ({"load_kw": 2, "import_limit_kw": 1.5}, {}, "import limit"),
         ({}, {"wear_per_kwh": 0.1}, "least bill"),
@@ -80,7 +82,7 @@ def test_the_bound_and_the_sizes_are_those_of_the_program(seed):
     ],
 )
 def test_what_is_not_convex_is_named(keys, operation, reason):
-    assert reason in why_not_convex(scenario([1, 2], None, operation, **keys))
+    assert reason in obstacle_to(scenario([1, 2], None, operation, **keys), Trait.CONVEX)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from pytest import approx
 
 import sweep
 from sweep import InputError
-from tests.analysis.cases import made_up
+from tests.results import made_up
 
 
 def figures(results, **assumptions):
@@ -104,7 +104,7 @@ def test_lists_become_dimensions():
 
 def test_a_cost_is_not_set_against_a_bill_in_another_currency():
     results = made_up(currency="EUR", cost_currency="USD")
-    with pytest.raises(InputError, match="--currency USD --rate EUR=NUMBER"):
+    with pytest.raises(InputError, match=r'currency="USD" with rates={"EUR": NUMBER}'):
         sweep.economics(results)
     assert figures(results, currency="EUR", rates={"USD": 0.5}, discount_rate=0)["npv"] == approx(2500)
     with pytest.raises(InputError, match="that the unnamed one is USD"):

@@ -1,17 +1,14 @@
 import pytest
 from pytest import approx
-from sweep.decide.answer import answer
-from sweep.present.report.sensitivity import swings
 
 import sweep
-from sweep.decide.question import ask
-from sweep.decide.stored_results import monthly
-from tests.analysis.cases import made_up, store_of
+from sweep.finance.sensitivity import swings
+from tests.results import made_up, store_of
 
 
 def swings_of(results, **arguments):
-    found = answer(monthly(results), ask(**arguments))
-    return {each.name: each for each in swings(found.detail(found.ranking.table.iloc[0].to_dict()).terms)}
+    terms = sweep.decide(results, **arguments).best._detail.terms
+    return {each.name: each for each in swings(terms)}
 
 
 def npv(cost=1000, gain=300, rate=0.07, years=10, growth=0, upkeep=0):

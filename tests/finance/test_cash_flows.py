@@ -8,8 +8,7 @@ from pytest import approx
 
 import sweep
 from sweep import InputError
-from sweep.model.outcomes import AGED_GAINS
-from tests.analysis.cases import made_up
+from tests.results import made_up
 
 SAM_RUNS = range(7)
 
@@ -117,7 +116,7 @@ def test_a_rebate_leaves_the_basis_alone_and_a_subsidy_does_not():
 
 def aged(ageing, **terms):
     """Its gain stays whole down to 80 % of the capacity, and is 75 % at 70 %."""
-    shares = dict(zip(AGED_GAINS, (1, 1, 0.75, 0.625), strict=True))
+    shares = dict(zip((f"gain_at_{share}" for share in (90, 80, 70, 60)), (1, 1, 0.75, 0.625), strict=True))
     return project(
         terms={"battery_ageing": ageing} | terms,
         rated_years=3.0,

@@ -11,8 +11,7 @@ from typer.testing import CliRunner
 
 import sweep
 from sweep.cli import app
-from sweep.decide import rivals
-from tests.analysis.cases import made_up, run, store_of
+from tests.results import made_up, run, store_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")
 
@@ -72,10 +71,10 @@ def test_a_search_tunes_the_wear_too(thin):
     assert best["pays"] and best["energy_kwh"] == approx(10, rel=0.01) and "proves nothing" in best["remarks"]
 
 
-def test_designs_that_there_is_no_time_for_are_warned_of(thin, monkeypatch):
-    monkeypatch.setattr(rivals, "MOST_SECONDS", 0.0)
-    with pytest.warns(UserWarning, match="Put wear_per_kwh in the grid"):
-        assert not sweep.size(thin)["pays"].any()
+def test_economics_keeps_the_stored_figures_and_says_where_size_does_better(thin):
+    with pytest.warns(sweep.FindingWarning, match="sweep.size finds that price"):
+        worth = sweep.economics(thin)
+    assert (worth["npv"] < 0).all() and sweep.size(thin)["pays"][0]
 
 
 def test_a_cycle_budget_far_from_its_target_points_to_the_limit(tmp_path):
@@ -117,12 +116,14 @@ def test_different_lives_are_pointed_out_and_project_years_evens_them():
         capital_cost=("battery", [1200.0, 5000]),
         rated_years=("battery", [5.0, 20]),
     )
-    once, evened = sweep.size(results), sweep.size(results, project_years=20)
-    assert once["battery"][0] == "long" and "--project-years puts them on one footing" in notes(once)
+    with pytest.warns(sweep.FindingWarning, match="project_years puts them on one footing"):
+        assert sweep.size(results)["battery"][0] == "long"
+    answer = sweep.decide(results, project_years=20)
+    evened = answer.table
     assert (
         evened["battery"][0] == "short"
         and evened["npv"][0] == approx(4633, abs=0.5)
-        and "footing" not in notes(evened)
+        and "unequal_lives" not in {each.code for each in answer.findings}
     )
 
 

@@ -1,6 +1,6 @@
 import pytest
-from sweep.decide.stand_ins import stand_ins
 
+from sweep.decide.study_findings import stand_ins
 from sweep.study.file.load import load_study
 
 LOAD = "These inputs are synthetic, and describe no real place: load."
@@ -21,4 +21,4 @@ def test_catalogued_round_costs_are_named_until_the_user_gives_others(battery, e
     study = load_study(
         {"start": "2025-06-02", "end": "2025-06-03", "battery": {"own": battery}, "grid": grid}
     )
-    assert list(stand_ins(study, study.point(0))) == expected
+    assert list(map(str, stand_ins(study, study.point(0)))) == expected

@@ -6,7 +6,7 @@ from pytest import approx
 import sweep
 from sweep import InputError
 from sweep.model.outcomes import Status
-from tests.analysis.cases import made_up
+from tests.results import made_up
 
 
 def test_each_outcome_combines_as_declared():

@@ -3,14 +3,17 @@ from itertools import product
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import minimize
 
 import sweep
 from sweep import InputError
+from sweep.decide.lockstep import finish
+from sweep.decide.simplex import nelder_mead
 from sweep.model.outcomes import OUTCOMES
 from sweep.operate.evaluate import evaluate
 from sweep.study import cells as study_cells
 from sweep.study.file.load import load_study
-from tests.analysis.cases import STUDIES
+from tests.results import STUDIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")
 
@@ -71,3 +74,28 @@ def test_a_search_answers_each_case_and_choice_and_keeps_limits(office):
 def test_bad_searches(office, options, message):
     with pytest.raises(InputError, match=message):
         sweep.size(office, **options)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_simplex_takes_the_steps_of_scipys(seed):
+    random = np.random.default_rng(seed)
+    sides = 1 + seed % 3
+    slopes, centre, simplex = (
+        random.normal(size=(7, sides)),
+        random.random(sides),
+        random.random((sides + 1, sides)),
+    )
+    ours, theirs = [], []
+
+    def cost(point, tried):
+        tried.append(point.copy())
+        return float(np.abs(slopes @ (point - centre)).max() + 0.2 * np.sin(9 * point).sum())
+
+    def work(point):
+        yield from ()
+        return cost(point, ours)
+
+    best = finish(nelder_mead(work, simplex.copy(), 1e-3), {})
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": np.inf}
+    assert best == approx(minimize(cost, simplex[0], (theirs,), "Nelder-Mead", options=options).x)
+    assert np.array(ours) == approx(np.array(theirs))

@@ -9,7 +9,7 @@ from pytest import approx
 
 import sweep
 from sweep import InputError
-from tests.analysis.cases import store_of
+from tests.results import store_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")
 COUNTS = ["count_paper-small", "count_paper-medium", "count_paper-large"]
@@ -26,7 +26,7 @@ def average_cost(results):
 
 
 def test_the_inputs_are_what_their_script_writes():
-    folder = Path(__file__).parents[3] / "workflows" / "data"
+    folder = Path(__file__).parents[2] / "workflows" / "data"
     for name, table in runpy.run_path(str(folder / "synthetic_portfolio.py"))["tables"]().items():
         written = pd.read_csv(folder / f"synthetic_portfolio_{name}.csv", index_col="time")
         assert written.values == approx(table.values, rel=1e-6)

@@ -12,7 +12,7 @@ from pytest import approx
 
 import sweep
 from sweep import InputError
-from tests.analysis.cases import HOSTILE, made_up, store_of
+from tests.results import HOSTILE, made_up, store_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The results cover only")
 

@@ -4,7 +4,7 @@ from pytest import approx
 
 import sweep
 from sweep import InputError
-from tests.analysis.cases import made_up
+from tests.results import made_up
 
 SIZES = [1.0, 2.0, 3.0, 4.0]
 GAINS = np.array([20.0, 35.0, 45.0, 46.0])  # a month; over ten years, less the cost: 1400, 2200, 2400, 1520

@@ -11,6 +11,7 @@ from sweep.cli import app
 from sweep.model.outcomes import Status
 from sweep.study.file.load import load_study
 from sweep.study.ratings import facts
+from tests.builders import in_words
 
 BATTERY = {"power_kw": 1000, "duration_hours": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
 COSTS = {"cost_per_kwh": 100, "cost_per_kva": 0, "calendar_life_years": 10}
@@ -92,7 +93,7 @@ def test_the_blended_answer_gives_the_spread_over_the_years(blend):
     for part in (
         "Buy 2 MWh and 1 MW",
         "-127,000 EUR (2021), 530,000 EUR (2022) or",
-        "--worst year",
+        'worst="year"',
         "upper bound",
     ):
         assert part in said
@@ -133,7 +134,7 @@ def test_sizing_passes_over_the_years_that_a_market_lacks(apart):
 def test_markets_that_overlap_share_a_span_unless_each_is_to_have_its_own():
     made = study(long=market("2021-01-01", "2021-06-01"), short=market("2021-03-01", "2021-04-15"))
     shared, own = load_study(made), load_study(made | {"span": "own", "end": "2021-05-01"})
-    assert len(shared.months) == 2 and 'put span = "own" at the top' in shared.notices[0]
+    assert len(shared.months) == 2 and 'put span = "own" at the top' in in_words(shared)[0]
     assert facts(own)["hours"][1].tolist() == [[744, 672, 744, 720], [0, 0, 744, 336]]
     with pytest.raises(
         sweep.InputError, match=r"market\.short covers 2021-03-01 to 2021-04-15, which is not"

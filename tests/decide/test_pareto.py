@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 import sweep
 from sweep import InputError
 from sweep.decide.pareto import front
-from tests.analysis.cases import made_up
+from tests.results import made_up
 
 
 def brute_force(points):

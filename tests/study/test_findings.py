@@ -4,7 +4,7 @@ import pytest
 from sweep.model.errors import InputError
 from sweep.operate.evaluate import evaluate
 from sweep.study.file.load import load_study
-from tests.builders import outcome
+from tests.builders import in_words, outcome
 
 
 def study(site=None, **grid):
@@ -36,7 +36,7 @@ def outage(start):
     ],
 )
 def test_a_surprise_gets_a_notice(site, grid, expected):
-    (notice,) = study(site, **grid).notices
+    (notice,) = in_words(study(site, **grid))
     assert expected in notice
 
 
@@ -53,12 +53,12 @@ def test_a_surprise_gets_a_notice(site, grid, expected):
 def test_no_charge_is_dropped_in_silence(tariff, grid, expected):
     tables = {"tariff": {"mine": tariff}, "market": {"euro": {"base": "synthetic-wind", "currency": "EUR"}}}
     grid = {"market": "synthetic-wind", "site": "synthetic-home", "battery": "home-10kwh"} | grid
-    (notice,) = load_study({"start": "2025-06-01", "end": "2025-07-01", "grid": grid, **tables}).notices
+    (notice,) = in_words(load_study({"start": "2025-06-01", "end": "2025-07-01", "grid": grid, **tables}))
     assert expected in notice
 
 
 def test_an_ordinary_study_gets_none():
-    assert study(outage("2025-06-01T06:00:00"), pf_mode="hard", pf_limit=0.9).notices == ()
+    assert in_words(study(outage("2025-06-01T06:00:00"), pf_mode="hard", pf_limit=0.9)) == []
 
 
 def test_the_cell_without_a_reserve_reports_its_backup_hours_too():
