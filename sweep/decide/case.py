@@ -1,7 +1,7 @@
 """The cases of a sizing question, in each of which any design can be solved and judged."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -50,6 +50,9 @@ class Judge:
         self.with_breaches = False  # whether the table has them, though the study has no controller
         self.worsts = values_along(stored, roles.worst)
         self.displaced = cache(lambda keys: displaced(self.points.study, keys))
+        self.as_written = lru_cache(None, typed=True)(
+            lambda key, value: as_written(self.points.study, key, value)
+        )
         self._places = {
             dim: {each: at for at, each in enumerate(own.tolist())} for dim, own in stored.indexes.items()
         }
@@ -235,9 +238,7 @@ class Case:
         return [self.judge.points.fixed | self._as_written(self.values | worst) for worst in self.worsts]
 
     def _as_written(self, values: Values) -> Values:
-        study = self.study
+        written = self.judge.as_written
         return {
-            key: as_written(study, key, each)
-            for key, each in values.items()
-            if key not in ASSUMPTIONS and key != YEAR
+            key: written(key, each) for key, each in values.items() if key not in ASSUMPTIONS and key != YEAR
         }

@@ -108,7 +108,7 @@ def schedule(
 def frame_of(record: Record, timeline: Timeline, months: range) -> pd.DataFrame:
     """The record of a dispatch as a table. `attrs["reasons"]` says by month why one is not solved."""
     frame = pd.DataFrame(
-        record["steps"].T, timeline.instants[timeline.steps_of(months)], record["columns"], copy=True
+        record["steps"].T, timeline.instants[timeline.steps_of(months)], record["columns"], copy=False
     )
     frame.attrs["reasons"] = dict(record["why"])
     return frame

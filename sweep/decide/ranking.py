@@ -10,7 +10,7 @@ from sweep.decide.question import Question
 from sweep.decide.scores import TELLING, baselines, breaches_of, excess, passed_over, score
 from sweep.finance.appraisal import appraise
 from sweep.finance.checks import longest_service
-from sweep.finance.projects import calendar_years, life_years, term
+from sweep.finance.projects import calendar_years, term
 from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.arrays import Floats, Ints
 from sweep.model.outcomes import Status
@@ -174,7 +174,8 @@ def rows_of(
 def worn_out(terms: xr.Dataset) -> xr.Variable:
     """Where cycles end the life of a battery that an optimiser runs, and that no replace_year renews."""
     known = terms.variables
-    worn = life_years(known) < calendar_years(known).fillna(LONGEST_YEARS) - 1e-9
+    lasting = calendar_years(known).fillna(LONGEST_YEARS) - 1e-9
+    worn = known["rated_cycles"] < lasting * known["cycles"]
     worn = worn & (known["control"].to_base_variable() != "greedy")
     return worn & known["battery_replace_year"].isnull() if "battery_replace_year" in known else worn
 

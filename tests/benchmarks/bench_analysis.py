@@ -18,7 +18,7 @@ import numpy as np
 import sweep
 from sweep.engine.prepare import prepare
 from sweep.finance.appraisal import FIGURES
-from sweep.model.outcomes import AGED_GAINS, Status
+from sweep.model.outcomes import Status
 from sweep.operate.evaluate import evaluate
 from sweep.store.blocks import Block, write_block
 from sweep.store.files import Files
@@ -26,8 +26,9 @@ from sweep.store.lock import locked
 from sweep.study import cells as study_cells
 from sweep.study.file.load import load_study
 from sweep.study.ratings import facts
-from tests.benchmarks.measure import cpu_seconds, show
+from tests.benchmarks.measure import cpu_seconds, forgetting, show
 
+AGED_GAINS = {f"gain_at_{share}": share / 100 for share in (90, 80, 70, 60)}
 YEAR = {"start": "2025-01-01", "end": "2026-01-01"}
 MILLION = YEAR | {
     "grid": {
@@ -127,7 +128,7 @@ def peak_gb():
 
 def measure(store, name):
     names, job = JOBS[name]
-    seconds = cpu_seconds(lambda: job(sweep.open_results(store)), 2)
+    seconds = cpu_seconds(lambda: job(sweep.open_results(forgetting(store))), 2)
     peak = peak_gb()
     reading = cpu_seconds(lambda: sweep.open_results(store)[names].compute(), 2)
     return (
@@ -141,7 +142,7 @@ def measure(store, name):
 
 def measure_report(store):
     start = time.process_time()
-    megabytes = len(sweep.report(store).html.encode()) / 1e6
+    megabytes = len(sweep.report(forgetting(store)).html.encode()) / 1e6
     seconds = time.process_time() - start
     return f"report of {megabytes:.1f} MB (under 15)", "", f"{seconds:.2f}", "", f"{peak_gb():.2f}"
 
@@ -155,7 +156,7 @@ def against_fine_grid(folder, site):
     fine = {key: {"from": low, "to": high, "steps": FINE_STEPS} for key, (low, high) in RANGES.items()}
     grid = {"site": site, "tariff": "synthetic-commercial", "battery": "commercial-200kwh"} | fine
     summer = {"start": "2025-07-01", "end": "2025-08-01"}
-    results = sweep.run(summer | {"grid": grid}, folder / f"{site}.zarr", workers=1, quiet=True)
+    sweep.run(summer | {"grid": grid}, store := folder / f"{site}.zarr", workers=1, quiet=True)
     for question in ({}, {"budget": 90_000}, {"rank": "irr"}, {"limits": "payback_years<=2.5"}):
         goal = question.get("rank", "npv")
         with (
@@ -163,7 +164,7 @@ def against_fine_grid(folder, site):
             catch_warnings(action="ignore"),
         ):
             found, best = (
-                sweep.size(results, search=each, **question)[goal].max() for each in (RANGES, None)
+                sweep.size(forgetting(store), search=each, **question)[goal].max() for each in (RANGES, None)
             )
         share = counted.call_count / FINE_STEPS**2
         yield site, question or "", f"{found / best:.4f} (at least 1)", f"{share:.3f} (at most 0.1)"

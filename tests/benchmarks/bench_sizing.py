@@ -12,7 +12,7 @@ from pathlib import Path
 import sweep
 from sweep.store.reading import read_study
 from tests.benchmarks.bench_kernels import REAL, UNIT, build, commercial_year, hourly_markets, kernel_seconds
-from tests.benchmarks.measure import SHARED, cpu_seconds, show
+from tests.benchmarks.measure import SHARED, cpu_seconds, forgetting, show
 from tests.decide.sizing_program import sizing_program
 
 RANGES = {"energy_kwh": (0, 1000), "power_kw": (0, 500), "solar_kw": (0, 1000)}
@@ -38,7 +38,7 @@ SYNTHETIC = {
 def sizing_row(folder):
     study = SHARED / "cases" / "finance" / "reopt-ladwp.toml" if REAL else SYNTHETIC
     sweep.run(study, store := folder / "sizing.zarr", workers=1, quiet=True)
-    ours = cpu_seconds(lambda: sweep.size(store, search=RANGES), 3)
+    ours = cpu_seconds(lambda: sweep.size(forgetting(store), search=RANGES), 3)
     best = sweep.size(store, search=RANGES).iloc[0]
 
     def npv(**sizes):

@@ -1,14 +1,19 @@
 """What the benchmarks share: where the real data is, how time is taken, and how a table is printed."""
 
 import os
+import shutil
 import time
+import warnings
 from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
 
+from sweep import FindingWarning
+
 SHARED = Path(os.environ.get("SWEEP_SHARED", Path(__file__).parents[3] / "shared"))
 DATA = SHARED / "data"
+warnings.simplefilter("ignore", FindingWarning)
 
 
 def cpu_seconds(work, at_least=0.5):
@@ -19,6 +24,12 @@ def cpu_seconds(work, at_least=0.5):
         work()
         calls += 1
     return spent / calls
+
+
+def forgetting(store):
+    """The store, without what earlier answers have solved, so that the next one does all its work."""
+    shutil.rmtree(Path(store, "_sweep", "solved"), ignore_errors=True)
+    return store
 
 
 def show(title, header, rows):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -86,6 +87,7 @@ def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
     return grid
 
 
+@lru_cache(maxsize=4096)
 def owner(key: str) -> str:
     """The kind of table that a key of the parsed grid names or overrides, or "operation"."""
     return key if key in KINDS else "battery" if key.startswith(COUNT) else SETTINGS[of_product(key)[0]][0]
