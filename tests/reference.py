@@ -45,8 +45,8 @@ FINDINGS = "The `code` of each kind of [finding](python.md#findings), by its `we
 TRAITS = """A scenario has a trait unless one of its features says "no". *Kernels* and *Thresholds* are the
 [solvers](models.md) that can state it; HiGHS states all.
 *MPC* and *Stochastic* are the [controllers](mpc.md) that weigh it as it is billed.
-*Proof* is that of a [search for sizes](sizing.md), and *Counts* the
-search for a [portfolio](portfolio.md)."""
+*Proof* is that of a [search for sizes](sizing.md).
+*Counts* is the search for a [portfolio](portfolio.md)."""
 SHOWN_TRAITS = {
     "Kernels": Trait.KERNELS,
     "Thresholds": Trait.THRESHOLDS,
@@ -189,7 +189,6 @@ def surface():
     }
     lines |= {f"variable {REVENUE}NAME in money", "key span takes own", "key span takes shared"}
     lines |= {f"figure {name} in {figure.unit}" for name, figure in FIGURES.items()}
-    lines |= {f"finding {code}" for code in FINDING_KINDS}
     lines |= {f"catalog {kind} {name}" for kind, entries in catalog().items() for name in entries}
     return lines | {f"workflow {name}" for name in workflows()}
 
