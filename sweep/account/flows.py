@@ -123,11 +123,9 @@ def _honour(
     scenario: Scenario, first: int, awards_kw: Floats, changed_kwh: Floats, total_kw: Floats, flows: Flows
 ) -> None:
     """Keep room for the awards at the meter, and mark the steps at which one could not be delivered."""
-    connection, meter, short = (
-        scenario.connection,
-        meter_of(scenario.connection),
-        np.zeros(len(total_kw), bool),
-    )
+    connection = scenario.connection
+    meter = meter_of(scenario.connection)
+    short = np.zeros(len(total_kw), bool)
     assert connection.products
     slacks = [AUDIT_SHARE * max(storage.converter_kva, storage.energy_kwh) for storage in scenario.fleet]
     if meter.has_rules or min(meter.import_limit_kw, meter.export_limit_kw) < inf:

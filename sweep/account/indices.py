@@ -45,10 +45,8 @@ def battery_sums(scenario: Scenario, stored_kwh: Floats, flows: Flows, edges: In
     meter, policy = meter_of(connection), policy_of(connection, scenario.operation)
     totals, runs = np.zeros((5, len(edges) - 1)), np.empty(within[-1] + 1)
     throughput_kwh, wear_cost, usage, cycles, own_cycles = totals
-    rainflow, rated_kwh = (
-        scenario.operation.cycle_counting == "rainflow",
-        sum(one.energy_kwh for one in fleet),
-    )
+    rainflow = scenario.operation.cycle_counting == "rainflow"
+    rated_kwh = sum(one.energy_kwh for one in fleet)
     exchanged = exchanged_kwh(scenario, stored_kwh, flows) if len(flows.duties) else None
     for kind, storage in enumerate(fleet):
         _sum_battery(meter, storage, policy, edges, stored_kwh[kind], flows.power_kw[kind], totals)
@@ -115,11 +113,9 @@ def _sum_meter(meter: Meter, edges: Ints, grid_kw: Floats, out: Floats) -> None:
             surcharged_kw = max(own_kw[t] - meter.surcharge_above_kw, 0.0) * (meter.surcharge_factor - 1)
             cost += (bought_kw + surcharged_kw) * buy[t] + (own_kw[t] - bought_kw) * sell[t]
             peak_kw, import_kw, load_kw = max(peak_kw, bought_kw), import_kw + bought_kw, load_kw + load[t]
-        out[0, month], out[1, month], out[2, month] = (
-            cost * meter.step_hours,
-            peak_kw,
-            load_kw * meter.step_hours,
-        )
+        out[0, month] = cost * meter.step_hours
+        out[1, month] = peak_kw
+        out[2, month] = load_kw * meter.step_hours
         out[3, month] = import_kw * meter.step_hours
 
 

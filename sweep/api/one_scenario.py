@@ -16,14 +16,15 @@ from sweep.engine.requests import Request
 from sweep.inputs.table.data_objects import is_data
 from sweep.model.arrays import Floats
 from sweep.model.errors import InputError
-from sweep.model.findings import Finding, finding, warn
+from sweep.model.findings import OF_SCENARIOS, Finding, finding, warn
 from sweep.model.scenario import Scenario
-from sweep.operate.own_control import Now, requests_of
+from sweep.operate.own_control import Now, requests_of, under_own_control
 from sweep.store.reading import in_memory
+from sweep.study.checks.findings import scenario_findings
 from sweep.study.file.catalog import catalog
-from sweep.study.file.grid import COUNT
 from sweep.study.file.load import load_study
 from sweep.study.file.named_tables import KINDS
+from sweep.study.study import Study
 
 Table = str | Mapping[str, Any]
 Input: TypeAlias = Table | os.PathLike[str] | pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset
@@ -108,22 +109,30 @@ def solve(
     names = tuple(dict.fromkeys((*study.outcomes, "limit_breaches"))) if is_own else study.outcomes
     request = Request("dispatch", point, months, (list(study.present(point)), names, own_kw))
     (record,) = Evaluator(study).solve([request])
-    schedule, outcomes = (
-        frame_of(record, study.parts(point).timeline, months),
-        in_memory(study, names, record["cells"]),
-    )
-    findings = [*study.findings, *month_findings(schedule)]
+    schedule = frame_of(record, study.parts(point).timeline, months)
+    outcomes = in_memory(study, names, record["cells"])
+    findings = [
+        *(_under_own_control(study, own_kw) if own_kw is not None else study.findings),
+        *month_findings(schedule),
+    ]
     if is_own and (steps := float(record["cells"][names.index("limit_breaches")].sum())) > 0:
         findings.append(finding("limits_breached", steps=steps))
     warn(each for each in findings if each.changes_verdict)
     return Solution(schedule, outcomes, findings)
 
 
+def _under_own_control(study: Study, own_kw: Floats) -> list[Finding]:
+    """The study's findings, of which those about its one scenario were made for foresight."""
+    point = study.point(0)
+    own = scenario_findings(under_own_control(study.scenario_at(point), own_kw), study.parts(point))
+    return [*(each for each in study.findings if each.code not in OF_SCENARIOS), *own]
+
+
 def _document(given: dict[str, Any], start: Moment, end: Moment) -> dict[str, Any]:
     """The study whose grid has these values. What is no name from the catalog becomes a table of its own."""
     if given["market"] is None and given["site"] is None:
         raise InputError("there is nothing to solve on. Pass prices, a site with its tariff, or both.")
-    if given["battery"] is None and not any(key.startswith(COUNT) for key in given):
+    if given["battery"] is None and not any(key.partition("_")[0] == "count" for key in given):
         given = given | {"battery": {}}
     grid = {key: value for key, value in given.items() if value is not None}
     document: dict[str, Any] = {
@@ -152,10 +161,8 @@ def _table(kind: str, given: Any) -> Mapping[str, Any] | None:
         return {"file": given}
     if isinstance(given, str):
         return None
-    name, also = (
-        "prices" if kind == "market" else kind,
-        "a series with its times, a file, " if has_series else "",
-    )
+    name = "prices" if kind == "market" else kind
+    also = "a series with its times, a file, " if has_series else ""
     raise InputError(
         f"{name} is a {type(given).__name__}. Give {also}a name from the catalog, or a dict of keys."
     )

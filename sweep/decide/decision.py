@@ -129,9 +129,7 @@ def deciding(
         decision, find = _unranked(results, replace(question, rank="bill"), resources)
         decision.of_ranking.append(error.instead)
     with decision.solving():
-        decision = _ranked(decision, find)
-        decision.of_ranking.extend(_of_lives(decision))
-        yield decision
+        yield _ranked(decision, find)
 
 
 def _unranked(results: xr.Dataset, question: Question, resources: Resources | None) -> tuple[Decision, _Find]:
@@ -233,7 +231,7 @@ def _ranked(decision: Decision, find: _Find) -> Decision:
         strict=True,
     ):
         if ranked := _in_order(found.designs):
-            winners[len(rows)] = Winner(case, found, _told_of(ranked))
+            winners[len(rows)] = Winner(case, found, _told_of(ranked), ranked[: question.top])
             rows += [each.row | {"rank": place} for place, each in enumerate(ranked[: question.top], start=1)]
         else:
             unanswered.append(case.values)
@@ -314,16 +312,6 @@ def _table(rows: list[dict[str, Any]], judge: Judge) -> pd.DataFrame:
         table["wear_per_kwh"] = table["wear_per_kwh"].fillna(0.0)
     solved = table["solved_again"].notna() if "solved_again" in table else False
     return table.assign(solved_again=solved, npv_gap=np.nan, npv_beyond=np.nan, beyond="", remarks="")
-
-
-def _of_lives(decision: Decision) -> list[Finding]:
-    """A finding where the listed designs are counted over different times."""
-    table, question = decision.table, decision.question
-    years = table["counted_years"][table["capital_cost"] > 0]
-    own_lives = question.rank == "npv" and question.assumptions["project_years"].isnull().any()
-    if own_lives and years.max() > 1.1 * years.min():
-        return [finding("unequal_lives", shortest=float(years.min()), longest=float(years.max()))]
-    return []
 
 
 def _of_solves(evaluator: Evaluator | None) -> list[Finding]:

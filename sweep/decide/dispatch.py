@@ -93,10 +93,8 @@ def schedule(
             f"no step lies from start = {start} to before end = {end}. The results have steps from "
             f"{timeline.when(first)} to {timeline.when(last)}."
         )
-    solved, shift = (
-        range(month_of_step[wanted][0], month_of_step[wanted][-1] + 1),
-        study.first_month(timeline),
-    )
+    solved = range(month_of_step[wanted][0], month_of_step[wanted][-1] + 1)
+    shift = study.first_month(timeline)
     request = Request(
         "dispatch", point, range(solved.start + shift, solved.stop + shift), (list(study.present(point)),)
     )

@@ -46,10 +46,8 @@ def steps_beyond(
         if step is None:
             found.append(Finding("on_idle_edge" if is_held_back else "on_edge", values))
             continue
-        change, is_better = (
-            step.row["npv"] - best.row["npv"],
-            step.score < best.score - 1e-6 * abs(best.score),
-        )
+        change = step.row["npv"] - best.row["npv"]
+        is_better = step.score < best.score - 1e-6 * abs(best.score)
         if step.broken or (step.breaches and not best.breaches):
             code = "step_breaks_limit"
         elif case.question.rank != "npv":

@@ -50,10 +50,8 @@ def of_choice(case: Case, found: Found, ranked: list[Judged]) -> Iterator[Findin
         (each.row for each in ranked if bool(each.row["rated_kwh"]) != bool(best["rated_kwh"])), None
     )
     if rival and (rival["solar_kw"] or not best["rated_kwh"]):
-        design, kind = (
-            {name: rival[name] for name in _OF_RIVAL if name in rival},
-            "with" if rival["rated_kwh"] else "without",
-        )
+        design = {name: rival[name] for name in _OF_RIVAL if name in rival}
+        kind = "with" if rival["rated_kwh"] else "without"
         yield finding("best_rival", kind=kind, design=design, npv=rival["npv"], currency=money)
         if battery_loses(rival):
             yield finding("rival_break_even", design=design)
@@ -86,6 +84,14 @@ def of_operation(case: Case, best: Judged) -> Iterator[Finding]:
         yield finding("unserved_load", kwh=row["unserved_kwh"])
     if row["rated_kwh"] and not math.isnan(loss := row.get("loss_of_opportunity", math.nan)):
         yield _against_foresight(loss, breaches)
+
+
+def of_lives(case: Case, listed: list[Judged]) -> Iterator[Finding]:
+    """A finding where the listed designs are counted over different times."""
+    years = [each.row["counted_years"] for each in listed if each.row["capital_cost"] > 0]
+    project_years = case.values.get("project_years", case.question.assumptions["project_years"].values.max())
+    if case.question.rank == "npv" and math.isnan(project_years) and years and max(years) > 1.1 * min(years):
+        yield finding("unequal_lives", shortest=min(years), longest=max(years))
 
 
 def _against_foresight(loss: float, breaks_limits: bool) -> Finding:

@@ -54,11 +54,9 @@ class Rivals:
 
     def _with_less(self, case: Case, designs: list[Judged]) -> Work[list[Judged]]:
         """The solar alone, the leading batteries alone, and nothing at all, where the grid lacks them."""
-        choices, has_battery, has_solar = (
-            case.roles.choices,
-            self._has_battery[case.number],
-            self._has_solar[case.number],
-        )
+        choices = case.roles.choices
+        has_battery = self._has_battery[case.number]
+        has_solar = self._has_solar[case.number]
         leaders = sorted(designs, key=lambda each: each.merit)
         leading = [{axis: each.design[axis] for axis in choices} for each in leaders[: case.question.top]]
         no_battery, no_solar = case.may_drop("energy_kwh"), case.may_drop("solar_kw")

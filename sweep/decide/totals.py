@@ -160,7 +160,7 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
 
 def _describe(combined: xr.Dataset, per_year: bool) -> None:
     for name, outcome in outcomes_among(combined.data_vars).items():
-        unit = outcome.unit + "/year" * (per_year and outcome.combine == "sum")
+        unit = outcome.unit + ("/year" if per_year and outcome.combine == "sum" else "")
         combined[name].attrs = attributes_of(name, money_unit(unit, bill_currency(combined)), outcome.meaning)
     combined["hours"].attrs = attributes_of("hours", "h", "Hours that the results cover")
     cost = FACTS["capital_cost"]

@@ -28,10 +28,8 @@ def with_verdicts(table: pd.DataFrame, terms: xr.Dataset, roles: Roles, edges: l
 
 def in_order(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFrame:
     """The columns whose places programs rely on, and then all others."""
-    design, limited = (
-        (*roles.choices, *question.ranges, *roles.worst),
-        [each.name for each in question.limits],
-    )
+    design = (*roles.choices, *question.ranges, *roles.worst)
+    limited = [each.name for each in question.limits]
     first = (*roles.cases, "control", "rank", *design, *FIRST_COLUMNS, *limited, *TELLING)
     order = dict.fromkeys((*first, "reference_tariff", "pays", "proven", "edge", *table.columns))
     return table[[name for name in order if name in table]]

@@ -32,6 +32,7 @@ class Winner:
     case: Case
     found: Found
     ranked: list[Judged]  # the best design, and the best that differs from it in having a battery
+    listed: list[Judged]  # the designs of its case in the table
     columns: Values = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     of_edges: list[Finding] = field(default_factory=list)
@@ -55,6 +56,7 @@ def check(winner: Winner, edges: Edges, solves: bool) -> Work[None]:
     winner.findings += [
         *remarks.of_choice(case, winner.found, winner.ranked),
         *remarks.of_operation(case, best),
+        *remarks.of_lives(case, winner.listed),
     ]
     if np.isfinite(winner.found.bound):
         winner.columns["npv_gap"] = winner.found.gap(best)

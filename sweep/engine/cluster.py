@@ -52,10 +52,8 @@ def possible_workers(wanted: int) -> int:
         return wanted
     import resource
 
-    (soft, hard), spare = (
-        resource.getrlimit(resource.RLIMIT_NOFILE),
-        psutil.Process().num_fds() + _SPARE_FILES,
-    )
+    (soft, hard) = resource.getrlimit(resource.RLIMIT_NOFILE)
+    spare = psutil.Process().num_fds() + _SPARE_FILES
     needed = spare + _FILES_A_SOLVER * wanted
     if 0 <= soft < needed:
         with suppress(ValueError, OSError):

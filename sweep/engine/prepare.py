@@ -35,8 +35,8 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
     old = read_manifest(files, study.series)
     same = identity(old.study) == identity(study)
     if not same and (found := conflicts(old.study, study)):
-        listed = found[:_MOST_LISTED] + [f"and {len(found) - _MOST_LISTED} more"] * (
-            len(found) > _MOST_LISTED
+        listed = found[:_MOST_LISTED] + (
+            [f"and {len(found) - _MOST_LISTED} more"] if len(found) > _MOST_LISTED else []
         )
         raise InputError(
             f"{files.name} holds the results of a study that differs from this one:\n  "

@@ -115,10 +115,8 @@ def _buy(project: Record, purchase: Record, schedules: Schedules, lines: Floats,
     own_cost = purchase.cost * (1 - project.subsidy)
     lines[0, INVESTMENT] -= _paid(project, purchase)
     lines[1, CREDIT] += purchase.tax_credit * own_cost
-    basis, shares = (
-        own_cost * (1 - purchase.tax_credit / 2),
-        schedules.depreciation[int(purchase.depreciation)],
-    )
+    basis = own_cost * (1 - purchase.tax_credit / 2)
+    shares = schedules.depreciation[int(purchase.depreciation)]
     lines[1, DEPRECIATION] += basis * purchase.bonus
     for year in range(1, last + 1 if purchase.depreciation else 1):
         lines[year, DEPRECIATION] += basis * (1 - purchase.bonus) * shares[year - 1]
@@ -212,18 +210,14 @@ def _capacity(
     project: Record, schedules: Schedules, sheet: Sheet, batches: int, pace: float, time: float
 ) -> float:
     """The share of the rated energy that is left. Each batch of modules ages from its own start."""
-    by_time, by_cycles = (
-        schedules.loss_by_time[int(project.ageing)],
-        schedules.loss_by_cycles[int(project.ageing)],
-    )
+    by_time = schedules.loss_by_time[int(project.ageing)]
+    by_cycles = schedules.loss_by_cycles[int(project.ageing)]
     capacity = 0.0
     for batch in range(batches):
         age = max(time - sheet.added_in[batch], 0.0)
         whole = int(age)
-        before, after = (
-            by_time[whole] + pace * by_cycles[whole],
-            by_time[whole + 1] + pace * by_cycles[whole + 1],
-        )
+        before = by_time[whole] + pace * by_cycles[whole]
+        after = by_time[whole + 1] + pace * by_cycles[whole + 1]
         capacity += sheet.added[batch] * max(1 - before - (after - before) * (age - whole), 0.0)
     return capacity
 

@@ -53,10 +53,8 @@ def find_figures(
         row[0], row[1] = _present(project, lines, CASH_FLOW), 0.0
         for year in range(len(lines)):
             row[1] += lines[year, SAVING] + lines[year, UPKEEP]
-        row[2], row[3] = (
-            _payback(project, lines, 1.0),
-            _payback(project, lines, 1 / (1 + project.discount_rate)),
-        )
+        row[2] = _payback(project, lines, 1.0)
+        row[3] = _payback(project, lines, 1 / (1 + project.discount_rate))
         row[4] = _present(project, lines, REFERENCE_BILL) * (1 - project.tax_rate) - row[0]
         row[5], row[6] = _debt_cover(project, lines), _internal_rate(lines)
 

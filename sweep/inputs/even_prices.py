@@ -24,7 +24,7 @@ def even_prices(source: PriceSource) -> Series | None:
     if not (zone and values.dtype == np.float64 and np.isfinite(values).all()):
         return None
     per_second = np.timedelta64(1, "s") // np.timedelta64(1, index.unit)
-    ticks, start = np.diff(index.asi8), pd.Timestamp(index.values[0], tz="UTC").tz_convert(zone)
+    ticks, start = np.diff(index.asi8), index[0]
     minutes = int(ticks[0] // (60 * per_second))
     if not (minutes > 0 and 60 % minutes == 0 and (ticks == 60 * minutes * per_second).all()):
         return None

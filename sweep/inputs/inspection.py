@@ -132,10 +132,8 @@ def _identity(understood: Understood) -> dict[str, str]:
 
 
 def _account(series: Series, reader: Reader, keys: dict[str, Any], as_written: bool) -> Iterator[str]:
-    understood, absent = (
-        replace(reader.understood, zone=None) if as_written else reader.understood,
-        missing(series),
-    )
+    understood = replace(reader.understood, zone=None) if as_written else reader.understood
+    absent = missing(series)
     first, end = (local_time(each, series.timezone) for each in (series.start_s, series.end_s))
     unknown = "as written" if as_written else "in UTC"
     marks = "ends" if understood.ends else "starts"

@@ -26,8 +26,10 @@ def outline(series: Series) -> Iterator[str]:
             continue
         mean, unit = np.nanmean(values), {"price": "per MWh", "load_kvar": "kvar"}.get(name, "kW")
         hours = np.count_nonzero(~np.isnan(values)) * series.step_minutes / 60
-        energy = f"; {mean * hours:,.3f} {unit}h in all, or {mean * _HOURS_A_YEAR:,.0f} a year" * (
-            name != "price"
+        energy = (
+            f"; {mean * hours:,.3f} {unit}h in all, or {mean * _HOURS_A_YEAR:,.0f} a year"
+            if name != "price"
+            else ""
         )
         yield (
             f"{name} from {np.nanmin(values):.6g} to {np.nanmax(values):.6g} {unit}, with the peak at "

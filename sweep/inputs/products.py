@@ -40,7 +40,7 @@ def load_product(
     """A product's prices, for a study. `prices` are those of its market's energy."""
     with within(place):
         has_own = product.file is not None or product.data is not None
-        columns = [product.column] if product.column else [name, *["price"] * has_own]
+        columns = [product.column] if product.column else [name, *(["price"] if has_own else [])]
         beside = not (has_own or market.ancillary_file)
         inherited = {*Source.model_fields, "node_column"} if beside else {"fill", "fill_limit_hours"}
         keys = {key: getattr(market, key) for key in inherited} | {"timezone": prices.timezone}
@@ -60,7 +60,11 @@ def load_product(
                 product.model_copy(update={"node": market.node}), columns, prices.currency, unsure, folder
             )
         except Unrecognised as error:
-            remedy = " If its prices are in another file, give that as the market's ancillary_file." * beside
+            remedy = (
+                " If its prices are in another file, give that as the market's ancillary_file."
+                if beside
+                else ""
+            )
             raise InputError(f"{error}{remedy}") from None
         return filled(found, product)
 

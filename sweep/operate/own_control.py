@@ -66,11 +66,9 @@ def run_requested(scenario: Scenario) -> Run:
     """The schedule that comes nearest to `requested_kw`, step by step over the whole span."""
     timeline, storage, requested_kw = scenario.connection.timeline, scenario.fleet[0], scenario.requested_kw
     assert requested_kw is not None
-    stored, cut, meter = (
-        np.empty(timeline.steps),
-        np.empty(timeline.steps, bool),
-        meter_of(scenario.connection),
-    )
+    stored = np.empty(timeline.steps)
+    cut = np.empty(timeline.steps, bool)
+    meter = meter_of(scenario.connection)
     _follow(meter, storage, 0, timeline.steps, storage.initial_kwh, requested_kw, stored, cut)
     return Run(stored[None], np.zeros(len(timeline.months)), {}, {}, cut=cut)
 

@@ -87,10 +87,8 @@ class _Sizes:
 
     def lowest(self) -> tuple[float, _Point]:
         before, (self._bound, vertex) = self._bound, self._master.lowest()
-        stride, (shares, caps_kw) = (
-            _STRIDE if self._improved or self._bound > before else 1.0,
-            self.best_point,
-        )
+        stride = _STRIDE if self._improved or self._bound > before else 1.0
+        (shares, caps_kw) = self.best_point
         pairs = zip(self.bills, caps_kw, strict=True)
         caps_kw = [own_kw + stride * (vertex[each.caps] - own_kw) for each, own_kw in pairs]
         return self._bound, (shares + stride * (vertex[: len(shares)] - shares), caps_kw)
@@ -197,10 +195,8 @@ class _Bills:
         output_kw = solar_kw * self._per_kw
         meter = meter._replace(net_kw=self._net_kw - output_kw, spillable_kw=self._spillable_kw + output_kw)
         if not self.state.capacity:
-            storage, meter = (
-                storage._replace(self_discharge_per_hour=0.0),
-                meter._replace(reserve=0 * meter.reserve),
-            )
+            storage = storage._replace(self_discharge_per_hour=0.0)
+            meter = meter._replace(reserve=0 * meter.reserve)
         ends = Ends(storage.initial_kwh, nan if self._free else storage.initial_kwh, True)
         out = Planes(
             np.empty((len(self._edges) - 1, BY_ENERGY + 4)), np.empty(len(caps_kw)), np.empty(len(caps_kw))

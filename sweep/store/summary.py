@@ -23,7 +23,7 @@ from sweep.study.study import Study
 
 SUMMARISED = ("gain", "cycles", "tuned_friction")  # the outcomes that a summary reads
 _BEST, _REASONS_SHOWN, _REASONS_KEPT = 5, 3, 1000
-_NAMES = [each.name.lower() + " their market's dates" * (each == Status.OUTSIDE) for each in Status]
+_NAMES = [each.name.lower() + (" their market's dates" if each == Status.OUTSIDE else "") for each in Status]
 
 
 class _Ranked(NamedTuple):
@@ -95,19 +95,17 @@ class Summary:
     def best_lines(self) -> list[str]:
         """A table for each currency. Only scenarios with a result in every month are ranked."""
         lines, merchant = [], "site" not in self.study.grid
-        word, per_kw = (
-            "revenue" if merchant else "gain",
-            merchant and self._by_year and "solar" not in self.study.grid,
-        )
+        word = "revenue" if merchant else "gain"
+        per_kw = merchant and self._by_year and "solar" not in self.study.grid
         cost = "the cost of battery and solar" if "solar" in self.study.grid else "the battery's cost"
         for currency, best in sorted(self._best.items()):
-            rows = [[*self.study.axes, word, *["per kW"] * per_kw, "cycles"]]
+            rows = [[*self.study.axes, word, *(["per kW"] if per_kw else []), "cycles"]]
             for ranked in best:
                 point, kw = self.study.point(ranked.scenario), self._rated_kw.flat[ranked.scenario]
                 gain = f"{round(-ranked.loss, 2) + 0.0:,.2f}{'' if ranked.proven else '*'}"
                 own = [
                     gain,
-                    *[f"{-ranked.loss / kw + 0.0:,.1f}" if kw else ""] * per_kw,
+                    *([f"{-ranked.loss / kw + 0.0:,.1f}" if kw else ""] if per_kw else []),
                     f"{ranked.cycles:,.1f}",
                 ]
                 rows.append([*(str(point[axis]) for axis in self.study.axes), *own])

@@ -27,16 +27,12 @@ def cells_of(
     if len(own) == len(months):
         cells = evaluate(scenario, own, solved)
         return Cells(picked(scenario.connection, cells, outcomes), cells.status, cells.reasons)
-    values, status = (
-        np.full((len(outcomes), len(months)), np.nan),
-        np.full(len(months), Status.OUTSIDE, np.int8),
-    )
+    values = np.full((len(outcomes), len(months)), np.nan)
+    status = np.full(len(months), Status.OUTSIDE, np.int8)
     if not own:
         return Cells(values, status, {})
     shift = study.first_month(scenario.connection.timeline)
-    cells, first = (
-        cells_of(study, scenario, range(own.start + shift, own.stop + shift), outcomes, solved),
-        own.start + shift - months.start,
-    )
+    cells = cells_of(study, scenario, range(own.start + shift, own.stop + shift), outcomes, solved)
+    first = own.start + shift - months.start
     values[:, first : first + len(own)], status[first : first + len(own)] = cells.values, cells.status
     return Cells(values, status, {first + column: reason for column, reason in cells.reasons.items()})

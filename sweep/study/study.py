@@ -263,10 +263,8 @@ class Study:
         point = dict(key)
         market, site, tariff, solar = (point.get(kind) for kind in CONNECTION_KINDS)
         outages = self.series.get(f"outage/{site}")
-        market_plan, load_plan = (
-            self.series.get(f"market_plan/{market}"),
-            self.series.get(f"site_plan/{site}"),
-        )
+        market_plan = self.series.get(f"market_plan/{market}")
+        load_plan = self.series.get(f"site_plan/{site}")
         ahead = self.series.get(f"day_ahead/{market}")
         services = self.table(Market, "market", market, point)
         return Parts(

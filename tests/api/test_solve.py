@@ -114,3 +114,10 @@ def test_a_file_a_table_and_an_array_give_the_same(tmp_path):
     ]
     expected = sweep.solve(prices=PRICES, battery=IDEAL).outcomes["gain"].values
     assert [each.values for each in gains] == [approx(expected)] * 2 and gains[1].attrs["units"] == "EUR"
+
+
+def test_own_control_says_what_it_leaves_out_and_a_portfolio_needs_no_battery():
+    with pytest.warns(sweep.FindingWarning, match="Your own control trades nothing ahead"):
+        sweep.solve(prices="synthetic-reserves", battery="grid-4mwh", control=lambda now: 0, **SPAN)
+    two, one = (sweep.solve(prices=PRICES, count={"grid-4mwh": count}).outcomes["gain"] for count in (2, 1))
+    assert two.values == approx(2 * one.values)

@@ -64,6 +64,7 @@ def test_a_node_gets_the_same_answer_alone_among_others_and_as_a_choice(nodes):
     apart, chosen = sweep.size(nodes).set_index("market")["npv"], sweep.size(nodes, choose="market", top=3)
     assert chosen["market"].tolist() == apart.nlargest(3).index.tolist()
     assert chosen["npv"].tolist() == apart.nlargest(3).tolist()
+    assert "unequal_lives" not in {each.code for each in sweep.decide(nodes).findings}  # no node has rivals
     assert sweep.size(nodes.sel(market="n119"))["npv"][0] == apart["n119"]
 
 

@@ -121,12 +121,13 @@ def test_a_span_without_history_runs_whole_and_says_how(control):
 
 
 def test_a_fitted_forecast_of_a_day_ahead_market_points_to_the_published_one():
-    def told(forecast):
-        return 'forecast = "published"' in " ".join(
-            in_words(load_study(study(inputs()[0], forecast=forecast)))
-        )
+    def told(forecast, **kind):
+        document = study(inputs()[0], forecast=forecast)
+        document["market"]["spot"] |= kind
+        return 'forecast = "published"' in " ".join(in_words(load_study(document)))
 
-    assert told("arma") and not told("published")
+    assert told("arma", kind="day-ahead") and not told("published", kind="day-ahead")
+    assert not told("arma") and not told("arma", kind="real-time")
 
 
 @pytest.mark.parametrize("grid", [{}, STOCHASTIC, {"forecast": "published"}])

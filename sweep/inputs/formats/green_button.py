@@ -99,11 +99,9 @@ def _reading(fields: dict[str, str], number: int, name: str) -> list[_Reading]:
     if not fields.get("value"):
         return []
     try:
-        start_s, length_s, value = (
-            int(float(fields["start"])),
-            int(float(fields["duration"])),
-            float(fields["value"]),
-        )
+        start_s = int(float(fields["start"]))
+        length_s = int(float(fields["duration"]))
+        value = float(fields["value"])
         if 0 <= start_s < LAST_S and length_s >= 0 and np.isfinite(value):
             return [(start_s, length_s, value, number)]
     except (KeyError, ValueError, OverflowError):

@@ -134,7 +134,9 @@ def _adding_up(names: Sequence[str], positions: list[int], key: str, place: str,
     if len(positions) == 1:
         return positions
     words = {at: words_of(names[at]) for at in positions}
-    marks = _REGISTER + r"|\b(\d|[abc])\b" * all(re.search(_NUMBERED, each) for each in words.values())
+    marks = _REGISTER + (
+        r"|\b(\d|[abc])\b" if all(re.search(_NUMBERED, each) for each in words.values()) else ""
+    )
     parts = [at for at in positions if re.search(marks, words[at])]
     rest = {" ".join(re.sub(f"{marks}|{_TOTAL}", "", each).split()) for each in words.values()}
     if len(rest) == 1 and len(set(words.values())) == len(words) and len(parts) >= max(len(words) - 1, 2):

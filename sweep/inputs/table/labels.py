@@ -102,8 +102,10 @@ class Labeller:
                 column = _Column(header, *distinct_texts(self.rows.cells[role]))
                 if len(column.texts) <= min(_MOST_LABELS, len(wall_s) // 2 + 1):
                     columns.append(column)
-                    chosen += [column] * (
-                        (fitting and (role == "label" or column.names_flows)) or column.has_any(wanted)
+                    chosen += (
+                        [column]
+                        if (fitting and (role == "label" or column.names_flows)) or column.has_any(wanted)
+                        else []
                     )
         apart = any(flow_of(text) in _BESIDE_LOAD for each in chosen for text in each.texts)
         if not (repeats or wanted or apart):  # such labels only sort one series' times, as by tariff

@@ -53,7 +53,7 @@ def _remedy(header: Sample, request: Request) -> tuple[str, str]:
     if request.role == "value":
         return f"Name them time and {request.plain_column}.", ""
     if not any(header.look(at) in ("stamp", "date") for at in columns):
-        first = f", and the first holds {quoted(header.below(0)[:1])}" * bool(header.below(0))
+        first = f", and the first holds {quoted(header.below(0)[:1])}" if header.below(0) else ""
         return f"None holds dates{first}. Write them like 2024-05-31 13:00, or set time_column.", ""
     values = [header.names[at] for at in columns if header.may_be_values(at) and not header.is_identifier(at)]
     if not any(header.numbers(at) for at in columns if header.names[at] in values):

@@ -209,10 +209,8 @@ def _late_numbers(rows: Rows, layout: Layout) -> list[str]:
 def _by_period(rows: Rows, layout: Layout, role: str) -> Rows:
     """A row for each period, from a column for each period."""
     count = len(rows.origins.lines)
-    row, period = (
-        np.repeat(np.arange(count), len(layout.periods)),
-        np.tile(np.arange(len(layout.periods)), count),
-    )
+    row = np.repeat(np.arange(count), len(layout.periods))
+    period = np.tile(np.arange(len(layout.periods)), count)
     values = pa.concat_arrays([rows.cells[f"period {at}"] for at in layout.periods])
     by_day = {"date": pa.repeat(layout.date_above, count)} | rows.without("period").cells
     cells = {each: pc.dictionary_encode(column).take(row) for each, column in by_day.items()}

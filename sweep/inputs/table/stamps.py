@@ -255,10 +255,8 @@ def _date_fields(text: str) -> tuple[int, int, int, bool] | None:
     if found := _NUMERIC_DATE.fullmatch(text):
         return int(found[1]), int(found[3]), int(found[4]), len(found[1]) <= 2
     text = re.sub(r"[ T]0?0:00(:00)?( AM)?$|[ T]12:00(:00)? AM$", "", text.strip())
-    numbers, words = (
-        re.findall(r"[0-9]{1,5}", text),
-        [key_of(word) for word in re.findall(r"[^\W\d_]+", text)],
-    )
+    numbers = re.findall(r"[0-9]{1,5}", text)
+    words = [key_of(word) for word in re.findall(r"[^\W\d_]+", text)]
     months = [month for word in words if (month := _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]))]
     if len(numbers) == 2 and months and len(words) <= 4:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers

@@ -61,8 +61,10 @@ def bare_column(sample: Sample, request: Request, taken: dict[str, int]) -> dict
     left = [at for at in range(len(sample.keys)) if at not in taken.values() and sample.numbers(at)]
     if len(left) > 1:
         key, names = f"{request.role}_column", [sample.names[at] for at in left]
-        comma = ' If the comma is a decimal mark, set decimal = ",".' * (
-            len(left) == 2 and sample.top.delimiter == ","
+        comma = (
+            ' If the comma is a decimal mark, set decimal = ",".'
+            if len(left) == 2 and sample.top.delimiter == ","
+            else ""
         )
         raise Unsettled(
             f"{sample.place} has no stamps, and several columns of numbers: {quoted(names)}. Set {key} to "

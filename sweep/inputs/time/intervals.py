@@ -168,7 +168,7 @@ def _without_repeats(parts: Sequence[Readings], zone: str) -> tuple[Readings, li
     if len(wrong := np.flatnonzero(again & differs)):
         row, others = wrong[0], len(np.unique(readings.start_s[wrong])) - 1
         (_, first), (stamp, second) = (_quoted(parts, readings, each, zone) for each in (row, row + 1))
-        several = " If they are different series, read one with file, sheet or where." * (others > 0)
+        several = " If they are different series, read one with file, sheet or where." if others > 0 else ""
         raise InputError(
             f"{origins.of(row + 1)}: {stamp} is a duplicate, with the value {second}; {origins.of(row)} has "
             f"it with {first}.{f' So are {others:,} more times.' * (others > 0)} Remove one of the "

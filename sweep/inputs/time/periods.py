@@ -43,11 +43,9 @@ def period_stamps(
 ) -> tuple[Stamps, Flags]:
     """The periods' starts, and which rows to keep: a table may have room for periods that a day lacks."""
     step_s = _step_s(numbers, rows, meaning, request)
-    wall_s, offset_s, day_s = (
-        days_s + (numbers - 1) * step_s,
-        np.full(len(numbers), np.nan),
-        np.full(len(numbers), DAY_S),
-    )
+    wall_s = days_s + (numbers - 1) * step_s
+    offset_s = np.full(len(numbers), np.nan)
+    day_s = np.full(len(numbers), DAY_S)
     kept, clock = np.ones(len(numbers), bool), None if meaning.yearless else meaning.clock
     for date_s, (before_s, after_s) in (
         midnight_offsets_s(days_s + 0 * numbers, clock) if clock else {}

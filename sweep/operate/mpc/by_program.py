@@ -25,11 +25,9 @@ def control_by_program(scenario: Scenario, plans: Plans) -> tuple[Control, int]:
     grid_kw, kvar = np.zeros((2, steps))
     end_kwh = tuple(control.charge_kwh.tolist()) if scenario.operation.end_charge == "initial" else None
     for index, (start, until) in enumerate(pairwise(plans.starts.tolist())):
-        stop, month, start_kwh = (
-            int(plans.stops[index]),
-            plans.months[index],
-            tuple(control.charge_kwh.tolist()),
-        )
+        stop = int(plans.stops[index])
+        month = plans.months[index]
+        start_kwh = tuple(control.charge_kwh.tolist())
         prepare_plan(control, index)
         window = Window(slice(start, stop), start_kwh, None if stop < steps else end_kwh, grid_kw, kvar)
         try:

@@ -119,11 +119,9 @@ def tier_rate(meter: Meter, terms: Terms, so_far: Floats, start: int, stop: int)
 def follow_plan(control: Control, index: int, plan_kwh: Floats, eased: bool) -> None:
     """Act on a plan, by kind and step, until the next one. An eased plan is not moved with the load."""
     true, meter, fleet, hours = control.true, control.belief.meter, control.fleet, control.true.step_hours
-    start, until, stop = (
-        control.plans.starts[index],
-        control.plans.starts[index + 1],
-        control.plans.stops[index],
-    )
+    start = control.plans.starts[index]
+    until = control.plans.starts[index + 1]
+    stop = control.plans.stops[index]
     meter.backup_reward[stop - 1] = true.backup_reward[stop - 1]
     plan_kw, seen_kw = control.by_step[0, : stop - start], control.by_step[1, : until - start]
     rated_kva = 0.0

@@ -70,10 +70,8 @@ def new_track(feed: Feed | None, timeline: Timeline, profile_days: int) -> Track
     if not isinstance(feed.forecast, str):
         return track._replace(given=feed.forecast)
     days = 1 if feed.forecast == "persistence" else profile_days
-    (earlier, first), fitted_at = (
-        earlier_rows(feed.rows, days),
-        fit_rows(feed.forecast, feed.rows, days, row[0]),
-    )
+    (earlier, first) = earlier_rows(feed.rows, days)
+    fitted_at = fit_rows(feed.forecast, feed.rows, days, row[0])
     fits = [
         fit(feed.forecast, feed.values[:rows], feed.rows, days) if rows else Weights() for rows in fitted_at
     ]

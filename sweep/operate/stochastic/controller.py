@@ -97,10 +97,8 @@ class _Controller:
         if ahead:  # by step, the step after the last whose price is published
             known = np.searchsorted(ahead.rows_at(timeline.seconds), ahead.known_rows(timeline), side="right")
         charge_kwh, risk, beyond = storage.initial_kwh, no_risk(), round(BEYOND_HOURS / timeline.step_hours)
-        worth, scratch = (
-            np.empty((round(50 / timeline.step_hours) + beyond, STATES, LEVELS)),
-            np.empty((STATES, LEVELS)),
-        )
+        worth = np.empty((round(50 / timeline.step_hours) + beyond, STATES, LEVELS))
+        scratch = np.empty((STATES, LEVELS))
         for first, stop in pairwise(timeline.day_edges.tolist()):
             today, driver = int(self.days.day[self.days.before + first]), self.market or self.load
             assert driver

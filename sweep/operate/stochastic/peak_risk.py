@@ -127,10 +127,8 @@ def _later_peaks(
             caps_kw = lowest_kw + held * (storage.discharge_kw / (CAPS - 1)) + MARGIN * spread_kw
             peaks_kw.append(caps_kw)
             counts.append(own.sum() * covers.any(axis=1))
-    table_kw, billed_kw = (
-        np.tile([0.0, 1.0], (charges, 1)),
-        np.tile(np.arange(TABLE, dtype=float), (charges, 1)),
-    )
+    table_kw = np.tile([0.0, 1.0], (charges, 1))
+    billed_kw = np.tile(np.arange(TABLE, dtype=float), (charges, 1))
     if peaks_kw and len(log.covers):
         top_kw = (
             np.max([each.max(axis=1) for each in peaks_kw], axis=0).clip(min=0) + 4 * LATER_SPREAD * spread_kw

@@ -63,10 +63,8 @@ def _before_step(
     problem: Problem, expected: Expected, step: int, residual: float, worth: Floats, value: Floats
 ) -> None:
     meter, storage, policy = problem
-    buy, sell = (
-        expected.buy[step] + expected.effects[0] * residual,
-        expected.sell[step] + expected.effects[1] * residual,
-    )
+    buy = expected.buy[step] + expected.effects[0] * residual
+    sell = expected.sell[step] + expected.effects[1] * residual
     net_kw = expected.net_kw[step] + expected.effects[2] * residual
     spills_kw = -net_kw - (0.0 if meter.curtail and sell < 0 else meter.export_limit_kw)
     kw = max(-storage.discharge_kw, min(spills_kw if meter.battery_export else -net_kw, 0.0))
@@ -89,10 +87,8 @@ def _before_step(
         stop_kw = min(stop_kw, most_kw, 0.0 if kw < 0 else inf)
         below, above = stored_slopes(storage, policy, 0.0, buy, price)
         slope, aim = (below if kw < 0 else above) / per_kwh, 0
-        left, right = (
-            stored_kwh(storage, meter.step_hours, kw) * per_kwh,
-            stored_kwh(storage, meter.step_hours, stop_kw) * per_kwh,
-        )
+        left = stored_kwh(storage, meter.step_hours, kw) * per_kwh
+        right = stored_kwh(storage, meter.step_hours, stop_kw) * per_kwh
         for level in range(LEVELS - 1):
             aim += worth[at(level + 1)] - worth[at(level)] > slope
         for level in range(LEVELS):

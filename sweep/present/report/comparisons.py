@@ -46,10 +46,8 @@ def pareto_figure(ranking: Stored, best: Row, design: str) -> Any:
 
     priced = bool((known["capital_cost"] > 0).any()) and not np.isnan(best["capital_cost"])
     measure = "capital_cost" if priced else "rated_kwh"
-    x, y = (
-        by_design(known[measure]).max(axis=1),
-        by_design(known["reference_bill"] - known["bill"]).min(axis=1),
-    )
+    x = by_design(known[measure]).max(axis=1)
+    y = by_design(known["reference_bill"] - known["bill"]).min(axis=1)
     allowed = ~np.isnan(by_design(ranking.scores.isel(at, missing_dims="ignore"))).any(axis=1)
     leads = front([np.where(allowed, x, np.nan)[None], -y[None]])[0]
 

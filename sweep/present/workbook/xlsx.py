@@ -76,11 +76,9 @@ def _cell(sheet: Any, value: Any, shown: str) -> Any:
         value = "never" if value > 0 else "-inf"
     if isinstance(value, str):
         cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(lambda found: ascii(found[0])[1:-1], value))
-        cell.data_type, cell.number_format, cell.quotePrefix = (
-            "s",
-            "@" * (len(value) < 255) or "General",
-            True,
-        )
+        cell.data_type = "s"
+        cell.number_format = "@" if len(value) < 255 else "General"
+        cell.quotePrefix = True
         if len(value) > _WIDTHS[1]:
             cell.alignment = Alignment(wrap_text=True, vertical="top")
         return cell

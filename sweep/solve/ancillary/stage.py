@@ -102,10 +102,8 @@ def state(given: Given, first: int, stop: int, before: Pieces, balance: Balance,
             if column >= 0:
                 table[COST, at(column)] += hours * (tie - offers.price[at(product), at(t)])
                 opens |= offers.opens[at(product), at(t)]
-                up, down = (
-                    up | (offers.duties[UP_KW, product] > 0),
-                    down | (offers.duties[DOWN_KW, product] > 0),
-                )
+                up = up | (offers.duties[UP_KW, product] > 0)
+                down = down | (offers.duties[DOWN_KW, product] > 0)
         for way in range(2):
             if (down if way else up) or stop > first + 1:
                 _add_headroom(given, stage, step, t, way, opens, 1 - balance[1] if way == 0 else balance[0])
@@ -147,10 +145,8 @@ def overlap(given: Given, first: int, stop: int, stage: Stage, decisions: Floats
             if offers.opens[product, t] or not meter.battery_export:
                 return 0.0, 0.0
         kw = decisions[stage.awards[0, product]] if stage.awards[0, product] >= 0 else 0.0
-        in_kw, out_kw = (
-            in_kw - offers.duties[DOWN_KW, product] * kw,
-            out_kw - offers.duties[UP_KW, product] * kw,
-        )
+        in_kw = in_kw - offers.duties[DOWN_KW, product] * kw
+        out_kw = out_kw - offers.duties[UP_KW, product] * kw
     for step in range(stop - first if stop > first + 1 else 0):
         drawn_kw, given_kw = decisions[charging_column(step)], decisions[charging_column(step) + 1]
         if min(drawn_kw, given_kw) > 1e4 * given.limits.tolerance.kwh:

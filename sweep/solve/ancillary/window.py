@@ -92,10 +92,8 @@ def solve_with_awards(
         for product in range(len(offers.price)):
             price_scale += abs(offers.price[at(product), at(t)]) / len(offers.price)
     limits = limits_of(meter, problem.storage, first, steps, ends, price_scale / steps or 1.0)
-    given, spans = (
-        Given(problem, offers, limits),
-        space.spans[: _lay_spans(offers, first, steps, space.spans)],
-    )
+    given = Given(problem, offers, limits)
+    spans = space.spans[: _lay_spans(offers, first, steps, space.spans)]
     used = put(space.history, 0, ends.start_kwh, ends.start_kwh, 0.0, 0.0)
     space.log.counts[SEGMENTS] = space.log.counts[CORNERS] = 0
     while True:
@@ -156,12 +154,10 @@ def _forward(given: Given, spans: Any, used: int, space: AwardSpace) -> tuple[in
                 return used, span.first
             count, span.least = _tidy(after[:count], given.limits.tolerance)
             changed = not _is_same(history[span.start : span.end], after[:count], given.limits.tolerance)
-            span.start, span.end, span.logged_end, span.stale = (
-                used,
-                used + count,
-                log.counts[SEGMENTS],
-                False,
-            )
+            span.start = used
+            span.end = used + count
+            span.logged_end = log.counts[SEGMENTS]
+            span.stale = False
             used += count
         start, end = span.start, span.end
     return used, -1

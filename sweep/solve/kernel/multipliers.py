@@ -103,10 +103,8 @@ def _note_sides(costs: Costs, stages: Stages, stage: int, limits: Limits, soluti
     sides[0, _LESS] = sides[0, _MORE] = 0.0
     for t in range(span.first, span.stop):
         kwh, own = solution.stored_kwh[t], sides[1 + t - span.first]
-        less, more = (
-            stages.amounts[piece_at(costs, t, kwh - near)],
-            stages.amounts[piece_at(costs, t, kwh + near)],
-        )
+        less = stages.amounts[piece_at(costs, t, kwh - near)]
+        more = stages.amounts[piece_at(costs, t, kwh + near)]
         own[_BELOW], own[_ABOVE] = slopes_at(costs, t, kwh, near)
         own[_BELOW] = own[_BELOW] if less.slope <= more.slope else -inf
         own[_LESS], own[_MORE], total = less.slope, more.slope, total + value_at(more, kwh)

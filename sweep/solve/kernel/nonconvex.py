@@ -82,10 +82,8 @@ def step_back(before: Pieces, own: Pieces, limits: Limits, charge_kwh: float) ->
         old, new = 0, len(own) - 1
         while old < len(before) and new >= 0:
             earlier, piece = before[at(old)], own[at(new)]
-            low, high = (
-                max(earlier.left, charge_kwh - piece.right),
-                min(earlier.right, charge_kwh - piece.left),
-            )
+            low = max(earlier.left, charge_kwh - piece.right)
+            high = min(earlier.right, charge_kwh - piece.left)
             if low <= high + rounding:
                 kwh = min(max(high if earlier.slope <= piece.slope else low, earlier.left), earlier.right)
                 amount = _snapped(piece, charge_kwh - kwh, rounding)
@@ -161,10 +159,8 @@ def _merge(
     one: Pieces, other: Pieces, floor: float, ceiling: float, tolerance: Tolerance, out: Pieces
 ) -> int:
     """The least sum of two convex runs by their total, between the bounds. Returns its number of pieces."""
-    lowest, highest = (
-        one[at(0)].left + other[at(0)].left,
-        one[at(len(one) - 1)].right + other[at(len(other) - 1)].right,
-    )
+    lowest = one[at(0)].left + other[at(0)].left
+    highest = one[at(len(one) - 1)].right + other[at(len(other) - 1)].right
     if lowest > ceiling + 10 * tolerance.kwh or highest < floor - 10 * tolerance.kwh:
         return 0
     i, j, count = 0, 0, 0

@@ -173,10 +173,8 @@ def _step_cost(
         price, stop_kw = _marginal_price(meter, t, start_kw, level_kw, curved)
         stop_kw = min(stop_kw, switch_kw) if start_kw < switch_kw else stop_kw
         below, above = stored_slopes(storage, policy, tie, meter.buy[t], price)
-        slope, stop_kw = (
-            below if start_kw < 0 else above,
-            min(stop_kw, highest_kw, 0.0 if start_kw < 0 else inf),
-        )
+        slope = below if start_kw < 0 else above
+        stop_kw = min(stop_kw, highest_kw, 0.0 if start_kw < 0 else inf)
         left = stored_kwh(storage, meter.step_hours, start_kw)
         right = stored_kwh(storage, meter.step_hours, stop_kw)
         if curved:

@@ -130,11 +130,9 @@ def _sort_slots(cap_in: Ints, caps_kw: Floats, out: Capped) -> int:
     while cap_in[slots] >= 0:
         place, kw = slots, caps_kw[cap_in[slots]]
         while place > 0 and out.level_kw[place - 1] > kw:
-            out.order[place], out.level_kw[place], place = (
-                out.order[place - 1],
-                out.level_kw[place - 1],
-                place - 1,
-            )
+            out.order[place] = out.order[place - 1]
+            out.level_kw[place] = out.level_kw[place - 1]
+            place = place - 1
         out.order[place], out.level_kw[place], slots = slots, kw, slots + 1
     return slots
 

@@ -102,10 +102,8 @@ def spread_out(costs: Costs, joined: Costs, link: Link, joined_kwh: Floats, stor
         for t in range(start, stop):
             for piece in costs.pieces[costs.first[t] : costs.first[t + 1]]:
                 if piece.slope == slope and left_kwh > 0:
-                    stored[t], left_kwh = (
-                        min(piece.left + left_kwh, piece.right),
-                        left_kwh - (piece.right - piece.left),
-                    )
+                    stored[t] = min(piece.left + left_kwh, piece.right)
+                    left_kwh = left_kwh - (piece.right - piece.left)
 
 
 @inline

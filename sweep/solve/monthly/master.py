@@ -80,12 +80,10 @@ def add_weight(master: Master, variable: int, weight: float) -> None:
 def end_row(master: Master, bound: float) -> int:
     """Finish the next row, and return its number."""
     row = master.sizes[1]
-    master.first[row + 1], master.bounds[row], master.place[row], master.sizes[1] = (
-        master.sizes[2],
-        bound,
-        -1,
-        row + 1,
-    )
+    master.first[row + 1] = master.sizes[2]
+    master.bounds[row] = bound
+    master.place[row] = -1
+    master.sizes[1] = row + 1
     return row
 
 

@@ -60,11 +60,9 @@ def find_planes(
         cap = 0
         for term in range(len(terms.terms)):
             if meets(terms.terms[term], first, steps):
-                term_of[cap], out.by_cap[term], out.peak_kw[term] = (
-                    term,
-                    plain_rate(terms, term),
-                    trial.peak_kw[cap],
-                )
+                term_of[cap] = term
+                out.by_cap[term] = plain_rate(terms, term)
+                out.peak_kw[term] = trial.peak_kw[cap]
                 row[COST] += out.by_cap[term] * trial.peak_kw[cap]
                 cap += 1
         for block in range(len(caps.edges) - 1):

@@ -119,10 +119,8 @@ def share_rates(path: Path, caps: Caps, caps_kw: Floats, trial: Trial) -> None:
                 while stage < stages.number[0] and stages.spans[stage].first < t:
                     stage += 1
                 staged = stage < stages.number[0] and stages.spans[stage].first == t
-                wanted, on_kw = (
-                    stages.spans[stage].price * hours * together if staged else 0.0,
-                    4 * near / hours,
-                )
+                wanted = stages.spans[stage].price * hours * together if staged else 0.0
+                on_kw = 4 * near / hours
             for slot in range(slots):
                 if kw > caps_kw[caps.cap_in[block, slot]] + on_kw:
                     trial.duals[slot, t], wanted = caps.rates[slot, t], wanted - caps.rates[slot, t]

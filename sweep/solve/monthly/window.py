@@ -108,18 +108,14 @@ def solve_with_terms(
         build_costs(meter, storage, unbilled, first, count, space.unbilled)
         level_with_bill(problem, costs, space.unbilled, first, count)
     find_reach(problem, terms, so_far, costs, limits, first, space.reach)
-    choice, rounding = (
-        first_choice(terms, space.reach, first, count, space.choice),
-        1e4 * limits.tolerance.money,
-    )
+    choice = first_choice(terms, space.reach, first, count, space.choice)
+    rounding = 1e4 * limits.tolerance.money
     for due in choice.due:
         rounding += EXACT_SHARE * abs(option_cost(terms, due.term, choice.open[due.place], space.reach.high))
     for month in range(len(terms.minimum)):
         rounding += EXACT_SHARE * abs(terms.minimum[month]) / len(terms.minimum)
-    steps, bill = (
-        Steps(problem, costs, space.unbilled, limits),
-        Bill(terms, space.reach, choice, first, space.weights),
-    )
+    steps = Steps(problem, costs, space.unbilled, limits)
+    bill = Bill(terms, space.reach, choice, first, space.weights)
     best, bound, more = inf, inf, True
     while more:
         effort = Effort(

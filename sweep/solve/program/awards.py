@@ -71,10 +71,8 @@ def hold_awards(
     assert task.scenario.products
     # Within a block, a step starts as the one before it ended.
     opens = np.union1d(0, np.flatnonzero(task.scenario.products.opens[:, task.window.steps].any(axis=0)))
-    up_kwh, down_kwh = (
-        duties[UP_KWH] / storage.discharge_efficiency,
-        duties[DOWN_KWH] * storage.charge_efficiency,
-    )
+    up_kwh = duties[UP_KWH] / storage.discharge_efficiency
+    down_kwh = duties[DOWN_KWH] * storage.charge_efficiency
     before_kwh, after_kwh = charges_kwh
     program.at_most(storage.min_kwh * count, (before_kwh - up_kwh)[opens])
     program.at_most((before_kwh + down_kwh)[opens], storage.max_kwh * count)

@@ -150,7 +150,7 @@ def describe(key: str) -> tuple[str, str]:
         return "1", f"Number of {key.removeprefix(COUNT)} batteries"
     declared, product = of_product(key)
     field = SETTINGS[declared][1]
-    return unit_of(field), (field.description or "").rstrip(".") + f", for {product}" * bool(product)
+    return unit_of(field), (field.description or "").rstrip(".") + (f", for {product}" if product else "")
 
 
 def _is_number(value: Any) -> bool:

@@ -130,7 +130,7 @@ def place_of_series(key: str) -> str:
         return "market.{}.ancillary.{}".format(*name.rsplit("/", 1))
     if kind == "day_ahead":
         return f"market.{name}.day_ahead"
-    return f"{kind.removesuffix('_plan')}.{name}" + ".plan_on" * kind.endswith("_plan")
+    return f"{kind.removesuffix('_plan')}.{name}" + (".plan_on" if kind.endswith("_plan") else "")
 
 
 def _check_layout(written: Mapping[str, Any]) -> None:

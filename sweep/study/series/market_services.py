@@ -133,7 +133,6 @@ def _require_span(place: str, series: Series, traded: Timeline) -> None:
         raise InputError(
             f"{place}: {series.origin} has its prices from {calendar.show(first)} to {calendar.show(last)}, "
             f"but the study needs them from {' to '.join(needed)}. "
-            + f"If the product began then, add since = {first.date()} to it. Else add " * began
-            + "Add " * (not began)
+            + (f"If the product began then, add since = {first.date()} to it. Else add " if began else "Add ")
             + "the missing prices, or set start and end within them."
         )

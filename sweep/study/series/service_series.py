@@ -104,7 +104,7 @@ def _product_series(
         ):
             found[own] = None
         else:
-            with suppress(*[InputError] * (not offered(own))):
+            with suppress(*([InputError] if not offered(own) else [])):
                 found[own] = load_product(
                     product, own, market, prices, folder, f"market.{name}.ancillary.{own}"
                 )

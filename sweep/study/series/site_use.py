@@ -18,10 +18,8 @@ def site_use(study: Study) -> SiteUse:
     first = next(corners(study.grid, "site"))
     for values in product(*(values_of(study.grid, key) for key in keys)) if "site" in keys else ():
         point = dict(zip(keys, values, strict=True))
-        site, columns = (
-            study.table(Site, "site", point["site"], first | point),
-            study.series[f"site/{point['site']}"].columns,
-        )
+        site = study.table(Site, "site", point["site"], first | point)
+        columns = study.series[f"site/{point['site']}"].columns
         net_kw = site.site_scale * (columns.get("load_kw", 0.0) - site.pv_scale * columns.get("pv_kw", 0.0))
         import_kw = np.maximum(net_kw, 0.0)
         monthly_kwh = float(np.nanmean(import_kw)) * HOURS_PER_YEAR / 12

@@ -32,7 +32,10 @@ def settle_spans(draft: Study, asked: Dates, undated: list[str]) -> tuple[dict[s
     markets, start, end = values_of(draft.grid, "market"), asked.start, asked.end
     points = list(corners(draft.grid, "market", "site", "solar"))
     whole: dict[str, Span] = {}
-    with suppress(*[InputError] * (asked.mode != OWN)):  # the shared span then names the inputs that differ
+    passed_over = (
+        [] if asked.mode == OWN else [InputError]
+    )  # the shared span then names the inputs that differ
+    with suppress(*passed_over):
         for name in markets if len(markets) > 1 else ():
             own_points = [point for point in points if point["market"] == name]
             whole[name] = calendar.shared_span(_spans(draft, own_points, undated, False), None, None)

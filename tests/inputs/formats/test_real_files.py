@@ -64,7 +64,7 @@ def test_plain_files_are_what_pandas_reads(shared):
     ("pattern", "kind"),
     [
         ("caiso_oasis/dam.csv", "day-ahead"),
-        ("ercot_daily/*DAMSPP*", "day-ahead"),
+        ("ercot_daily/*DAMSP*", "day-ahead"),
         ("ercot_daily/*SPPHLZ*", "real-time"),
         ("pjm_dataminer2/*", "real-time"),
         ("isone/lmp_rt_final_20260602.csv", "real-time"),

@@ -100,7 +100,7 @@ def test_each_window_ends_at_the_initial_charge():
     ("case", "named"),
     [
         (two_days(friction=0.9), "friction"),
-        (two_days(control="mpc"), "mpc"),
+        (two_days(control="mpc"), "no foresight"),
         (two_days(objective="energy"), "objective"),
         (two_days(cycle_budget=100), "cycle_budget"),
         (two_days(end_charge="free"), "end_charge"),
