@@ -14,10 +14,9 @@ if TYPE_CHECKING:
     from sweep.api.figures import cash_flow, dispatch, economics, pareto, totals
     from sweep.api.one_scenario import solve
     from sweep.api.reading import read_prices, read_site
-    from sweep.api.running import run
+    from sweep.api.running import open_results, run
     from sweep.model.errors import InputError
     from sweep.model.findings import Finding, FindingWarning
-    from sweep.store.reading import open_results
 
 __all__ = [
     "Answer",
@@ -44,10 +43,9 @@ _HOMES = {
     "api.figures": ("cash_flow", "dispatch", "economics", "pareto", "totals"),
     "api.one_scenario": ("solve",),
     "api.reading": ("read_prices", "read_site"),
-    "api.running": ("run",),
+    "api.running": ("open_results", "run"),
     "model.errors": ("InputError",),
     "model.findings": ("Finding", "FindingWarning"),
-    "store.reading": ("open_results",),
 }
 
 

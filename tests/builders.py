@@ -1,5 +1,6 @@
 """Scenarios made by hand or at random, without a study file."""
 
+from dataclasses import replace
 from math import acos, inf, tan
 
 import numpy as np
@@ -133,6 +134,17 @@ def random_scenario(seed, terms, most_steps=14):
     if "objective" in terms:
         operation["objective"] = str(random.choice(["energy", "demand", "energy+demand", "energy+reactive"]))
     made = scenario(buy, storage, operation, **keys)
+    connection = made.connection
+    if "own_inverter" in terms:
+        rates = replace(connection.rates, inverter_kw=random.uniform(0.1, 1))
+        connection = replace(
+            connection, rates=rates, bypass_kw=connection.spillable_kw * random.choice([0.3, 1])
+        )
+    if "trickle" in terms:
+        made = replace(made, fleet=(made.fleet[0]._replace(self_discharge_per_hour=0.05),))
+        connection = replace(connection, rates=replace(connection.rates, grid_charging=False))
+        connection = connection.with_trickle(made.fleet, operation["end_charge"] == "initial")
+    made = replace(made, connection=connection)
     return made if terms.isdisjoint(MONTHLY) else with_monthly_terms(random, made, terms)
 
 

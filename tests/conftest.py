@@ -35,7 +35,7 @@ OF_INCOMPLETE_FIGURES = {
     ),
     *("unknown_baseline", "no_answer", "none_within_limits", "single_years", "free_pv", "wear_not_tried"),
     *("less_not_tried", "failed_solves", "portfolio_gap", "portfolio_of_span", "portfolio_of_first_year"),
-    "portfolio_wears_out",
+    *("portfolio_wears_out", "no_demand_parts"),
 }
 SHARED = Path(os.environ.get("SWEEP_SHARED", Path(__file__).parents[2] / "shared"))
 

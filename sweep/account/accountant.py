@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.account.flows import (
     AUDIT_SHARE,
+    AWARD,
     BATTERY_EXPORT,
     CHARGE,
     EXPORT,
@@ -28,6 +29,7 @@ from sweep.model.arrays import Floats
 from sweep.model.operation import Operation
 from sweep.model.outcomes import OUTCOMES, REVENUE, Cells, Status
 from sweep.model.scenario import Connection, Scenario, per_connection
+from sweep.model.states import DEMAND_PARTS
 
 # A schedule counts as solved when its gap is within this share of the month's bill, with or without storage.
 GAP_SHARE = 1e-4
@@ -58,7 +60,9 @@ def account(scenario: Scenario, run: Run, months: range) -> Cells:
     for part in ("energy", "demand", "reactive"):
         found[f"{part}_gain"] = baseline[f"{part}_cost"][chosen] - found[f"{part}_cost"]
     if connection.solar:
-        found["solar_gain"] = found["baseline_bill"] - _without_storage(connection)["bill"][chosen]
+        alone = _without_storage(connection)
+        found["solar_gain"] = found["baseline_bill"] - alone["bill"][chosen]
+        found[DEMAND_PARTS["solar_gain"]] = (baseline["demand_cost"] - alone["demand_cost"])[chosen]
     if connection.has_backup:
         hours = [backup_hours(scenario, flows, slice(*pair), edges[0]) for pair in pairwise(edges)]
         found["backup_hours"] = np.array([each.mean() for each in hours])
@@ -88,7 +92,9 @@ def rows_of(connection: Connection) -> dict[str, int]:
     """The row of each outcome in the cells of a connection's scenarios."""
     if not connection.products:
         return _ROWS
-    return _ROWS | {REVENUE + name: len(_ROWS) + row for row, name in enumerate(connection.products.names)}
+    return _ROWS | {
+        REVENUE + name: len(_ROWS) + row for row, name in enumerate(dict.fromkeys(connection.products.names))
+    }
 
 
 def picked(connection: Connection, cells: Cells, names: Sequence[str]) -> Floats:
@@ -199,7 +205,10 @@ def _audit(
     timeline, control = scenario.connection.timeline, scenario.operation.control
     first, verdicts = timeline.month_edges[months.start], {}
     faults = _missed_ends(scenario, flows, months)
-    broken = flows.broken & _PHYSICAL if scenario.operation.may_breach else flows.broken
+    broken = flows.broken
+    if scenario.operation.may_breach:
+        # An award for which an unexpected load leaves no room at the meter is a breach, and no fault.
+        broken = broken & np.where(broken & AWARD, CHARGE | POWER, _PHYSICAL)
     optimised = control != "greedy" and bool(scenario.fleet)
     for step in np.flatnonzero(broken)[::-1] if broken.any() else ():
         column = int(np.searchsorted(timeline.month_edges, first + step, side="right")) - 1 - months.start

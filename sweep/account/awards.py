@@ -72,6 +72,9 @@ def run_with_room(
         supplied_kw = grid_kw[step] + unserved_kw[step]
         beyond_kw = max(least_grid_kw(own, t) - supplied_kw, supplied_kw - gross_kw(own, t) - own.intake_kw)
         beyond_kw = max(beyond_kw, grid_kw[step] - own.import_limit_kw)
+        if len(meter.bypass_kw):
+            beyond_pv_kw = power_kw[step] + down_kw - meter.spillable_kw[t] + meter.bypass_kw[t]
+            beyond_kw = max(beyond_kw, max(beyond_pv_kw, up_kw - power_kw[step]) - meter.inverter_kw)
         if not meter.battery_export:
             beyond_kw = max(beyond_kw, up_kw - power_kw[step] - max(meter.net_kw[t], 0.0))
         awarded = max(duties[UP_KW, step], duties[DOWN_KW, step]) > slack_kw

@@ -16,6 +16,7 @@ from sweep.solve.kernel.jit import kernel
 from sweep.solve.kernel.meter import (
     REQUIRED,
     Meter,
+    bypassing_kw,
     excess_kvar,
     grid_and_unserved_kw,
     headroom_kvar,
@@ -226,8 +227,10 @@ def _run_meter(
         broken[t] |= EXPORT * (grid_kw[t] < -meter.export_limit_kw - slack_kw)
         if meter.has_rules:
             beyond_pv_kw = total_kw[t] - meter.spillable_kw[first + t]
-            broken[t] |= INVERTER * (max(beyond_pv_kw, -total_kw[t]) > meter.inverter_kw + slack_kw)
-            broken[t] |= GRID_CHARGING * (meter.intake_kw == 0 and beyond_pv_kw > slack_kw)
+            through_kw = max(beyond_pv_kw + bypassing_kw(meter, first + t), -total_kw[t])
+            broken[t] |= INVERTER * (through_kw > meter.inverter_kw + slack_kw)
+            is_banned = meter.intake_kw < meter.inverter_kw
+            broken[t] |= GRID_CHARGING * (is_banned and beyond_pv_kw > meter.intake_kw + slack_kw)
             exports = -total_kw[t] > max(meter.net_kw[first + t], 0.0) + slack_kw
             broken[t] |= BATTERY_EXPORT * (exports and not meter.battery_export)
 

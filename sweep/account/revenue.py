@@ -22,7 +22,7 @@ def revenues(scenario: Scenario, awards_kw: Floats | None, months: range) -> tup
         if awards_kw is not None:
             paid = by_month(products.price[:, steps] * awards_kw.sum(axis=0))
         found["ancillary_revenue"] = paid.sum(axis=0)
-        found |= {REVENUE + name: own for name, own in zip(products.names, paid, strict=True)}
+        found |= {REVENUE + name: own for name, own in products.by_name(paid).items()}
     if connection.capacity:
         found["capacity_revenue"] = _capacity_revenue(scenario)[months.start : months.stop]
     if not (connection.day_ahead and scenario.commitment):

@@ -1,14 +1,18 @@
-"""`sweep.run`."""
+"""`sweep.run` and `sweep.open_results`."""
+
+from contextlib import suppress
 
 import xarray as xr
 
 from sweep.api.keywords import Cluster
 from sweep.engine.resources import WORKER_WAIT_SECONDS
 from sweep.engine.run import Options, execute
+from sweep.model.errors import InputError
 from sweep.model.findings import warn
 from sweep.model.terminal import say
-from sweep.store.files import Location
-from sweep.store.reading import open_results
+from sweep.store import reading
+from sweep.store.files import Files, Location
+from sweep.store.manifest import read_findings
 from sweep.study.file.load import StudySource, load_study
 
 
@@ -67,4 +71,32 @@ def run(
     for each in loaded.findings:
         if not (quiet or each.changes_verdict):
             say(f"note: {each}", error=True)
-    return open_results(execute(loaded, out, options)[0])
+    return reading.open_results(execute(loaded, out, options)[0])
+
+
+def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
+    """The results in a store, read lazily, with numeric axes in rising order.
+
+    A warning says if a later release has corrected any of them.
+
+    Parameters
+    ----------
+    store : path or str
+        A folder or an fsspec URL. It may be opened while a run writes it.
+    reasons : bool
+        Add the variable `reason`, which says why a cell is infeasible, unproven or failed.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each outcome, and `status`, over the axes of the grid and `month`.
+
+    Examples
+    --------
+    >>> sweep.open_results("sizing.zarr")["gain"].dims[-1]
+    'month'
+    """
+    results = reading.open_results(store, reasons=reasons)
+    with suppress(InputError):  # the results outlive a damaged manifest
+        warn(each for each in read_findings(Files(store)) if each.code == "outdated_cells")
+    return results

@@ -19,24 +19,15 @@ from sweep.study.file.grid import COUNT, SETTINGS, owner
 TIE = 1e-7  # scores that differ by less than this share are equal, which is a solver's accuracy
 _CHUNK = 250_000  # scenarios appraised at a time
 FIRST_COLUMNS = (
-    *(
-        "rated_kwh",
-        "rated_kw",
-        "rated_kva",
-        "currency",
-        "capital_cost",
-        "investment",
-        "reference_bill",
-        "bill",
-    ),
-    *("saving", "cycles", "life_years", "payback_years", "discounted_payback_years", "npv", "irr"),
+    *("rated_kwh", "rated_kw", "rated_kva", "currency", "capital_cost", "investment", "reference_bill"),
+    *("bill", "saving", "cycles", "life_years", "payback_years", "discounted_payback_years", "npv", "irr"),
     "break_even_per_kwh",
 )
 _MORE_COLUMNS = (
     *("counted_years", "life_cycle_cost", "levelised_cost", "debt_cover"),
     *("gain", "solar_gain", "solar_cost", "solar_npv", "battery_npv"),
     *("later_gain", "later_solar_gain", "cycle_price"),
-    *("revenue_per_kw", "ancillary_revenue", "capacity_revenue", "ends_short"),
+    *("revenue_per_kw", "ancillary_revenue", "capacity_revenue", "ends_short", "payback_is_simple"),
 )
 
 

@@ -76,6 +76,8 @@ def of_operation(case: Case, best: Judged) -> Iterator[Finding]:
             row["cycles"], budget, row["tuned_friction"], scenario.operation.friction
         ):
             yield finding("unused_cycle_budget", cycles=row["cycles"], budget=budget)
+    if row.get("cycle_price", 0) > 0:
+        yield finding("cycle_limit_binds", full=row["full_cycles"], cycles=row["cycles"])
     if not row["proven"]:
         yield finding("unproven_schedule")
     if breaches := row.get("limit_breaches", 0) > 0:

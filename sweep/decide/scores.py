@@ -19,7 +19,7 @@ from sweep.model.outcomes import Status, outcome_named
 from sweep.model.states import STATE_VARIABLES
 
 # Shown with the best designs wherever the study has them, since a low bill can hide them.
-TELLING = ("tuned_friction", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
+TELLING = ("tuned_friction", "full_cycles", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
 _ALSO_USED = (
     *STATE_VARIABLES,
     "throughput_kwh",

@@ -10,15 +10,16 @@ import numpy as np
 import xarray as xr
 
 from sweep.decide.annualise import Year, contract_fees, year_of
+from sweep.decide.stored_results import study_if_kept
 from sweep.finance.currency import ROUNDING, Exchange, bill_currency, converted, cost_currency, money_unit
 from sweep.finance.projects import required
 from sweep.model.findings import Finding, finding
 from sweep.model.names import attributes_of
 from sweep.model.outcomes import FACTS, Outcome, Status, outcomes_among
-from sweep.model.states import STATE_GAINS
+from sweep.model.states import DEMAND_PARTS, STATE_GAINS
 
 # The outcomes that the totals of others depend on.
-SUPPORTING = ("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain")
+SUPPORTING = ("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain", *DEMAND_PARTS.values())
 
 
 def combine(
@@ -38,6 +39,11 @@ def combine(
         found, findings = _annualised(found, results, year), year.findings
         if not (year.is_even or results.encoding.get("source")) and "sweep_study" in results.attrs:
             findings = [*findings, finding("store_unknown")]
+        if not year.is_even and _lacks_demand_parts(results):
+            findings = [*findings, finding("no_demand_parts")]
+    if "cycle_price" in found and "throughput_kwh" in found:
+        rated_kwh = results.variables["rated_kwh"].to_base_variable()
+        found["full_cycles"] = found["throughput_kwh"] / rated_kwh.where(rated_kwh > 0)
     status = _worst_status(results.variables["status"])
     complete = has_result(status)
     coords = {name: each.variable for name, each in results.coords.items() if "month" not in each.dims}
@@ -56,6 +62,12 @@ def combine(
 def has_result(status: xr.Variable) -> xr.Variable:
     """Whether a status is one that comes with outcomes."""
     return (status == Status.SOLVED) | (status == Status.UNPROVEN)
+
+
+def _lacks_demand_parts(results: xr.Dataset) -> bool:
+    lacking = {part for name, part in DEMAND_PARTS.items() if name in results and part not in results}
+    study = study_if_kept(results) if lacking else None
+    return bool(study and lacking.intersection(study.outcomes))
 
 
 def _with_months(results: xr.Dataset) -> dict[str, int]:
@@ -142,10 +154,15 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
         "demand_gain": gain,
         "baseline_bill": cost + gain,
     }
+    for name, part in DEMAND_PARTS.items():
+        if part in spans:
+            has_battery = name not in STATE_GAINS or STATE_GAINS[name].capacity
+            monthly = results.variables[part] - (baseline_fee - fee if has_battery else 0.0)
+            changes[name] = changes[part] = (monthly * extra).sum("month", skipna=False)
     found |= {name: found[name] + change for name, change in changes.items() if name in found}
-    if "gain" in found and (others := found.keys() & {"foresight_gain", *STATE_GAINS}):
-        # Their demand parts are not stored, so they keep their proportion to the gain. Where its parts
-        # cancel, that could be anything, so it stays between the factors of the two parts.
+    if "gain" in found and (others := found.keys() & DEMAND_PARTS.keys() - changes.keys()):
+        # Without demand charges this changes nothing. A store up to release 0.2 lacks the parts, so there
+        # they keep their proportion to the gain, within the factors for energy and for demand.
         scale = (found["gain"] / spans["gain"].where(spans["gain"] != 0)).fillna(year.by_time)
         least = xr.ufuncs.minimum(year.by_month.min("month"), year.by_time)
         most = xr.ufuncs.maximum(year.by_month.max("month"), year.by_time)

@@ -33,8 +33,9 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
         exchange.replace_content(files, fresh)
         return fresh.layout
     old = read_manifest(files, study.series)
-    same = identity(old.study) == identity(study)
-    if not same and (found := conflicts(old.study, study)):
+    corrected = any(each.code == "outdated_cells" for each in old.study.findings)
+    same = identity(old.study) == identity(study) and not corrected
+    if not same and (found := conflicts(old.outdated.amended(study) if old.outdated else old.study, study)):
         listed = found[:_MOST_LISTED] + (
             [f"and {len(found) - _MOST_LISTED} more"] if len(found) > _MOST_LISTED else []
         )
@@ -55,11 +56,9 @@ def prepare(files: Files, study: Study, overwrite: bool, tell: Tell) -> Layout:
     extension = Extension(files, old, Manifest(study, Layout.of(study), (*others, build())))
     exchange.replace_content(files, extension.new, extension.blocks())
     if extension.outdated:
-        cause = (
-            "the longer span or inputs change"
-            if old.layout.outcomes == study.outcomes
-            else "new outcomes need a solve of"
-        )
+        cause = "the longer span or inputs change"
+        if corrected or old.layout.outcomes != study.outcomes:
+            cause = "this release's corrections change" if corrected else "new outcomes need a solve of"
         tell(f"note: {cause} {extension.outdated:,} stored cells.")
     return extension.new.layout
 

@@ -19,6 +19,9 @@ FIGURES = {
     "gain_per_cycle": Fact("money/cycle", "The battery's gain over its equivalent full cycles"),
     "break_even_per_cycle": Fact("money/cycle", "The battery's investment over its cycle life"),
     "payback_years": Fact("years", "Until savings repay the investment"),
+    "payback_is_simple": Fact(
+        "1", "Whether that is the investment over the first saving, and not read from the cash flows"
+    ),
     "discounted_payback_years": Fact(
         "years", "Until discounted savings repay the investment within its life"
     ),
@@ -67,6 +70,7 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
         "gain_per_cycle": (known["gain"] - own["solar_gain"]) / _positive(known["cycles"]),
         "break_even_per_cycle": of_battery / known["rated_cycles"],
         "payback_years": payback,
+        "payback_is_simple": is_simple.copy(deep=False),
         "npv": found["npv"].where(~idle, 0.0),
     }
     if "solar_gain" in known:
@@ -86,7 +90,7 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
 
 def has_simple_payback(terms: xr.Dataset) -> xr.Variable:
     """By scenario, whether the payback is simply the investment over the first saving."""
-    known, simple = terms.variables, xr.Variable((), "solar_gain" not in terms.variables)
+    known, simple = terms.variables, xr.Variable((), True)
     defaults = {name: each.default for name, each in TERMS.items()} | {"later_gain": np.nan}
     defaults |= {name: ASSUMPTIONS[name].default for name in _BEYOND_SIMPLE_PAYBACK}
     for name, default in defaults.items():

@@ -54,6 +54,13 @@ def _of_all(key: str) -> Any:
     return sweepable(None, unit, f"{meaning}.", **limits)
 
 
+class Earlier(Table):
+    """The rule that a product had before its present one."""
+
+    until: Day = setting(REQUIRED, "", "The last day on which it held.")
+    hours: float = _own("hours", REQUIRED)
+
+
 class Product(ProductSource):
     """An entry of a market's `ancillary`. Without a file of its own, it is read like its market."""
 
@@ -66,6 +73,7 @@ class Product(ProductSource):
     block_hours: BlockHours | None = _own("block_hours", None, "; the step of its prices unless given")
     max_share: float | None = _own("max_share", None)
     since: Day | None = setting(None, "", "The first day on which it was traded. It needs no prices before.")
+    earlier: Earlier | None = setting(None, "", "Other hours up to some day. Hours in the grid replace both.")
     synthetic: ProductRecipe | None = setting(None, "", "Instead of a file: a recipe for synthetic prices.")
 
 

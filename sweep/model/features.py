@@ -118,7 +118,9 @@ def _kinds_meet(scenario: Scenario, rates: Rates) -> bool:
 
 
 _RATCHET = "ratchet_share ratchet_lookback_months ratchet_peak_months earlier_peaks_kw ratchet_wraps"
-_PRODUCTS = "ancillary ancillary_share ancillary_hours hours deployed headroom block_hours max_share"
+_PRODUCTS = (
+    "ancillary ancillary_share ancillary_hours hours deployed headroom block_hours max_share earlier until"
+)
 
 # fmt: off
 FEATURES = (
@@ -178,6 +180,8 @@ FEATURES = (
     Feature("an operating rule holds the battery", "grid_charging battery_export inverter_kw",
             lambda s, r, o: r.inverter_kw < inf or not (r.grid_charging and r.battery_export),
             _LIMIT & ~T.CONVEX),
+    Feature("the site's PV bypasses the shared inverter", "own_inverter",
+            lambda s, r, o: s.connection.bypass_kw is not None, _LIMIT & ~(T.CONVEX | T.BESIDE_AWARDS)),
     Feature("PV may be curtailed", "curtail", lambda s, r, o: r.curtail, _LIMIT),
     Feature("load may be dropped", "unserved_rate",
             lambda s, r, o: r.unserved_rate < inf, _LIMIT & ~(T.BESIDE_AWARDS | T.CONVEX)),

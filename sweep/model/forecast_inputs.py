@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from sweep.model.arrays import Floats, Ints
 from sweep.model.timeline import Timeline
 
-Model = Literal["arma", "arima", "persistence", "stochastic"]
+Model = Literal["arma", "arima", "persistence", "stochastic", "spread"]
 
 DAILY_LAGS = 3  # how many earlier days' residuals the regression takes
 LEARNED_DAYS = 84  # the most days that stochastic control learns from
+GATE_HOUR = 13.0  # at which most day-ahead markets publish
 FIT_DAYS = 63  # the most days that a model is fitted on
 
 
@@ -19,6 +18,8 @@ def history_days(model: Model, profile_days: int) -> tuple[int, int]:
     """The least history that a model needs, which leaves it one day to fit on, and the most that it uses."""
     if model == "stochastic":
         return 14, LEARNED_DAYS
+    if model == "spread":
+        return 2, FIT_DAYS
     if model == "persistence":
         return 1, 2  # the second serves a time that the clock skipped a day before
     return profile_days + DAILY_LAGS + 1, profile_days + DAILY_LAGS + FIT_DAYS
@@ -41,12 +42,9 @@ class Feed:
     def known_rows(self, timeline: Timeline) -> Ints:
         """By step, the last row that is observed or published."""
         rows = self.rows_at(timeline.seconds)
-        if self.published_hour is None:
-            return rows
-        edges = self.rows.day_edges
-        today = np.searchsorted(edges, rows, side="right")
-        late = self.rows.minute_of_day[rows] >= 60 * self.published_hour
-        return np.maximum.accumulate(edges[np.minimum(today + late, len(edges) - 1)] - 1)
+        return (
+            rows if self.published_hour is None else self.rows.published_until(self.published_hour)[rows] - 1
+        )
 
 
 class Pricing(NamedTuple):
@@ -73,4 +71,5 @@ class Outlook:
     pv: Feed | None = None  # only beside `load`, as is `reactive`
     reactive: Feed | None = None
     solar: Feed | None = None  # that is bought
-    ahead: Feed | None = None  # day-ahead prices, for stochastic control
+    ahead: Feed | None = None  # day-ahead prices
+    gate_hour: float = GATE_HOUR  # of the day before, at which a day's awards and position are decided

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from sweep.model.ancillary import Product, check_names
+from sweep.model.forecast_inputs import GATE_HOUR
 from sweep.model.reading_keys import PriceSource
 from sweep.model.settings import Day, setting, sweepable
 from sweep.model.synthetic_recipes import MarketRecipe
@@ -33,9 +34,9 @@ class Market(PriceSource):
         None, "", "Whether its prices are published on the day before. Default: as the file says, if it does."
     )
     published_hour: float = setting(
-        13.0,
+        GATE_HOUR,
         "h",
-        "The local time from which the next day's prices are known, in a day-ahead market.",
+        "The local time from which the next day's prices are known, and its awards and position are decided.",
         ge=0,
         le=24,
     )

@@ -4,7 +4,14 @@ One that is not listed reads well as it is, with spaces for its underscores.
 """
 
 from sweep.model.outcomes import REVENUE
-from sweep.model.states import STATE_VARIABLES, state_label
+from sweep.model.states import DEMAND_PARTS, STATE_VARIABLES, state_label
+
+
+def _demand_label(gain: str) -> str:
+    """Such as "Demand at 80 %, 85 % sun"."""
+    label = state_label(gain) if gain in STATE_VARIABLES else "Gain with foresight"
+    return label.replace("Gain", "Demand").replace("gain", "demand")
+
 
 NAMES = {
     # The battery
@@ -64,6 +71,7 @@ NAMES = {
     "battery_export": "Export from the battery",
     "curtail": "Curtailment of PV",
     "inverter_kw": "Shared inverter",
+    "own_inverter": "Own inverter for its PV",
     "buy": "Import price",
     "buy_multiplier": "Factor on the import price",
     "buy_adder": "Adder on the import price",
@@ -144,6 +152,9 @@ NAMES = {
     "reactive_forecast_error_kvar": "Reactive forecast error",
     "cycle_price": "Price of the cycle limit",
     **{name: state_label(name) for name in STATE_VARIABLES},
+    **{part: _demand_label(name) for name, part in DEMAND_PARTS.items()},
+    "full_cycles": "Full cycles",
+    "payback_is_simple": "Payback is simple",
     # Ratings and figures
     "rated_kwh": "Total energy",
     "rated_kw": "Total power",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats
-from sweep.model.states import STATE_VARIABLES, state_words
+from sweep.model.states import DEMAND_PARTS, STATE_VARIABLES, state_words
 
 
 class Status(IntEnum):
@@ -76,8 +76,16 @@ OUTCOMES = {
     "reactive_forecast_error_kvar": Outcome(
         "kvar", "Mean absolute error of reactive load forecasts", "mpc_pf_limit", "mean"
     ),
+    # No store has it: the totals of a study with max_cycles derive it.
+    "full_cycles": Outcome(
+        "cycles", "Throughput over rated energy, which max_cycles limits; in totals only", "totals"
+    ),
     "cycle_price": Outcome("money/kWh", "Worth of one more kWh under the cycle limit", "max_cycles", "mean"),
     **{name: Outcome("money", state_words(name), name) for name in STATE_VARIABLES},
+    **{
+        part: Outcome("money", f"The part of {name} on demand charges and the contract fee", part)
+        for name, part in DEMAND_PARTS.items()
+    },
 }
 
 REVENUE = "revenue_"  # and a product's name: an outcome of the studies that offer it

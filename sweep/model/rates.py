@@ -94,6 +94,12 @@ class Rates:
     battery_export: bool = True
     curtail: bool = False
     inverter_kw: float = inf
+    trickle_kw: float = 0.0  # what the batteries may still draw from the grid without grid charging
+
+    @property
+    def intake_kw(self) -> float:
+        """The most that PV and batteries may draw together."""
+        return self.inverter_kw if self.grid_charging else min(self.trickle_kw, self.inverter_kw)
 
     @property
     def has_rules(self) -> bool:
@@ -107,6 +113,11 @@ class Rates:
         Where a peak, a tier or the power factor rests on the import, one step cannot tell whether that pays.
         """
         return self.curtail and not (self.demand or self.energy_tiers or self.limits_power_factor)
+
+    @property
+    def has_demand(self) -> bool:
+        """Whether the bill has a charge on a peak, the site's own or the grid's."""
+        return bool(self.demand) or any(each.part == "demand" for each in self.energy_tiers)
 
     @property
     def has_ratchet(self) -> bool:

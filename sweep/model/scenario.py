@@ -37,6 +37,8 @@ class DayAhead(NamedTuple):
     edges: Ints  # the first step of each of its intervals, and then the number of steps
     connection: "Connection"  # the same site and tariff at its prices
     coarse: "Connection"  # the same again, on the longest steps that its own inputs allow
+    settles_import: bool = True  # whether that side of the meter is billed at the market's price
+    settles_export: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,7 @@ class Connection:
     products: Products | None = None
     capacity: Capacity | None = None
     day_ahead: DayAhead | None = None
+    bypass_kw: Floats | None = None  # the site's own generation, where it does not pass the shared inverter
 
     def with_solar(self, size_kw: float) -> "Connection":
         """The same with another size of the solar that is bought."""
@@ -68,6 +71,29 @@ class Connection:
                 connection=ahead.connection.with_solar(size_kw), coarse=ahead.coarse.with_solar(size_kw)
             )
         return replace(self, pv_kw=pv_kw, solar=self.solar._replace(size_kw=size_kw), day_ahead=ahead)
+
+    def with_trickle(self, fleet: tuple[Storage, ...], ends_as_it_began: bool) -> "Connection":
+        """The same, where a ban on grid charging still lets batteries make up for their self-discharge.
+
+        That is at the highest charge that they must hold: their minimum, a reserve, or the charge at the end.
+        """
+        if self.rates.grid_charging or not any(each.self_discharge_per_hour for each in fleet):
+            return self
+        hours, kw = self.timeline.step_hours, 0.0
+        for each in fleet:
+            held_kwh = max(
+                each.min_kwh,
+                self.reserve.max() * each.energy_kwh,
+                each.initial_kwh if ends_as_it_began else 0.0,
+            )
+            kw += held_kwh * (1 - each.kept_share(hours)) / (hours * each.charge_efficiency)
+        if ahead := self.day_ahead:
+            fine, coarse = (
+                each.with_trickle(fleet, ends_as_it_began) for each in (ahead.connection, ahead.coarse)
+            )
+            ahead = ahead._replace(connection=fine, coarse=coarse)
+        # The margin keeps rounding from putting that charge out of reach.
+        return replace(self, rates=replace(self.rates, trickle_kw=float(kw) * (1 + 1e-4)), day_ahead=ahead)
 
     def with_demand(self, charges: Iterable[DemandCharge]) -> "Connection":
         """The same with other demand charges."""
@@ -80,8 +106,20 @@ class Connection:
 
     @cached_property
     def spillable_kw(self) -> Floats:
-        """The generation, which can be spilled or stored; negative load counts as PV."""
-        return np.maximum(self.pv_kw, 0.0) + np.maximum(-self.load_kw, 0.0)
+        """The generation, which can be spilled or stored."""
+        return generation_kw(self.load_kw, self.pv_kw)
+
+    @cached_property
+    def export_credit(self) -> Floats | None:
+        """The most that net energy tiers add to what an export earns, where that decides on curtailing."""
+        groups = [each for each in self.rates.energy_tiers if each.net]
+        if not (groups and self.rates.curtail):
+            return None
+        lengths = np.diff(self.timeline.month_edges)
+        dearest = ([max((tier.rate for tier in own), default=0.0) for own in each.tiers] for each in groups)
+        return np.sum(
+            [each.covers * np.repeat(own, lengths) for each, own in zip(groups, dearest, strict=True)], axis=0
+        )
 
     @cached_property
     def sheddable_kw(self) -> Floats:
@@ -97,6 +135,11 @@ class Connection:
     @cached_property
     def has_backup(self) -> bool:
         return self.wants_backup or bool(self.reserve.any() or self.backup_reward.any())
+
+
+def generation_kw(load_kw: Floats, pv_kw: Floats) -> Floats:
+    """What a site generates. Negative load counts as PV."""
+    return np.maximum(pv_kw, 0.0) + np.maximum(-load_kw, 0.0)
 
 
 def per_connection(derive: Callable[[K], R]) -> Callable[[K], R]:

@@ -38,7 +38,7 @@ class Terms(NamedTuple):
 class Products:
     """Ancillary products. Arrays are products by steps, and constant within a product's blocks."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # by row; a product whose rules change within the span has a row for each
     terms: tuple[Terms, ...]
     price: Floats  # money per kW and hour
     share: Floats  # the largest award over the battery's power: infinite with no cap, 0 before it is traded
@@ -55,6 +55,10 @@ class Products:
     def stage_steps(self) -> int:
         """The most steps that the blocks of all products tie together."""
         return int(np.diff(np.flatnonzero(np.append(self.opens.all(axis=0), True)), prepend=0).max())
+
+    def by_name(self, rows: Floats) -> dict[str, Floats]:
+        """The sum of each product's rows."""
+        return {name: rows[[each == name for each in self.names]].sum(axis=0) for name in self.names}
 
     def rated_kw(self, storage: Storage) -> Floats:
         """By product, the battery's power that its share is a share of."""
@@ -85,5 +89,6 @@ class Commitment(NamedTuple):
     """What was sold ahead, which operation has to honour. By step of the whole timeline."""
 
     awards_kw: Floats | None  # kinds by products by steps
-    charge_kwh: Floats  # kinds by steps: the charge after each step of the plan behind it
+    stored_kwh: Floats  # kinds by steps: what the plan behind it stores
+    charge_kwh: Floats  # the same for its charge after each step
     position_kw: Floats  # the power that was bought day-ahead; negative where it was sold

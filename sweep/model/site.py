@@ -48,6 +48,9 @@ class Site(SiteSource):
     )
     site_scale: float = sweepable(1.0, "1", "Multiplies the load and the PV.", ge=0)
     pv_scale: float = sweepable(1.0, "1", "Multiplies the PV alone.", ge=0)
+    own_inverter: bool = sweepable(
+        False, "", "Whether its own PV has an inverter of its own, and does not pass through inverter_kw."
+    )
     align: Literal["instant", "clock"] = sweepable(
         "instant",
         "",

@@ -31,6 +31,8 @@ STATE_VARIABLES = {
     },
 }
 STATE_GAINS = {name: state for name, (state, outcome) in STATE_VARIABLES.items() if outcome == "gain"}
+# A part of a year is annualised otherwise for demand charges than for energy, so each gain keeps that part.
+DEMAND_PARTS = {name: name.replace("gain", "demand_saving") for name in ("foresight_gain", *STATE_GAINS)}
 
 
 def later_states(ages: bool, degrades: bool, inherits: bool) -> list[State]:
@@ -44,7 +46,9 @@ def variables_of(state: State, has_solar: bool) -> dict[str, str]:
     """The variables that the solve of a state gives, each with the outcome that it is in that solve."""
     found = {name: outcome for name, (own, outcome) in STATE_VARIABLES.items() if own == state}
     alone = state._replace(capacity=0.0) if has_solar and state.capacity == 1 else None
-    return found | {name: "solar_gain" for name, own in STATE_GAINS.items() if own == alone}
+    found |= {name: "solar_gain" for name, own in STATE_GAINS.items() if own == alone}
+    parts = {"gain": "demand_gain", "solar_gain": DEMAND_PARTS["solar_gain"]}
+    return found | {DEMAND_PARTS[name]: parts[outcome] for name, outcome in found.items() if outcome in parts}
 
 
 def state_words(name: str) -> str:

@@ -168,6 +168,13 @@ class Tariff(OperatingRules):
         return "market" in (self.buy, self.sell)
 
     @property
+    def sides_at_market(self) -> tuple[bool, bool]:
+        """Whether import, and whether export, is billed at the market's price."""
+        return self.buy == "market", self.sell == "market" or (
+            self.buy == "market" and self.sell in (None, "buy")
+        )
+
+    @property
     def lagging_limit(self) -> float | None:
         return self.pf_limit_lagging or self.pf_limit
 

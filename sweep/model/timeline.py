@@ -99,6 +99,12 @@ class Timeline:
         blocks = np.maximum.accumulate(self.wall_clock.astype("datetime64[m]").astype(np.int64)) // minutes
         return np.diff(blocks, prepend=-1) != 0
 
+    def published_until(self, hour: float) -> Ints:
+        """By step, the end of the last known day, if each is published at this hour of the day before."""
+        today = np.searchsorted(self.day_edges, np.arange(self.steps), side="right")
+        last = np.minimum(today + (self.minute_of_day >= 60 * hour), len(self.day_edges) - 1)
+        return np.maximum.accumulate(self.day_edges[last])
+
     def steps_of(self, months: range) -> slice:
         """The steps of consecutive months, which are counted from the timeline's first."""
         return slice(int(self.month_edges[months.start]), int(self.month_edges[months.stop]))

@@ -23,6 +23,7 @@ from sweep.model.arrays import Floats
 from sweep.model.outcomes import Cells
 from sweep.model.scenario import Scenario
 from sweep.operate.cutting_planes import minimise
+from sweep.operate.mpc.resting import resting_kwh
 
 CLOSE_SHARE = GAP_SHARE / 4  # of what the battery saves within the limit: the search ends within this gap
 MOST_PRICES = 40
@@ -89,7 +90,11 @@ def within_limit(scenario: Scenario, control: Callable[[Scenario], Run]) -> Run:
     under = priced(_PROHIBITIVE * _dearest_kwh(scenario))
     if isnan(under.cost):
         return _finished(under, under.run.gap)
-    if under.throughput_kwh > most_kwh + 1e-9 * over.throughput_kwh:
+    allowed_kwh = most_kwh + 1e-9 * over.throughput_kwh
+    if under.throughput_kwh > allowed_kwh and scenario.operation.forecasts:
+        # At any price, a controller may store what it must give back by the end, or cycle for its awards.
+        under = _accounted(unlimited, under.price, under.run._replace(stored_kwh=resting_kwh(unlimited)))
+    if not under.throughput_kwh <= allowed_kwh:
         least = under.throughput_kwh / sum(storage.energy_kwh for storage in scenario.fleet)
         reason = (
             f"The limits need {least:.4g} cycles over the span, more than max_cycles = "

@@ -1,5 +1,7 @@
 """Dispatch one scenario and account for it, which gives its monthly outcomes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sweep.account.accountant import account, outcome_of, rows_of
@@ -71,9 +73,7 @@ def operate(scenario: Scenario, months: range, first_year: Operated | None = Non
     if method.solver == "own":
         return scenario, run_requested(scenario)
     if not scenario.commitment and (first := first_settlement(scenario)):
-        first, sold = operate(first, months)
-        scenario, run = operate(committed(scenario, first, sold, months), months, first_year)
-        return scenario, run._replace(gap=run.gap + sold.gap)
+        return _in_two_settlements(scenario, first, months, first_year)
 
     def control(tuned: Scenario) -> Run:
         if method.solver == "stochastic":
@@ -89,6 +89,22 @@ def operate(scenario: Scenario, months: range, first_year: Operated | None = Non
         return (year, limited(year)) if year.cycles_per_year is None else within_budget(year, limited)
 
     return run_wrapped(scenario, budgeted, first_year) if wraps(scenario) else budgeted(scenario)
+
+
+def _in_two_settlements(
+    scenario: Scenario, first: Scenario, months: range, first_year: Operated | None
+) -> Operated:
+    """Where its awards leave a controller too few cycles for what was not forecast, they get fewer."""
+    limit = scenario.max_cycles
+    tries = (
+        [limit, limit / 2, 0.0] if limit and scenario.products and scenario.operation.forecasts else [limit]
+    )
+    for max_cycles in tries:
+        planned, sold = operate(replace(first, max_cycles=max_cycles), months)
+        operated, run = operate(committed(scenario, planned, sold, months), months, first_year)
+        if not run.infeasible:
+            break
+    return operated, run._replace(gap=run.gap + sold.gap)
 
 
 def _first_year(scenario: Scenario, months: range) -> Cells:

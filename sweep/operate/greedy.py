@@ -19,7 +19,9 @@ def run_greedy(scenario: Scenario) -> Run:
     """The rule's schedule over the whole span. Each kind of battery works on what those before it leave."""
     connection, timeline = scenario.connection, scenario.connection.timeline
     # What a shared inverter would clip is a surplus too, and it passes no discharge beside that.
-    net_kw = np.minimum(connection.net_kw, connection.rates.inverter_kw - connection.spillable_kw)
+    inverter_kw, shared_kw = connection.rates.inverter_kw, connection.spillable_kw
+    shared_kw = shared_kw if connection.bypass_kw is None else shared_kw - connection.bypass_kw
+    net_kw = np.clip(connection.net_kw, -inverter_kw - shared_kw, inverter_kw - shared_kw)
     stored = np.empty((len(scenario.fleet), timeline.steps))
     for storage, own in zip(scenario.fleet, stored, strict=True):
         _follow(storage, timeline.step_hours, connection.reserve, net_kw, own)

@@ -64,7 +64,7 @@ def traced(scenario: Scenario, kinds: Sequence[str], months: range) -> Traced:
             np.zeros((len(products.names), len(power_kw))) if awards_kw is None else awards_kw.sum(axis=0)
         )
         decided["deployed_kw"] = deployed_kw + np.zeros(len(power_kw))
-        decided |= {f"award_kw_{name}": kw for name, kw in zip(products.names, by_product, strict=True)}
+        decided |= {f"award_kw_{name}": kw for name, kw in products.by_name(by_product).items()}
     if connection.day_ahead:
         decided["day_ahead_kw"] = (
             scenario.commitment.position_kw[steps] if scenario.commitment else 0 * power_kw
@@ -90,7 +90,7 @@ def _inputs(connection: Connection) -> dict[str, Floats]:
         found["new_solar_kw"] = connection.solar.size_kw * connection.solar.output_per_kw
     found |= {"buy": connection.rates.buy, "sell": connection.rates.sell}
     if products := connection.products:
-        found |= {f"price_{name}": own for name, own in zip(products.names, products.price, strict=True)}
+        found |= {f"price_{name}": own for name, own in products.by_name(products.price).items()}
     if connection.day_ahead:
         found["day_ahead_price"] = connection.day_ahead.price
     return found

@@ -121,7 +121,10 @@ def _worth(row: Row, question: Question) -> list[str]:
     life = f"Over {years}, its net present value is {amount(row['npv'], money)}"
     if row["pays"]:
         back = math.isfinite(row["payback_years"])
-        said = [f"{life}, and it pays back in {duration(row['payback_years'])}." if back else f"{life}."]
+        kind = "" if row["payback_is_simple"] else " by its yearly cash flows"
+        said = [
+            f"{life}, and{kind} it pays back in {duration(row['payback_years'])}." if back else f"{life}."
+        ]
     else:
         said = [f"{life}: it {break_even(row)}." if row["rated_kwh"] and not row["solar_kw"] else f"{life}."]
     if not math.isnan(cover := row["debt_cover"]):

@@ -43,7 +43,7 @@ def free_keys(study: Study) -> set[str]:
     """The keys of batteries and solar that no schedule of the study depends on."""
     keys = financial_keys(Battery) | financial_keys(Solar)
     paced = any("life" in grid.values_of(study.grid, key) for key in ("cycle_budget", "max_cycles"))
-    return keys - {"cycle_life", "calendar_life_years"} if paced else keys
+    return keys - {"cycle_life", "calendar_life_years", "capacity_by_year"} if paced else keys
 
 
 def _without(table: Mapping[str, Any], free: set[str]) -> dict[str, Any]:

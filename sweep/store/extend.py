@@ -3,6 +3,7 @@
 A cell is carried only where a fresh run of the new study would compute the very same.
 """
 
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
@@ -18,7 +19,7 @@ from sweep.model.features import Trait, has_trait
 from sweep.model.forecast_inputs import Feed, Outlook
 from sweep.model.outcomes import Status, outcomes_among
 from sweep.model.scenario import Connection, Scenario
-from sweep.model.states import STATE_VARIABLES, variables_of
+from sweep.model.states import DEMAND_PARTS, STATE_VARIABLES, State, variables_of
 from sweep.operate.solver_choice import choose_method
 from sweep.store.blocks import Block, read_block
 from sweep.store.changes import free_keys
@@ -26,6 +27,7 @@ from sweep.store.files import Files
 from sweep.store.manifest import Manifest
 from sweep.study.file import grid
 from sweep.study.series.calendar import Span
+from sweep.study.study import Point
 
 # What an outcome is in a scenario without its feature, where that is not NaN.
 _WITHOUT_FEATURE = dict.fromkeys(("unserved", "ancillary", "capacity", "day_ahead"), 0.0)
@@ -92,9 +94,14 @@ class Extension:
     def _stale(self, block: Block) -> Flags:
         """The copied cells that the longer span or inputs change, or that lack their later years."""
         stale = np.zeros(block.status.shape, bool)
-        if added := {*STATE_VARIABLES} & ({*self.new.layout.outcomes} - {*self.old.layout.outcomes}):
+        if self.old.outdated and self.old.outdated.codes:
             for row in np.flatnonzero(block.status.any(axis=1)).tolist():
-                stale[row] = self._needs(block.scenarios[row], added)
+                stale[row] = self._is_corrected(self.new.study.point(block.scenarios[row]))
+        if added := {*STATE_VARIABLES, *DEMAND_PARTS.values()} & (
+            {*self.new.layout.outcomes} - {*self.old.layout.outcomes}
+        ):
+            for row in np.flatnonzero(block.status.any(axis=1)).tolist():
+                stale[row] |= self._needs(block.scenarios[row], added)
         old, new = self.old.study, self.new.study
         if (old.span, old.spans) == (new.span, new.spans) and not old.forecasts:
             return stale
@@ -109,11 +116,23 @@ class Extension:
                 stale[row] = True
         return stale
 
+    def _is_corrected(self, point: Point) -> bool:
+        assert self.old.outdated
+        name = point.get("tariff")
+        same_tariff = self.old.study.document["tariff"].get(name) == json.loads(
+            json.dumps(self.new.study.document["tariff"].get(name))
+        )
+        return any(code != "net_metering" or not same_tariff for code in self.old.outdated.touching(point))
+
     def _needs(self, index: int, outcomes: set[str]) -> bool:
         try:
             scenario = self.new.study.scenario(index)
             has_solar = scenario.connection.solar is not None
-            return any(outcomes & variables_of(each, has_solar).keys() for each in scenario.later_states)
+            if scenario.operation.forecasts and DEMAND_PARTS["foresight_gain"] in outcomes:
+                return True
+            return any(
+                outcomes & variables_of(each, has_solar).keys() for each in (State(), *scenario.later_states)
+            )
         except InputError:
             return True
 
@@ -157,4 +176,9 @@ def _begins_month(moment: datetime) -> bool:
 def _same_feeds(old: Outlook | None, new: Outlook) -> bool:
     """Whether the forecasts have the same history, which an input that has grown can lengthen."""
     feeds = [(getattr(old, name), feed) for name, feed in vars(new).items() if isinstance(feed, Feed)]
-    return all(was.rows == now.rows and np.array_equal(was.values, now.values) for was, now in feeds)
+    return all(
+        was
+        and (was.rows, was.published_hour) == (now.rows, now.published_hour)
+        and np.array_equal(was.values, now.values)
+        for was, now in feeds
+    )

@@ -34,7 +34,8 @@ class GridCells:
         self._layout = None
         with suppress(InputError):
             layout = read_manifest(files, study.series).layout
-            self._layout = layout if layout.outcomes == study.outcomes else None
+            is_outdated = any(each.code == "outdated_cells" for each in study.findings)
+            self._layout = layout if layout.outcomes == study.outcomes and not is_outdated else None
 
     def cells(self, essence: Essence, outcomes: Sequence[str]) -> Cells | None:
         """All months, with NaN for outcomes after the store's own.

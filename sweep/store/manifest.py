@@ -18,15 +18,18 @@ from sweep.model.errors import InputError
 from sweep.model.findings import KINDS, Finding, finding
 from sweep.model.series import Series
 from sweep.model.words import option
+from sweep.store.corrections import CORRECTIONS, Outdated
 from sweep.store.files import OWN, Files
 from sweep.store.layout import FORMAT, Layout, template
 from sweep.store.redact import without_remarks, without_secrets
+from sweep.study.file.grid import values_of
 from sweep.study.study import Study
 
 MANIFEST, SERIES = f"{OWN}/study.json.gz", f"{OWN}/series.npz"
 _COMPRESSED_BYTES = 20_000_000
 _UNREADABLE = (OSError, EOFError, ValueError, KeyError, BadZipFile, zlib.error, NotImplementedError)
 _digests: WeakKeyDictionary[Series, str] = WeakKeyDictionary()
+_of_outdated: dict[Any, list[Finding]] = {}  # an answer reads its manifest several times
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Manifest:
     study: Study
     layout: Layout
     versions: tuple[str, ...]  # each version of the package that ran on the store, with its source digest
+    outdated: Outdated | None = None  # of a store that was read; one that is written honours every correction
 
     def files(self) -> dict[str, bytes]:
         """The store's files apart from its cells and its series."""
@@ -48,6 +52,7 @@ class Manifest:
             "findings": [_without_secrets(asdict(each)) for each in study.findings],
             "layout": asdict(self.layout),
             "versions": self.versions,
+            "corrections": list(CORRECTIONS),
         }
         attributes = {"sweep_format": FORMAT, "sweep_study": identity(study)}
         attributes |= {key: study.document[key] for key in ("start", "end")}
@@ -80,7 +85,10 @@ class Manifest:
 def identity(study: Study) -> str:
     """A digest of everything that decides the cells and where each lies."""
     series = {key: series_digest(one) for key, one in study.series.items()}
-    content = json.dumps([study.document, list(study.grid), series], sort_keys=True)
+    parts = [study.document, list(study.grid), series]
+    if "published" in values_of(study.grid, "forecast"):  # which a real-time market does not follow
+        parts += [key for key, one in study.series.items() if one.kind == "real-time"]
+    content = json.dumps(parts, sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()
 
 
@@ -89,6 +97,8 @@ def read_manifest(files: Files, spare: Mapping[str, Series] | None = None) -> Ma
     described = _read_described(files)
     series = {
         key: one
+        if one.kind == described["series"][key].get("kind")
+        else replace(one, kind=described["series"][key].get("kind"))
         for key, one in (spare or {}).items()
         if described["series"].get(key, {}).get("sha256") == series_digest(one)
     }
@@ -97,12 +107,19 @@ def read_manifest(files: Files, spare: Mapping[str, Series] | None = None) -> Ma
     study = Study(described["document"], series, described["name"], described["text"], _findings(described))
     laid = described["layout"]
     layout = Layout(tuple(laid["shape"]), tuple(laid["chunks"]), laid["months"], tuple(laid["outcomes"]))
-    return Manifest(study, layout, tuple(described["versions"]))
+    outdated = Outdated.of(study, described)
+    if outdated.codes:
+        if (key := (identity(study), *outdated[1:])) not in _of_outdated:
+            _of_outdated[key] = outdated.findings()
+        study.findings += tuple(_of_outdated[key])
+    return Manifest(study, layout, tuple(described["versions"]), outdated)
 
 
 def read_findings(files: Files) -> list[Finding]:
-    """The findings of the store's study, without reading its series."""
-    return _findings(_read_described(files))
+    """The findings of the store's study. Only for a store of an earlier release are its series read."""
+    described = _read_described(files)
+    is_current = CORRECTIONS.keys() <= {*described.get("corrections", ())}
+    return _findings(described) if is_current else list(read_manifest(files).study.findings)
 
 
 def _read_described(files: Files) -> dict[str, Any]:

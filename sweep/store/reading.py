@@ -23,25 +23,7 @@ from sweep.study.study import Study
 
 
 def open_results(store: Location, *, reasons: bool = False) -> xr.Dataset:
-    """The results in a store, read lazily, with numeric axes in rising order.
-
-    Parameters
-    ----------
-    store : path or str
-        A folder or an fsspec URL. It may be opened while a run writes it.
-    reasons : bool
-        Add the variable `reason`, which says why a cell is infeasible, unproven or failed.
-
-    Returns
-    -------
-    xarray.Dataset
-        Each outcome, and `status`, over the axes of the grid and `month`.
-
-    Examples
-    --------
-    >>> sweep.open_results("sizing.zarr")["gain"].dims[-1]
-    'month'
-    """
+    """The results in a store, read lazily. See `sweep.open_results`."""
     files = Files(store)
     identity = require_store(files)["sweep_study"]
     with files.explained("read"):

@@ -25,7 +25,7 @@ from sweep.model.series import Series
 from sweep.model.settings import Table, validate
 from sweep.model.site import Site
 from sweep.model.solar import Solar
-from sweep.model.states import State, later_states, variables_of
+from sweep.model.states import DEMAND_PARTS, State, later_states, variables_of
 from sweep.model.tariff import Tariff
 from sweep.model.timeline import Timeline
 from sweep.study.file import grid
@@ -128,6 +128,7 @@ class Study:
         if "mpc" in grid.values_of(self.grid, "control"):
             features |= {f"mpc_{feature}" for feature in features}
         features |= {"mpc"} if self.forecasts else set()
+        features |= {DEMAND_PARTS["foresight_gain"]} if self.forecasts and "demand" in features else set()
         declared = (name for name, outcome in OUTCOMES.items() if outcome.needs in features)
         return (*declared, *(REVENUE + name for name in products))
 
@@ -148,7 +149,12 @@ class Study:
                 "backup": connection.has_backup,
             }
             states = State(), *later_states(self.ages, self.degrades, connection.rates.is_first_year)
-            found |= {name: True for each in states for name in variables_of(each, "solar" in point)}
+            variables = {name for each in states for name in variables_of(each, "solar" in point)}
+            found |= dict.fromkeys(variables - {*DEMAND_PARTS.values()}, True)
+            if connection.rates.has_demand:
+                found |= {part: True for name, part in DEMAND_PARTS.items() if found.get(name)} | {
+                    "demand": True
+                }
             products = connection.products.names if connection.products else ()
             self._needs[key] = {feature for feature, present in found.items() if present}, products
         return self._needs[key]
@@ -230,12 +236,12 @@ class Study:
     def scenario_at(self, point: Point) -> Scenario:
         """The scenario at any point, which may have values and keys that the grid lacks."""
         fleet, lasting_pace = self._fleet(self.keys_of(point, "battery"))
-        operation = self._operation(self.keys_of(point, "operation"))
+        operation = self.operation(point)
         for key in ("cycle_budget", "max_cycles"):
             if getattr(operation, key) == "life" and fleet and lasting_pace is None:
                 raise InputError(
-                    f'grid.{key} is "life", but a battery lacks cycle_life or calendar_life_years. Add both, '
-                    "or give it in cycles per year."
+                    f'grid.{key} is "life", but a battery lacks cycle_life or a life in years. Add '
+                    "cycle_life with calendar_life_years or capacity_by_year, or give it in cycles per year."
                 )
         budget, limit = (
             lasting_pace if each == "life" else each
@@ -249,7 +255,11 @@ class Study:
                 operation.forecast,
                 operation.profile_days,
             )
+        connection = connection.with_trickle(fleet, operation.end_charge == "initial")
         return Scenario(connection, fleet, operation, budget, outlook, limit, self.ages, self.degrades)
+
+    def operation(self, point: Point) -> Operation:
+        return self._operation(self.keys_of(point, "operation"))
 
     def connection(self, point: Point) -> Connection:
         """The connection at a point, which needs only its market, site and tariff keys."""
@@ -344,10 +354,11 @@ class Study:
         """The kinds that are present, and the cycles per year that wear none out before its time."""
         present = [(battery, count) for battery, count in self.present(dict(key)).values()]
         fleet = tuple(Storage(*map(float, battery.storage().times(count))) for battery, count in present)
+        lives = [each.calendar_life_years or len(each.capacity_by_year or ()) - 1 for each, _ in present]
         paces = [
-            battery.cycle_life / battery.calendar_life_years
-            for battery, _ in present
-            if battery.cycle_life and battery.calendar_life_years
+            each.cycle_life / life
+            for (each, _), life in zip(present, lives, strict=True)
+            if each.cycle_life and life > 0
         ]
         return fleet, min(paces) if paces and len(paces) == len(present) else None
 

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from sweep.account.accountant import account
+from sweep.operate.evaluate import evaluate, operate
 from tests.benchmarks import controls
 from tests.benchmarks.bench_kernels import REAL, kernel_seconds
 from tests.benchmarks.bench_mpc import scenario_of
 from tests.benchmarks.measure import show
+from tests.builders import outcome
 
 KINDS = "stochastic", "mpc", "greedy"
 
@@ -28,6 +31,21 @@ def show_gains():
     show("Gain in percent of foresight", ("Case", *KINDS, "Timer or fixed cap"), rows)
 
 
+def show_settlements():
+    rows = []
+    for ancillary in ("none", "all"):
+        best, *gains = (
+            outcome(evaluate(controls.on_two_markets(kind, ancillary)), "gain").sum()
+            for kind in ("foresight", *KINDS[:2])
+        )
+        scenario, run = operate(controls.on_two_markets("mpc", ancillary), range(2))
+        plan = run._replace(stored_kwh=scenario.commitment.stored_kwh)
+        gains.append(outcome(account(scenario, plan, range(2)), "gain").sum())
+        rows.append((ancillary, f"{best:,.0f}", *(f"{100 * gain / best:.1f}" for gain in gains)))
+    header = "Products", "Foresight, USD", *KINDS[:2], "Following the day-ahead plan"
+    show("ERCOT in April and May 2024, day-ahead and real time, in percent of foresight", header, rows)
+
+
 def main():
     rows = []
     for name, tariff in (("Arbitrage", None), ("With a demand charge", {"demand_rate": 15})):
@@ -36,6 +54,7 @@ def main():
     show("A 15-minute year, CPU time", ("Services", "Stochastic, s", "MPC, s", "Ratio", "Target"), rows)
     if REAL:
         show_gains()
+        show_settlements()
 
 
 if __name__ == "__main__":

@@ -39,6 +39,19 @@ def on_site(name, control, month=2, **grid):
     return _scenario(f"{file[-4:]}-{month:02}-01", kwh, control, grid, site=site, tariff=tariff)
 
 
+def on_two_markets(control, ancillary):
+    files = {"ahead": "ercot_dam_2024", "real": "ercot_rt15_HB_HUBAVG_2024"}
+    markets = {
+        name: {"file": str(DATA / "ancillary" / f"{file}.csv"), "price_column": "price", "unit": "per MWh"}
+        for name, file in files.items()
+    }
+    markets["ahead"]["base"] = "ercot-ancillary-until-2025"
+    markets["real"] |= {"base": "ercot", "day_ahead": "ahead"}
+    tables = {"market": markets, "battery": {"one": {"energy_kwh": 2000, "power_kw": 1000}}}
+    grid = {"market": "real", "battery": "one", "control": control, "ancillary": ancillary}
+    return load_study({"start": "2024-04-01", "end": "2024-06-01", "grid": grid} | tables).scenario(0)
+
+
 def _scenario(start, kwh, control, grid, **tables):
     tables["battery"] = {"energy_kwh": kwh, "power_kw": kwh / 2}
     grid = dict.fromkeys(tables, "one") | {"control": control} | grid

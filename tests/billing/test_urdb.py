@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import sweep
 from sweep.billing.settlement import settle
 from sweep.billing.urdb.translate import expand_urdb
 from sweep.cli import app
@@ -154,8 +155,8 @@ def test_a_translated_record_bills_as_the_record_reads(expand, seed):
         ({"fixedchargefirstmeter": 24, "fixedchargeunits": "$/year"}, {"fixed_monthly": 2}),
         ({"fixedmonthlycharge": 7, "minmonthlycharge": 9}, {"fixed_monthly": 7, "minimum_monthly": 9}),
         ({"mincharge": 3, "minchargeunits": "$/day"}, {"minimum_daily": 3}),
-        ({"dgRules": "Net Metering"}, {"sell": "buy"}),
-        ({"usenetmetering": True}, {"sell": "buy"}),
+        ({"dgRules": "Net Metering"}, {"sell": "buy", "true_up_month": 12}),
+        ({"usenetmetering": True}, {"sell": "buy", "true_up_month": 12}),
         ({"demandwindow": 30.0}, {"demand_minutes": 30}),
         ({"demandratchetpercentage": [0.35] * 12}, {"ratchet_share": 0.35}),
         (
@@ -450,3 +451,38 @@ def test_the_catalogs_e19_is_the_record_written_by_hand(shared):
         rates = lay(timeline, **keys | {"sell": 0.03})
         assert energy_and_demand(rates, timeline, grid_kw).sum() == pytest.approx(90000.8873, abs=1e-3)
         assert rates.fixed_cost.sum() == pytest.approx(365 * 19.71253)
+
+
+@pytest.mark.parametrize(
+    "tiers",
+    [[{"rate": 0.1, "sell": 0.1}], [{"rate": 0.1, "max": 5, "sell": 0.1}, {"rate": 0.2, "sell": 0.2}]],
+)
+def test_net_metering_has_a_true_up_whatever_its_sell_rates_repeat(expand, tiers):
+    record = SYNTHETIC | {"dgrules": "Net Metering", "energyratestructure": [tiers]}
+    keys, said = expand(record)
+    assert (keys["sell"], keys["true_up_month"]) == ("buy", 12) and "end of December" in " ".join(said)
+    keys, said = expand(record, true_up_month=3)
+    assert keys["true_up_month"] == 3 and "December" not in " ".join(said)
+    assert "true_up_month" not in expand(record, sell="buy")[0]
+
+
+def at_a_home(tmp_path, rule, minutes, pv_kw, **keys):
+    record = SYNTHETIC | {"dgrules": rule, "energyratestructure": [[{"rate": 0.2, "sell": 0.05}]]}
+    (tmp_path / "rate.json").write_text(json.dumps(record))
+    steps = pd.date_range("2025-06-01", "2025-06-02", freq=f"{minutes}min", tz="UTC", inclusive="left")
+    site = pd.DataFrame({"load_kw": 1.0, "pv_kw": pv_kw * (steps.hour == 12)}, steps)
+    tariff = {"urdb": tmp_path / "rate.json"} | keys
+    return sweep.solve(site=site, tariff=tariff, energy_kwh=0, power_kw=1).outcomes["bill"].item()
+
+
+def test_buy_all_sell_all_is_refused_wherever_there_is_pv(tmp_path):
+    for keys in ({}, {"sell": 0.05}, {"export_limit_kw": 0}):
+        with pytest.raises(InputError, match="Buy All Sell All, under which PV"):
+            at_a_home(tmp_path, "Buy All Sell All", 60, 0.5, **keys)
+    assert at_a_home(tmp_path, "Buy All Sell All", 60, 0.0) == pytest.approx(24 * 0.2)
+
+
+def test_hourly_net_billing_is_billed_on_hourly_data(tmp_path):
+    assert at_a_home(tmp_path, "Net Billing Hourly", 60, 3.0) == pytest.approx(23 * 0.2 - 2 * 0.05)
+    with pytest.raises(InputError, match="step_minutes = 60"):
+        at_a_home(tmp_path, "Net Billing Hourly", 15, 3.0)

@@ -229,3 +229,58 @@ def test_a_single_size_that_does_not_pay_points_to_the_search(tmp_path):
 def test_a_gain_from_reselling_under_net_metering_is_called_so(tmp_path):
     results = run(home({"sell": "buy"}, {"cost_per_kwh": 100}), tmp_path / "results.zarr")
     assert "few utilities allow" in notes(sweep.size(results))
+
+
+@pytest.mark.parametrize("control", ["foresight", "mpc"])
+def test_on_part_of_a_year_every_gain_is_what_the_whole_year_gives(control):
+    hours = pd.date_range("2025-01-01", "2026-01-01", freq="h", tz="UTC", inclusive="left")
+    load = pd.DataFrame({"load_kw": 50.0 + 40 * (hours.hour == 12) + 30 * (hours.hour == 19)}, hours)
+    sun = pd.DataFrame({"pv_kw": 1.0 * (abs(hours.hour - 12) <= 2)}, hours)
+    keys = {
+        "site": load,
+        "battery": IDEAL | {"energy_kwh": 20, "power_kw": 40, "chemistry": "lfp"},
+        "control": control,
+    }
+    keys |= {"solar": {"data": sun, "profile_kw": 1, "solar_kw": 20, "degradation": 0.01}}
+    keys["tariff"] = {
+        "buy": 0.1,
+        "sell": 0,
+        "demand_rate": 15,
+        "contract_levels": [{"kva": 500, "daily_fee": 2}],
+        "contract_kva": 500,
+    }
+    whole, part = (
+        sweep.totals(sweep.solve(**keys, **span).outcomes)
+        for span in ({}, {"start": "2025-02-01", "end": "2025-02-15"})
+    )
+    names = ["solar_gain", "degraded_solar_gain"]
+    names += ["gain", "gain_at_60", "degraded_gain_at_80"] if control == "foresight" else ["foresight_gain"]
+    assert [float(part[name]) for name in names] == approx([float(whole[name]) for name in names])
+    assert float(part["solar_gain"]) == approx(0.1 * 100 * 365 + 15 * 10 * 12)
+
+
+def test_a_designs_payback_and_its_label_follow_its_own_keys_alone(tmp_path):
+    study = home({}, {"cost_per_kwh": 1500})
+    study["battery"]["rebated"] = study["battery"]["b"] | {"cost_per_kwh": 300, "rebate_per_kwh": 10}
+    alone = sweep.size(run(study, tmp_path / "alone.zarr")).iloc[0]
+    study["grid"]["battery"] = ["b", "rebated"]
+    both = sweep.size(store := run(study, tmp_path / "both.zarr"), within="battery")
+    assert both["payback_years"][0] == alone["payback_years"] == approx(15000 / 730)
+    assert both["payback_is_simple"].tolist() == [True, False] and "by its yearly cash flows" in notes(both)
+    pages = [
+        sweep.report(sweep.open_results(store).sel(battery=name), stored=True).html
+        for name in ("b", "rebated")
+    ]
+    assert ["Simple payback" in each for each in pages] == [True, False]
+
+
+def test_the_figure_that_a_cycle_limit_holds_is_shown(tmp_path):
+    store = run(home({}, {"cost_per_kwh": 300, "max_charge": 0.5}, max_cycles=100), tmp_path / "s.zarr")
+    table = sweep.size(store)
+    assert (
+        table["full_cycles"][0]
+        == approx(100)
+        == float(sweep.totals(store)["full_cycles"])
+        > table["cycles"][0]
+    )
+    assert "binds, at 100 full cycles a year" in notes(table)

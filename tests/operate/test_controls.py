@@ -130,22 +130,6 @@ def test_a_fitted_forecast_of_a_day_ahead_market_points_to_the_published_one():
     assert not told("arma") and not told("arma", kind="real-time")
 
 
-@pytest.mark.parametrize("grid", [{}, STOCHASTIC, {"forecast": "published"}])
-def test_with_a_horizon_of_a_day_awards_know_no_later_day(grid):
-    price, other = inputs(days=14)[0], inputs(1, days=14)[0]
-    tomorrow, documents = pd.Timestamp("2025-02-02", tz=ZONE), []
-    for each in (price, changed(price, other, tomorrow)):
-        documents.append(study(each, end="2025-02-04", horizon="day", **grid))
-        documents[-1]["market"]["spot"]["ancillary"] = {
-            "up": {"data": each.abs() / 4, "direction": "up", "hours": 1}
-        }
-    # The controller gets ready for the awards of tomorrow, which are sold today.
-    assert first_difference(*map(actions, documents)) >= pd.Timestamp("2025-02-01 12:00", tz=ZONE)
-    documents[0]["grid"]["horizon"] = "month"
-    assert 'horizon = "day" hides' in " ".join(in_words(load_study(documents[0])))
-    assert 'horizon = "day" hides' not in " ".join(in_words(load_study(documents[1])))
-
-
 @pytest.mark.parametrize(("name", "told"), [("tiers", True), ("demand", False)])
 def test_stochastic_control_names_the_charges_that_do_not_steer_it(name, told):
     notices = in_words(load_study(study(*inputs(), SERVICES[name], **STOCHASTIC)))

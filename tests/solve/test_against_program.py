@@ -15,6 +15,16 @@ from tests.random_tariffs import ON_KERNELS
 
 # Each with the number of its 20 seeds whose costs are compared. Both solvers find the others infeasible.
 TERMS = {
+    "own_inverter": 18,
+    "own_inverter charging limits": 16,
+    "own_inverter curtail negative": 20,
+    "own_inverter curtail negative charging demand": 17,
+    "own_inverter unserved premium": 13,
+    "own_inverter averaged": 18,
+    "trickle": 20,
+    "trickle backup curtail negative": 17,
+    "trickle inverter demand": 17,
+    "curtail negative net_tiers": 19,
     "": 19,
     "negative": 20,
     "negative friction": 20,

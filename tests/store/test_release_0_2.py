@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import sweep
+
 KEPT = Path(__file__).parent / "release_0_2"
 # Any wear price within a rung of the ladder may be found, and the NPV is all but flat around the best one.
 TOLERANCES = {"merchant NPV at a wear price": 2e-3}
@@ -26,10 +28,12 @@ def user_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["site", "merchant"])
-def test_its_stores_need_no_solve_and_equal_a_fresh_run(name, user_folder, run):
+def test_its_stores_keep_their_values_and_equal_a_fresh_run(name, user_folder, run):
     kept = xr.open_zarr(f"{name}.zarr").load()
-    assert run(f"{name}.toml", f"{name}.zarr") == 0
-    xr.testing.assert_equal(xr.open_zarr(f"{name}.zarr"), kept)
+    # The site's store lacks the demand parts of its gains, which a run adds.
+    assert run(f"{name}.toml", f"{name}.zarr") == (kept["status"].size if name == "site" else 0)
+    same = xr.testing.assert_allclose if name == "site" else xr.testing.assert_equal
+    same(xr.open_zarr(f"{name}.zarr")[list(kept.data_vars)], kept)
     assert run(f"{name}.toml", "fresh.zarr") == kept["status"].size
     fresh = xr.open_zarr("fresh.zarr")
     assert set(fresh.variables) >= set(kept.variables)
@@ -45,3 +49,11 @@ def test_a_program_of_that_release_gets_the_answers_that_it_got(user_folder):
     for name, values in released.items():
         tolerance = TOLERANCES.get(name, 1e-7)
         np.testing.assert_allclose(np.asarray(found[name], float), values, tolerance, 1e-6, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore:The results cover only")
+def test_a_part_of_its_year_is_scaled_roughly_with_a_finding_until_it_is_run_again(user_folder, run):
+    with pytest.warns(sweep.FindingWarning, match="scaled up only roughly"):
+        sweep.totals(sweep.open_results("site.zarr").isel(month=[1]))
+    run("site.toml", "site.zarr")
+    assert "solar_demand_saving" in sweep.totals(sweep.open_results("site.zarr").isel(month=[1]))

@@ -28,6 +28,8 @@ class SiteUse(NamedTuple):
 
     sites: tuple[Usage, ...] = ()
     can_export: bool = True  # whether any site can have a surplus, for which the grid gives no price
+    has_pv: bool = False  # whether any has PV or exports, or solar is bought
+    is_hourly: bool = False  # whether all inputs have steps of an hour
 
 
 def ranges_of(fields: Fields) -> Iterator[tuple[str, float, float]]:

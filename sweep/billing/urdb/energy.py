@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.billing.urdb.record import Fields, RecordTier, rounded
+from sweep.billing.urdb.record import Fields, Record, RecordTier, rounded
 from sweep.billing.urdb.translation import Translation, blocks_of, by_season
 from sweep.model.arrays import Floats, Ints
 from sweep.model.errors import InputError
@@ -23,6 +23,10 @@ _ENDS = {
 def translate_energy(made: Translation) -> None:
     """Set buy, energy_tiers and sell."""
     record = made.record
+    if _export_rule(record) == "buy all sell all" and made.use.has_pv:
+        made.refused["dgrules"] = (
+            "Buy All Sell All, under which PV has a meter of its own and never serves the load"
+        )
     if {"buy", "sell"} <= set(made.overridden):
         return
     periods: dict[int, list[RecordTier]] = {}
@@ -121,35 +125,48 @@ def _by_hours(ladder: Fields) -> bool:
     return any("up_to_kwh_per_kw" in tier for tier in ladder["tiers"])
 
 
+def _export_rule(record: Record) -> str:
+    return " ".join((record.dgrules or ("net metering" if record.usenetmetering else "")).lower().split())
+
+
 def _exports(made: Translation, periods: dict[int, list[RecordTier]], grid: Ints) -> None:
-    rule = made.record.dgrules or ("Net Metering" if made.record.usenetmetering else "")
-    known = " ".join(rule.lower().split())
+    """The record's rule decides. Under net metering, its sell rates only repeat the prices."""
+    if (rule := _export_rule(made.record)) == "net metering":
+        _net_metering(made)
+        return
     rates = {index: {tier.sell or 0.0 for tier in tiers} for index, tiers in periods.items()}
-    has_rates = any(map(any, rates.values()))
     unmodelled = None
-    if known not in ("", "net metering", "net billing instantaneous"):
-        unmodelled = f"dgrules is {rule}"
+    if rule == "net billing hourly" and not made.use.is_hourly:
+        unmodelled = (
+            "exports are netted by the hour, and the data has shorter steps (step_minutes = 60 mends that)"
+        )
+    elif rule not in ("", "net billing instantaneous", "net billing hourly"):
+        unmodelled = f"dgrules is {made.record.dgrules}"
     elif any(len(each) > 1 for each in rates.values()):
         unmodelled = "its sell rate depends on the tier"
-    if unmodelled and made.can_export:
+    if unmodelled and made.use.can_export:
         made.refused["sell"] = unmodelled
     elif unmodelled:
         made.keys["sell"] = 0.0
         made.findings.append(finding("unmodelled_exports", rule=unmodelled))
-    elif has_rates:
+    elif any(map(any, rates.values())):
         made.schedule("sell", _spread({index: max(each) for index, each in rates.items()}, grid))
         made.findings.append(finding("sell_rates"))
-    elif known == "net metering":
-        made.keys["sell"] = "buy"
-        made.findings.append(finding("net_metering"))
-        for table in made.keys.get("energy_tiers", ()):
-            if "prorated" in table:
-                made.findings.append(finding("gross_period_tiers"))
-            else:
-                table["net"] = True
     else:
         made.keys["sell"] = 0.0
         made.findings.append(finding("unpaid_exports"))
+
+
+def _net_metering(made: Translation) -> None:
+    made.keys["sell"] = "buy"
+    if "true_up_month" not in made.overridden:
+        made.keys["true_up_month"] = 12
+        made.findings.append(finding("net_metering"))
+    for table in made.keys.get("energy_tiers", ()):
+        if "prorated" in table:
+            made.findings.append(finding("gross_period_tiers"))
+        else:
+            table["net"] = True
 
 
 def _spread(by_period: dict[int, Any], grid: Ints) -> Floats:

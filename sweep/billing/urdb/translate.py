@@ -70,8 +70,8 @@ def translate(table: Mapping[str, Any], folder: Path, place: str, on: date, use:
             if not name.startswith("coincident") or name not in Record.model_fields
         }
 
-    can_export = use.can_export and own.get("export_limit_kw") != 0
-    made = Translation(validate(Record, kept, f"{place}.urdb"), place, own.keys(), ignored, can_export)
+    use = use._replace(can_export=use.can_export and own.get("export_limit_kw") != 0)
+    made = Translation(validate(Record, kept, f"{place}.urdb"), place, own.keys(), ignored, use)
     translate_energy(made)
     translate_demand(made)
     translate_fees(made)

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from sweep.billing.urdb.eligibility import SiteUse
 from sweep.billing.urdb.record import Fields, Record, RecordTier
 from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.errors import InputError
@@ -23,7 +24,7 @@ class Translation:
     place: str
     overridden: Collection[str]  # the keys that the user's table sets
     ignored: Collection[str]
-    can_export: bool  # whether any site of the study can have a surplus, with no price of its own for it
+    use: SiteUse
     keys: Fields = field(default_factory=dict)
     periods: Fields = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)

@@ -25,6 +25,10 @@ OF_ANSWERS = {
         "This dataset no longer knows its store, so a daily contract fee, if there is one, is annualised as "
         "a "
         "monthly demand charge.", "Narrow the results only with sel or isel, and apply where to the totals."),
+    "no_demand_parts": changes_verdict(
+        "These results do not say how much of the gains of solar, of later years and with foresight is on "
+        "demand "
+        "charges, so a part of a year is scaled up only roughly.", "Run the study again, which adds that."),
     "no_design_axis": changes_verdict(
         "No axis is a design, so each scenario is a front by itself.", 'Pass choose="{axis}".'),
     "unsolved_month": changes_verdict("{month}: {reason}"),
@@ -166,6 +170,9 @@ OF_ANSWERS = {
     "rare_month": changes_verdict(
         "One month, {month}, brings {percent:.0f} % of the simulated gain, and the later years are taken to "
         "repeat it."),
+    "cycle_limit_binds": worth_knowing(
+        "Its cycle limit binds, at {full:amount} full cycles a year: the energy discharged over the rated "
+        "energy. Its life counts {cycles:amount} cycles, since shallow ones weigh less."),
     "unproven_schedule": worth_knowing("Its schedule is not proven optimal, so it may earn somewhat more."),
     "breaches": changes_verdict("Its controller breaks a limit in {steps:amount} steps a year."),
     "unserved_load": changes_verdict("It leaves {kwh:amount} kWh of load unserved a year."),

@@ -123,8 +123,9 @@ OF_FILES = {
         "what exports earn is not modelled where {rule}, so they are unpaid.", _CHANGE_SELL),
     "sell_rates": detail("exports earn the record's sell rates.", _CHANGE_SELL),
     "net_metering": worth_knowing(
-        "the record has net metering, so every export earns the buy price.",
-        f"{_CHANGE_SELL} Set true_up_month if credit expires."),
+        "the record has net metering, so every export earns the buy price. It does not say what a yearly "
+        "surplus earns, so credit that is left at the end of December is taken to be lost.",
+        'Set true_up_month to another month, or sell = "buy" if all credit is paid out.'),
     "gross_period_tiers": worth_knowing(
         "exports do not count against the tiers that differ between periods."),
     "unpaid_exports": worth_knowing(

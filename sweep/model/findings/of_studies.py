@@ -9,7 +9,10 @@ _NO_KVAR = "{site:place} has no {@load_kvar:key} column"
 OF_STUDIES = {
     "earlier_notes": changes_verdict(
         "An earlier release noted these, without saying which can change a verdict: {notes}",
-        "Run the study again, which sorts them and solves nothing anew."),
+        "Run the study again, which sorts them."),
+    "outdated_cells": changes_verdict(
+        "An earlier release stored some of these results, and {fault}. They may be wrong.",
+        "Run the study again, which computes those anew."),
     "unused_table": changes_verdict(
         "The study defines {table:place}, but runs without one.", "Add grid.{kind}."),
     "idle_key": worth_knowing("{key:place} has no effect: {cause}."),
@@ -70,6 +73,15 @@ OF_SCENARIOS = {
     "erased_credit": changes_verdict(
         "A month whose exports outweigh its bill pays the minimum, and its credit is lost.",
         "If the utility carries credit to later months, set true_up_month."),
+    "surplus_at_retail": changes_verdict(
+        "The site's exports earn more than its import costs over the span, and the tariff pays that surplus "
+        "at the retail price, as few utilities do.", "Set true_up_month if credit expires."),
+    "own_pv_clipped": changes_verdict(
+        "The site's own PV is taken to share {@inverter_kw:key} with the new solar and the battery.",
+        "If it has an inverter of its own, set own_inverter = true."),
+    "curtailing_by_tier": worth_knowing(
+        "At times an export costs money in one tier and earns in another. PV is curtailed only where it "
+        "would cost in all."),
     "resold_energy": changes_verdict(
         "Under net metering, the battery can export at the peak price what it bought from the grid, which "
         "few utilities allow.",
@@ -90,11 +102,18 @@ OF_SCENARIOS = {
     "nothing_sold_ahead": changes_verdict("{control} trades nothing ahead, so it runs without {sold}."),
     "unseen_products": changes_verdict(
         "Products count as energy, so an objective without energy offers none."),
-    "sold_knowing_prices": changes_verdict("Control without foresight takes {sold} knowing {known}."),
-    "sold_for_many_days": changes_verdict(
-        "Control without foresight takes {sold} knowing {known}. They are chosen for many days at once.",
-        'horizon = "day" hides the later ones.'),
+    "sold_knowing_prices": changes_verdict(
+        "Control without foresight takes each day's {sold} on the day before, knowing {known} of that day, "
+        "as if every bid cleared at its best. All else is forecast."),
     # The control
+    "not_published": worth_knowing(
+        "{market:place} is a real-time market, whose prices are not published ahead, so they are forecast."),
+    "assumed_published": changes_verdict(
+        "The controller knows the prices of {market:place} from the day before, which holds only in a "
+        "day-ahead market.", 'Give the market kind = "day-ahead" or kind = "real-time".'),
+    "tuned_in_hindsight": worth_knowing(
+        "The price or the friction that keeps the controller to its cycles is tuned on the whole span, "
+        "which a real one could only estimate."),
     "idle_objective": changes_verdict(
         "The optimiser sees no part of the bill that the site has, so the battery has nothing to earn.",
         "Change grid.objective."),

@@ -1,5 +1,6 @@
 """The forecast prices and load that MPC plans on, and their errors."""
 
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
-from sweep.model.forecast_inputs import Outlook, Pricing
+from sweep.model.forecast_inputs import Feed, Outlook, Pricing
 from sweep.model.scenario import Scenario
 from sweep.operate.mpc.forecast import Track, forecast, new_track
 from sweep.solve.kernel.jit import inline, kernel
 from sweep.solve.kernel.meter import Meter, Policy, meter_of, spill_level_kw
 
-PRICE, LOAD, PV, REACTIVE, SOLAR = range(5)
+PRICE, LOAD, PV, REACTIVE, SOLAR, AHEAD = range(6)
 # What a guarded kWh is worth above its cost, as a share of the price: more than the charge that breaks ties.
 _REFILL_SHARE = 1e-5
 
@@ -22,7 +23,7 @@ class Belief(NamedTuple):
     """Arrays by step cover the whole span, and each plan rewrites its own stretch of them."""
 
     meter: Meter
-    tracks: tuple[Track, ...]  # in the order of PRICE, LOAD, PV, REACTIVE and SOLAR
+    tracks: tuple[Track, ...]  # in the order of PRICE, LOAD, PV, REACTIVE, SOLAR and AHEAD
     expected: Floats  # tracks by steps
     pricing: Pricing
 
@@ -40,7 +41,8 @@ def new_belief(scenario: Scenario) -> tuple[Belief, Errors]:
     if outlook is None and scenario.operation.forecast != "perfect":
         raise ValueError("The scenario has no history to forecast from.")
     outlook = outlook or Outlook()
-    feeds = outlook.price, outlook.load, outlook.pv, outlook.reactive, outlook.solar
+    own = _spread(outlook.price, outlook.ahead) if outlook.price and outlook.ahead else outlook.price
+    feeds = own, outlook.load, outlook.pv, outlook.reactive, outlook.solar, outlook.ahead
     tracks = tuple(new_track(feed, timeline, scenario.operation.profile_days) for feed in feeds)
     expected, true = np.zeros((len(tracks), timeline.steps)), meter_of(connection)
     meter = Meter(*(term.copy() if isinstance(term, np.ndarray) else term for term in true))  # type: ignore[arg-type]
@@ -52,8 +54,20 @@ def new_belief(scenario: Scenario) -> tuple[Belief, Errors]:
     else:
         expected[PV] = connection.pv_kw
     pricing = outlook.pricing or Pricing(np.empty(0), np.empty(0), 0.0, 0.0, 0.0)
-    price = tracks[PRICE].scale * tracks[PRICE].actual[tracks[PRICE].row]
+    price = (
+        outlook.price.scale * outlook.price.values[outlook.price.rows_at(timeline.seconds)]
+        if outlook.price
+        else np.empty(0)
+    )
     return Belief(meter, tracks, expected, pricing), Errors(price, np.zeros((len(timeline.months), 4)))
+
+
+def _spread(price: Feed, ahead: Feed) -> Feed:
+    """The real-time price less the day-ahead one, from where both have a history."""
+    rows = ahead.rows_at(price.rows.seconds)
+    first = int(np.argmax(rows >= 0))
+    shared = replace(price.rows, start_s=int(price.rows.seconds[first]), steps=price.rows.steps - first)
+    return replace(price, rows=shared, values=price.values[first:] - ahead.values[rows[first:]])
 
 
 @kernel
@@ -65,6 +79,8 @@ def believe(belief: Belief, start: int, stop: int) -> None:
             forecast(belief.tracks[index], start, stop, expected[index])
     if len(belief.tracks[PRICE].row):
         price, buy = expected[PRICE, start:stop], meter.buy[start:stop]
+        if len(belief.tracks[AHEAD].row):
+            _line(expected[AHEAD, start:stop], 1.0, price, price)
         _line(pricing.buy_base[start:stop], pricing.buy_share, price, buy)
         _line(pricing.sell_base[start:stop], pricing.sell_share, price, meter.sell[start:stop])
         for t in range(len(buy) if pricing.reactive_share > 0 else 0):
@@ -73,6 +89,8 @@ def believe(belief: Belief, start: int, stop: int) -> None:
         load_kw, pv_kw = expected[LOAD, t], expected[PV, t] + expected[SOLAR, t]
         meter.net_kw[t], meter.sheddable_kw[t] = load_kw - pv_kw, max(load_kw, 0.0)
         meter.spillable_kw[t] = max(pv_kw, 0.0) + max(-load_kw, 0.0)
+        if len(meter.bypass_kw):
+            meter.bypass_kw[t] = min(max(expected[PV, t], 0.0) + max(-load_kw, 0.0), meter.spillable_kw[t])
 
 
 @kernel

@@ -133,7 +133,10 @@ def follow_plan(control: Control, index: int, plan_kwh: Floats, eased: bool) -> 
         for kind in range(len(fleet)):
             control.stored_kwh[kind, t] = plan_kwh[kind, t - start]
         if t > start and not eased and rated_kva > 0:
-            wanted_kw = following_kw(true, meter, control.peaks, start, plan_kw, t)
+            friction, whole = control.policy.friction, control.whole
+            wear = control.policy.wear_per_kwh + whole.throughput_price / whole.discharge_efficiency
+            wear += abs(true.buy[t]) * (1 / friction - friction)
+            wanted_kw = following_kw(true, meter, control.peaks, start, plan_kw, t, wear, control.peak_rate)
             for kind in range(len(fleet)):  # the kinds share the change by their ratings
                 storage, share = fleet[kind], fleet[kind].converter_kva / rated_kva
                 own_kw = power_kw(storage, hours, plan_kwh[kind, t - start]) - share * plan_kw[t - start]

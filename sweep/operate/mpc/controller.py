@@ -11,6 +11,7 @@ from sweep.account.windows import Run
 from sweep.model.outcomes import OUTCOMES, Cells, Status
 from sweep.model.scenario import Scenario
 from sweep.model.slow_imports import slow_import
+from sweep.model.states import DEMAND_PARTS
 from sweep.operate.mpc.by_kernel import control_by_kernel
 from sweep.operate.mpc.plans import plans_of
 from sweep.operate.solver_choice import Method
@@ -58,6 +59,7 @@ def compared(scenario: Scenario, run: Run, cells: Cells, foresight: Cells) -> Ce
         dict(zip(OUTCOMES, rows[: len(OUTCOMES)], strict=True)) for rows in (values, foresight.values)
     )
     own["foresight_gain"][:] = np.where(np.isnan(own["gain"]), np.nan, best["gain"])
+    own[DEMAND_PARTS["foresight_gain"]][:] = np.where(np.isnan(own["gain"]), np.nan, best["demand_gain"])
     # A gain that is only rounding is nothing to lose a share of.
     gains = best["gain"] > 1e-9 * np.abs(best["baseline_bill"])
     own["loss_of_opportunity"][:] = 1 - own["gain"] / np.where(gains, best["gain"], np.nan)

@@ -6,6 +6,8 @@ Relaxations, Eq. 19 to 22):
 
     residual[k] = sum of recent[j] * residual[k - j] + sum of daily[u] * residual[k, u days earlier]
                   + shock * (the error of the last one-step forecast)
+
+The model "spread", of a real-time price less its day-ahead price, has no profile.
 """
 
 import warnings
@@ -72,6 +74,8 @@ def fit(model: Model, history: Floats, rows: Timeline, days: int) -> Weights:
     """The weights for a series whose first rows are this history. A process fits each history once."""
     if model == "persistence":
         return Weights()
+    if model == "spread":
+        return _fading(history)
     past = Timeline(rows.start_s, rows.step_minutes, len(history), rows.timezone)
     return _fit(model, history.tobytes(), past, days)
 
@@ -86,6 +90,13 @@ def _fit(model: Model, content: bytes, rows: Timeline, days: int) -> Weights:
     # At unit spread the weights do not depend on the series' unit or scale.
     residual = residual / spread
     return _arima(residual[first:]) if model == "arima" else _lasso(residual, earlier, first)
+
+
+def _fading(spread: Floats) -> Weights:
+    """A real-time price's distance from the day-ahead one fades as it has done, spikes apart."""
+    tamed = spread.clip(*np.quantile(spread, [0.02, 0.98]))
+    share = float(tamed[1:] @ tamed[:-1] / (tamed @ tamed)) if tamed.any() else 0.0
+    return Weights((max(share, 0.0), *[0.0] * (RECENT_LAGS - 1)))
 
 
 def _lasso(residual: Floats, earlier: Rows, first: int) -> Weights:

@@ -69,7 +69,7 @@ def new_track(feed: Feed | None, timeline: Timeline, profile_days: int) -> Track
     )
     if not isinstance(feed.forecast, str):
         return track._replace(given=feed.forecast)
-    days = 1 if feed.forecast == "persistence" else profile_days
+    days = 1 if feed.forecast in ("persistence", "spread") else profile_days
     (earlier, first) = earlier_rows(feed.rows, days)
     fitted_at = fit_rows(feed.forecast, feed.rows, days, row[0])
     fits = [
@@ -80,7 +80,7 @@ def new_track(feed: Feed | None, timeline: Timeline, profile_days: int) -> Track
     value, residual = np.zeros((2, feed.rows.steps))
     value[:first], seen = feed.values[:first], feed.values[: row[0] + 1]
     return track._replace(
-        days=days,
+        days=0 if feed.forecast == "spread" else days,
         earlier=earlier,
         fitted_at=np.array(fitted_at, np.int64),
         weights=np.array([[*each.recent, *each.daily, each.shock] for each in fits]),
@@ -143,6 +143,6 @@ def _from_earlier_days(track: Track, weights: Floats, k: int) -> tuple[float, fl
     earlier, daily, residual, total = track.earlier[np.uint64(k)], weights[RECENT_LAGS:], track.residual, 0.0
     for day in range(track.days):
         total += track.value[earlier[day]]
-    return total * (1 / track.days), (
+    return total * (1 / max(track.days, 1)), (
         daily[0] * residual[earlier[0]] + daily[1] * residual[earlier[1]] + daily[2] * residual[earlier[2]]
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep.model.arrays import Ints
 from sweep.model.scenario import Scenario
+from sweep.operate.first_settlement import awards_known_until
 
 
 class Plans(NamedTuple):
@@ -27,11 +28,14 @@ def plans_of(scenario: Scenario) -> Plans:
         minutes -= minutes[0] - timeline.minute_of_day[0]
         due = (minutes[1:] % every == 0) | (np.diff(minutes // every) > 0)
         starts = np.flatnonzero(np.concatenate(([True], due, [True])))
+    if scenario.held_kw is not None:  # no plan reaches into a day whose awards are not yet known
+        starts = np.union1d(starts, timeline.day_edges)
     edges = averaged_edges(scenario)
     if edges is not None:
         starts = np.unique(edges[np.searchsorted(edges, starts)])
     stops = np.maximum(starts[:-1] + lookahead_steps(scenario), starts[1:])
     stops[stops + homing_steps(scenario) >= timeline.steps] = timeline.steps
+    stops = np.minimum(stops, awards_known_until(scenario)[starts[:-1]])
     if edges is not None:
         stops = edges[np.searchsorted(edges, stops)]
     months = np.searchsorted(timeline.month_edges, starts[:-1], side="right") - 1

@@ -74,7 +74,11 @@ def _tiles(best: Row) -> list[tuple[str, str]]:
         ("Capital cost", best["capital_cost"], amount(best["capital_cost"], money)),
         (f"{earned} a year, when new", best["saving"], amount(best["saving"], money)),
         ("Net present value (NPV)", best["npv"], amount(best["npv"], money)),
-        ("Payback", best["payback_years"], tables.payback(best)),
+        (
+            "Simple payback" if best["payback_is_simple"] else "Payback by the cash flows",
+            best["payback_years"],
+            tables.payback(best),
+        ),
         ("Rate of return (IRR)", best["irr"], percent(best["irr"])),
         (
             "Break-even battery cost per kWh",

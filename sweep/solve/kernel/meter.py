@@ -7,6 +7,8 @@ spilled to lift the meter to a level, as far as there is PV.
 from math import inf, sqrt
 from typing import NamedTuple
 
+import numpy as np
+
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.operation import Operation
@@ -15,6 +17,7 @@ from sweep.solve.kernel.jit import inline
 
 # What the converter does about the power factor.
 IGNORED, PRICED, REQUIRED = 0, 1, 2
+_NONE = np.empty(0)
 
 
 class Meter(NamedTuple):
@@ -30,6 +33,8 @@ class Meter(NamedTuple):
     reactive_rate: Floats
     reserve: Floats
     backup_reward: Floats
+    bypass_kw: Floats  # empty where the connection has none, as is the next
+    export_credit: Floats
     lagging_ratio: float
     leading_ratio: float
     import_limit_kw: float
@@ -39,7 +44,7 @@ class Meter(NamedTuple):
     surcharge_factor: float
     has_rules: bool
     inverter_kw: float
-    intake_kw: float  # the most that PV and battery may draw together: 0 without grid charging
+    intake_kw: float
     battery_export: bool
     curtail: bool
     curtails_to_import: bool
@@ -78,6 +83,8 @@ def meter_of(connection: Connection) -> Meter:
         rates.reactive_rate,
         connection.reserve,
         connection.backup_reward,
+        _NONE if connection.bypass_kw is None else connection.bypass_kw,
+        _NONE if connection.export_credit is None else connection.export_credit,
         float(rates.lagging_ratio),
         float(rates.leading_ratio),
         float(rates.import_limit_kw),
@@ -87,7 +94,7 @@ def meter_of(connection: Connection) -> Meter:
         float(rates.surcharge_factor),
         rates.has_rules,
         float(rates.inverter_kw),
-        float(rates.inverter_kw) if rates.grid_charging else 0.0,
+        float(rates.intake_kw),
         rates.battery_export,
         rates.curtail,
         rates.curtails_to_import,
@@ -130,6 +137,8 @@ def narrowed(meter: Meter, up_kw: float, down_kw: float) -> Meter:
         meter.reactive_rate,
         meter.reserve,
         meter.backup_reward,
+        meter.bypass_kw,
+        meter.export_credit,
         meter.lagging_ratio,
         meter.leading_ratio,
         meter.import_limit_kw - down_kw,
@@ -164,9 +173,21 @@ def gross_kw(meter: Meter, t: int) -> float:
 
 
 @inline
+def bypassing_kw(meter: Meter, t: int) -> float:
+    """The PV that does not pass the shared inverter."""
+    return meter.bypass_kw[t] if len(meter.bypass_kw) else 0.0
+
+
+@inline
+def stops_exports(meter: Meter, t: int) -> bool:
+    """Whether PV is curtailed to export nothing, since that would cost money in any tier."""
+    return meter.curtail and meter.sell[t] + (meter.export_credit[t] if len(meter.export_credit) else 0.0) < 0
+
+
+@inline
 def least_grid_kw(meter: Meter, t: int) -> float:
     """The least that the export limit and the inverter let the grid see."""
-    return max(-meter.export_limit_kw, gross_kw(meter, t) - meter.inverter_kw)
+    return max(-meter.export_limit_kw, gross_kw(meter, t) - bypassing_kw(meter, t) - meter.inverter_kw)
 
 
 @inline
@@ -174,7 +195,7 @@ def spill_level_kw(meter: Meter, t: int, to_import: bool) -> float:
     """The level to which spill lifts the meter."""
     if not meter.has_rules:
         return -meter.export_limit_kw
-    wanted_kw = inf if to_import else 0.0 if meter.curtail and meter.sell[t] < 0 else -inf
+    wanted_kw = inf if to_import else 0.0 if stops_exports(meter, t) else -inf
     most_kw = min(meter.import_limit_kw, gross_kw(meter, t) + meter.intake_kw)
     return max(min(wanted_kw, most_kw), least_grid_kw(meter, t))
 

@@ -73,6 +73,9 @@ def power_range_kw(meter: Meter, storage: Storage, t: int) -> tuple[float, float
     if meter.has_rules:
         lowest = lowest if meter.battery_export else max(lowest, min(-meter.net_kw[t], 0.0))
         highest = min(highest, meter.spillable_kw[t] + meter.intake_kw)
+        if len(meter.bypass_kw):
+            lowest = max(lowest, -meter.inverter_kw)
+            highest = min(highest, meter.spillable_kw[t] - meter.bypass_kw[t] + meter.inverter_kw)
         short_kw = least_grid_kw(meter, t) - relief_kw - meter.import_limit_kw  # of the inverter
         highest = min(highest, lowest - short_kw) if short_kw > 0 else highest
     # A limit that the battery meets exactly must not fail by rounding.

@@ -8,7 +8,7 @@ import numpy as np
 from sweep.model.arrays import Floats, Ints
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.jit import at, inline, inner
-from sweep.solve.kernel.meter import Problem
+from sweep.solve.kernel.meter import Problem, stops_exports
 from sweep.solve.kernel.pieces import Costs, is_convex, piece_at
 from sweep.solve.kernel.workspace import Limits, floor_kwh
 from sweep.solve.monthly.branching import Effort, Tree, branch, new_tree
@@ -106,9 +106,7 @@ def _is_convex(path: Path) -> bool:
     """In a stage, a battery that exports beside curtailed PV also makes the demand concave."""
     meter, link = path.problem.meter, path.link
     for t in range(path.limits.steps):
-        curtailed = (
-            link.together[at(t)] != 1 and meter.curtail and meter.sell[link.first + link.origin[t]] < 0
-        )
+        curtailed = link.together[at(t)] != 1 and stops_exports(meter, link.first + link.origin[t])
         if curtailed or not is_convex(path.costs, t):
             return False
     return True

@@ -83,6 +83,7 @@ def _add_awarded_grid(program: Program, task: Task, kinds: Sequence[Kind]) -> Gr
         (up.value - supplied_kw, -task.least_kw),
         (up.value - grid.value, rates.export_limit_kw),
         (down.value + supplied_kw, task.ceiling_kw),
+        (down.value + draw.value, task.inverter_ceiling_kw if task.bypass_kw.any() else np.inf),
         (down.value + grid.value, rates.import_limit_kw),
     ):
         if np.isfinite(most_kw).all():
@@ -95,7 +96,7 @@ def _spill_for_awards(program: Program, task: Task, draw: Ranged, up: Ranged, do
     if task.rates.curtails_to_import:
         return program.variable(0.0, task.pv_kw)
     level, sunny = up.minus(-np.maximum(task.least_kw, draw.low - up.high - 1)), task.pv_kw > 0
-    unpaid = task.rates.curtail & (task.rates.sell[task.window.steps] < 0) & sunny
+    unpaid = task.stops_exports & sunny
     if unpaid.any():  # but no further than leaves room for the awards that go down
         short = down.minus(np.minimum(np.minimum(task.ceiling_kw, task.rates.import_limit_kw), down.high))
         stopped = _positive(program, short, unpaid).negated()

@@ -105,18 +105,37 @@ class Task:
     @cached_property
     def ceiling_kw(self) -> Floats:
         """The most that the inverter and a ban on grid charging let them draw, after spill too."""
-        return self.net_kw + self.pv_kw + (self.rates.inverter_kw if self.rates.grid_charging else 0.0)
+        return self.net_kw + self.pv_kw + self.rates.intake_kw
+
+    @cached_property
+    def bypass_kw(self) -> Floats:
+        """The PV that does not pass the shared inverter."""
+        own = self.scenario.connection.bypass_kw
+        return np.zeros(self.size) if own is None else own[self.window.steps]
+
+    @cached_property
+    def inverter_ceiling_kw(self) -> Floats:
+        """The most that they may draw before any spill, if the batteries charge through the inverter."""
+        return self.net_kw + self.pv_kw - self.bypass_kw + self.rates.inverter_kw
+
+    @cached_property
+    def stops_exports(self) -> Flags:
+        """The steps at which PV is curtailed to export nothing."""
+        credit = self.scenario.connection.export_credit
+        earned = self.rates.sell if credit is None else self.rates.sell + credit
+        return self.rates.curtail & (earned[self.window.steps] < 0)
 
     @cached_property
     def least_kw(self) -> Floats:
         """The least that the export limit and the inverter let them draw after spill."""
-        return np.maximum(-self.rates.export_limit_kw, self.net_kw + self.pv_kw - self.rates.inverter_kw)
+        return np.maximum(
+            -self.rates.export_limit_kw, self.net_kw + self.pv_kw - self.bypass_kw - self.rates.inverter_kw
+        )
 
     @cached_property
     def level_kw(self) -> Floats:
         """The draw below which PV is spilled, where spill follows a rule and is no decision."""
-        unpaid = self.rates.curtail & (self.rates.sell[self.window.steps] < 0)
-        return np.maximum(self.least_kw, np.where(unpaid, 0.0, -np.inf))
+        return np.maximum(self.least_kw, np.where(self.stops_exports, 0.0, -np.inf))
 
     @cached_property
     def sheddable_kw(self) -> Floats:
@@ -168,6 +187,7 @@ class Task:
         """The bounds on what site and batteries draw together, before spill and unserved load."""
         charge_kw, discharge_kw = np.array(self.most) @ self.reach_kw
         ceiling_kw = np.minimum(self.rates.import_limit_kw + self.sheddable_kw, self.ceiling_kw)
+        ceiling_kw = np.minimum(ceiling_kw, self.inverter_ceiling_kw)
         return np.maximum(self.net_kw - discharge_kw, self.floor_kw), np.minimum(
             self.net_kw + charge_kw, ceiling_kw
         )

@@ -38,12 +38,6 @@ def scenario_findings(scenario: Scenario, parts: Parts) -> Iterator[Finding]:
         yield from _of_control(scenario, parts)
 
 
-def has_demand(scenario: Scenario) -> bool:
-    """Whether the bill has a charge on a peak, the site's own or the grid's."""
-    rates = scenario.connection.rates
-    return bool(rates.demand) or any(each.part == "demand" for each in rates.energy_tiers)
-
-
 @per_connection
 def _of_parts(parts: Parts) -> list[Finding]:
     return [*_of_profiles(parts), *_of_outages(parts), *tariff_findings(parts)]
@@ -57,6 +51,11 @@ def _of_rules(scenario: Scenario, parts: Parts) -> Iterator[Finding]:
         "erased_credit": rates.minimum_bill is not None
         and rates.true_ups is None
         and _earns_credit(connection),
+        "surplus_at_retail": parts.load and _pays_surplus(connection, parts.tariff),
+        "own_pv_clipped": rates.inverter_kw < np.inf
+        and connection.bypass_kw is None
+        and _has_both_pv(connection),
+        "curtailing_by_tier": has_pv and _curtails_by_tier(connection),
         "resold_energy": parts.load and _can_resell(scenario, parts.tariff),
         "partial_curtailing": rates.curtail
         and has_pv
@@ -64,7 +63,7 @@ def _of_rules(scenario: Scenario, parts: Parts) -> Iterator[Finding]:
         and rates.buy.min() < 0,
         "no_charging": scenario.fleet and not (rates.grid_charging or has_pv),
         "no_discharging": scenario.fleet and not rates.battery_export and connection.net_kw.max() <= 0,
-        "partial_demand_month": has_demand(scenario)
+        "partial_demand_month": scenario.connection.rates.has_demand
         and any(moment != datetime(moment.year, moment.month, 1) for moment in parts.span),
     }
     return (finding(code) for code, held in holds.items() if held)
@@ -74,7 +73,7 @@ def _of_control(scenario: Scenario, parts: Parts) -> Iterator[Finding]:
     operation = scenario.operation
     due = {
         "energy": True,
-        "demand": has_demand(scenario),
+        "demand": scenario.connection.rates.has_demand,
         "reactive": scenario.connection.rates.limits_power_factor,
     }
     if operation.optimises and not any(is_due and operation.sees(part) for part, is_due in due.items()):
@@ -85,6 +84,8 @@ def _of_control(scenario: Scenario, parts: Parts) -> Iterator[Finding]:
             yield finding("unweighed_charge", control=name, feature=feature, how=how, other=other)
     if not operation.optimises and scenario.max_cycles is not None:
         yield finding("unkept_cycle_limit", control=operation.rule_name)
+    if operation.forecasts and (scenario.max_cycles, scenario.cycles_per_year) != (None, None):
+        yield finding("tuned_in_hindsight")
     if operation.control == "greedy" and not parts.load:
         yield finding("greedy_without_site")
     if operation.control == "greedy" and any(each.initial_kwh > each.min_kwh for each in scenario.fleet):
@@ -108,6 +109,33 @@ def _of_outages(parts: Parts) -> Iterator[Finding]:
             last = outage.end if isinstance(outage.end, datetime) else outage.start
             if last <= start or outage.start > end:
                 yield finding("idle_outage", parts.load.place, when=calendar.show(outage.start))
+
+
+def _pays_surplus(connection: Connection, tariff: Tariff) -> bool:
+    """Whether exports earn the retail price without any end, and outweigh the import."""
+    rates = connection.rates
+    if tariff.uses_market or rates.true_ups is not None or rates.minimum_bill is not None:
+        return False
+    return (
+        np.array_equal(rates.buy, rates.sell)
+        and rates.buy @ connection.net_kw.clip(min=-rates.export_limit_kw) < 0
+    )
+
+
+def _has_both_pv(connection: Connection) -> bool:
+    return bool(connection.solar and connection.solar.size_kw and connection.solar.site_pv_kw.max() > 0)
+
+
+def _curtails_by_tier(connection: Connection) -> bool:
+    if (credit := connection.export_credit) is None:
+        return False
+    rates, net = connection.rates, (each for each in connection.rates.energy_tiers if each.net)
+    least = sum(
+        min(tier.rate for tiers in each.tiers for tier in tiers) * each.covers
+        for each in net
+        if any(each.tiers)
+    )
+    return bool(((rates.sell + least < 0) & (rates.sell + credit >= 0)).any())
 
 
 def _can_resell(scenario: Scenario, tariff: Tariff) -> bool:

@@ -40,7 +40,7 @@ def check_forecasts(study: Study, parts: list[Parts]) -> None:
             "its table, where OTHER is the table of the forecast."
         )
     if any(each.forecasts and each.forecast == "published" for each in operations) and not any(
-        need.published_hour is not None for _, _, need in needs
+        need.name == "price" for _, _, need in needs
     ):
         raise InputError(
             'grid.forecast is "published", but no tariff takes its prices from a market. Use "arma".'
@@ -59,7 +59,12 @@ def forecast_findings(parts: Parts, operation: Operation) -> Iterator[Finding]:
             and need.source.series.kind == "day-ahead"
         ):
             yield finding("unused_publication", market=place)
-        if is_fitted and (operation.control, operation.forecast) == ("mpc", "given"):
+        if need.name == "price" and operation.forecast == "published":
+            if need.published_hour is None:
+                yield finding("not_published", market=place)
+            elif need.source.series.kind is None:
+                yield finding("assumed_published", market=place)
+        if is_fitted and need.name != "ahead" and (operation.control, operation.forecast) == ("mpc", "given"):
             yield finding("no_given_forecast", input=place, column=need.column)
         if need.by_clock and _repeats_history(parts.span, need, operation.profile_days):
             yield finding("history_repeats_span", input=place)

@@ -10,6 +10,7 @@ from sweep.model.findings import Finding, finding
 from sweep.model.operation import Operation
 from sweep.study.file.grid import of_product, place_of, values_of
 from sweep.study.series.connect import Parts
+from sweep.study.series.forecast_feeds import is_published
 from sweep.study.series.market_services import names_in
 from sweep.study.study import Study
 
@@ -67,10 +68,6 @@ def service_findings(parts: Parts, operation: Operation) -> Iterator[Finding]:
         yield finding("unseen_products")
     elif operation.forecasts:
         known = "the day-ahead prices" if parts.day_ahead else "the products' prices"
-        known += " and the load" if parts.load else ""
-        if not parts.day_ahead and operation.forecast == "published":
-            known += ", and on the true energy prices"
-        elif not parts.day_ahead:
-            known += ", and on the energy prices of the day before or of a given forecast"
-        code = "sold_knowing_prices" if operation.horizon == "day" else "sold_for_many_days"
-        yield finding(code, sold=sold, known=known)
+        if not parts.day_ahead and is_published(parts, operation):
+            known += " and the energy prices"
+        yield finding("sold_knowing_prices", sold=sold, known=known)

@@ -8,7 +8,7 @@ from sweep.model.errors import InputError
 from sweep.model.findings import Finding, concerning, each_once
 from sweep.model.scenario import Scenario
 from sweep.operate.solver_choice import Method, choose_method
-from sweep.study.checks.findings import has_demand, scenario_findings
+from sweep.study.checks.findings import scenario_findings
 from sweep.study.file.grid import corners
 from sweep.study.file.named_tables import KINDS
 from sweep.study.study import CONNECTION_KINDS, Study
@@ -27,7 +27,7 @@ class Survey(NamedTuple):
 def survey(study: Study) -> Survey:
     """Build each sampled scenario and choose its solver, which raises InputError where that fails."""
     found = Survey({}, set(), [])
-    for point in _samples(study):
+    for point in sampled_points(study):
         scenario = study.scenario_at(point)
         study.needs(point)  # now, so that the connection is not built again for it
         try:
@@ -42,7 +42,7 @@ def survey(study: Study) -> Survey:
     return found._replace(findings=each_once(found.findings))
 
 
-def _samples(study: Study) -> Iterator[dict[str, Any]]:
+def sampled_points(study: Study) -> Iterator[dict[str, Any]]:
     """Every corner; but where the batteries have very many, each only at its least and its most."""
     fleets = list(corners(study.grid, "battery"))
     if len(fleets) > _MOST_FLEETS:
@@ -59,7 +59,7 @@ def _features(scenario: Scenario) -> list[str]:
     rates = scenario.connection.rates
     present = {
         "battery": bool(scenario.fleet),
-        "demand": has_demand(scenario),
+        "demand": rates.has_demand,
         "reactive": rates.limits_power_factor,
         "pv": scenario.connection.spillable_kw.any(),
         "terms": bool(rates.demand or rates.energy_tiers) or rates.minimum_bill is not None,

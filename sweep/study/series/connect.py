@@ -11,7 +11,7 @@ import numpy as np
 from sweep.billing.lay_tariff import lay_tariff, step_minutes
 from sweep.model.errors import InputError
 from sweep.model.market import Market
-from sweep.model.scenario import Array, Connection, DayAhead
+from sweep.model.scenario import Array, Connection, DayAhead, generation_kw
 from sweep.model.series import Series
 from sweep.model.site import Site
 from sweep.model.solar import Solar
@@ -138,7 +138,10 @@ def connect(parts: Parts) -> Connection:
     edges = np.append(np.flatnonzero(np.diff(intervals, prepend=-1)), timeline.steps)
     fine = _laid(first, timeline)
     coarse = fine if first.timeline == timeline else _laid(first, first.timeline)
-    return replace(connection, day_ahead=DayAhead(prices[0], prices[1], edges, fine, coarse))
+    return replace(
+        connection,
+        day_ahead=DayAhead(prices[0], prices[1], edges, fine, coarse, *parts.tariff.sides_at_market),
+    )
 
 
 def _laid(parts: Parts, timeline: Timeline) -> Connection:
@@ -156,7 +159,10 @@ def _laid(parts: Parts, timeline: Timeline) -> Connection:
                 "grid.market, or a tariff with its own buy and sell."
             )
         price = calendar.by_instant(parts.market.series, timeline, parts.market.place)["price"] / 1000
-    peak_kw = float(np.max(load_kw - np.minimum(pv_kw, parts.tariff.inverter_kw or np.inf)))
+    bypasses = site.own_inverter and parts.tariff.inverter_kw is not None
+    peak_kw = float(
+        np.max(load_kw - (pv_kw if bypasses else np.minimum(pv_kw, parts.tariff.inverter_kw or np.inf)))
+    )
     rates = lay_tariff(parts.tariff, timeline, price, peak_kw, parts.tariff_place, parts.has_kvar)
     if rates.limits_power_factor and parts.load and not parts.has_kvar:
         raise InputError(
@@ -184,4 +190,5 @@ def _laid(parts: Parts, timeline: Timeline) -> Connection:
         wants_backup=site.reserve is not None or site.backup_weight is not None,
         solar=array,
         products=lay_products(parts.offered, parts.services.ancillary_share, timeline),
+        bypass_kw=generation_kw(load_kw, pv_kw) if bypasses else None,
     )

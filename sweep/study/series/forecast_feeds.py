@@ -33,6 +33,12 @@ class Need(NamedTuple):
     published_hour: float | None = None
 
 
+def is_published(parts: Parts, operation: Operation) -> bool:
+    """Whether the controller knows each day's prices from the day before. Real-time prices never are."""
+    is_real_time = parts.day_ahead or (parts.market and parts.market.series.kind == "real-time")
+    return operation.forecast == "perfect" or (operation.forecast == "published" and not is_real_time)
+
+
 def needs_of(parts: Parts, operation: Operation) -> list[Need]:
     """What the controller has to forecast. Under "given", a column that has no plan takes "arma"."""
     kind, site, tariff = operation.forecast, parts.site, parts.tariff
@@ -55,10 +61,16 @@ def needs_of(parts: Parts, operation: Operation) -> list[Need]:
 
     needs = []
     if parts.market and tariff.uses_market:
-        hour, published = parts.services.published_hour, kind in ("published", "perfect")
+        hour, published = parts.services.published_hour, is_published(parts, operation)
         model = forecast(parts.market_plan, "price")
-        needs.append(Need("price", parts.market, "price", 1e-3, False, model, hour if published else None))
-        if learns and (ahead := parts.market if published else parts.market_plan or parts.day_ahead):
+        ahead = None
+        if learns:
+            ahead = parts.market if published else parts.market_plan or parts.day_ahead
+        elif model in ("arma", "arima"):
+            ahead = parts.day_ahead
+        own = "spread" if ahead and not learns else model
+        needs.append(Need("price", parts.market, "price", 1e-3, False, own, hour if published else None))
+        if ahead:
             needs.append(Need("ahead", ahead, "price", 1e-3, False, model, hour))
     columns = [("load", "load_kw", site.site_scale), ("pv", "pv_kw", site.site_scale * site.pv_scale)]
     by_kvar = any(charge.unit != "kW" for charge in tariff.demand_charges().values())
@@ -80,12 +92,21 @@ def outlook_of(parts: Parts, operation: Operation) -> Outlook:
     feeds = {
         need.name: _feed(need, operation.profile_days, span, timeline) for need in needs_of(parts, operation)
     }
-    return Outlook(pricing=_pricing(parts, timeline) if "price" in feeds else None, **feeds)
+    return Outlook(
+        pricing=_pricing(parts, timeline) if "price" in feeds else None,
+        gate_hour=parts.services.published_hour,
+        **feeds,
+    )
 
 
 def short_history(need: Need, parts: Parts, profile_days: int) -> Iterator[Finding]:
     """How the first days are run, where an input has less history than its forecast needs."""
-    if not isinstance(need.forecast, str) or need.by_clock or need.name == "ahead":
+    if (
+        not isinstance(need.forecast, str)
+        or need.by_clock
+        or need.name == "ahead"
+        or need.forecast == "spread"
+    ):
         return
     days, series = history_days(need.forecast, profile_days)[0], need.source.series
     start_s = calendar.instant_s(parts.span[0], parts.timezone)

@@ -1,8 +1,8 @@
 """A market's ancillary products and capacity payment, as a point of the grid sets them, on a timeline."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ def offered_at(point: Mapping[str, Any], market: Market, series: Mapping[str, Se
                 for number in NUMBERS
                 if (value := getattr(offering, grid_key(number), None)) is not None
             }
+            numbers |= {"earlier": None} if "hours" in numbers else {}
             prices = series.get(f"ancillary/{label}/{name}")
             found[name] = Offered(
                 f"market.{label}.ancillary.{name}", product.model_copy(update=numbers), prices
@@ -67,16 +68,24 @@ def lay_products(
     """None where nothing is offered."""
     if not offered:
         return None
-    price, share, opens = (
-        np.array(rows) for rows in zip(*(_laid(each, timeline) for each in offered.values()), strict=True)
-    )
-    terms = tuple(
-        Terms(own.direction != "down", own.direction != "up", own.hours, own.deployed, own.headroom)
-        for _, own, _ in offered.values()
-    )
-    return Products(
-        tuple(offered), terms, price, share, opens, np.inf if total_share is None else total_share
-    )
+    rows = [(name, *row) for name, each in offered.items() for row in _by_rule(each, timeline)]
+    names, terms, *arrays = zip(*rows, strict=True)
+    price, share, opens = map(np.array, arrays)
+    return Products(names, terms, price, share, opens, np.inf if total_share is None else total_share)
+
+
+def _by_rule(offered: Offered, timeline: Timeline) -> Iterator[tuple[Terms, Floats, Floats, Flags]]:
+    """A row for each rule that the product has within the span. It is traded only while that rule holds."""
+    own, (price, share, opens) = offered.product, _laid(offered, timeline)
+    rules = [(own.hours, np.ones(timeline.steps, bool))]
+    if own.earlier:
+        change = datetime.combine(own.earlier.until + timedelta(days=1), time())
+        before = timeline.seconds < calendar.instant_s(change, timeline.timezone)
+        rules = [(own.earlier.hours, before), (own.hours, ~before)]
+    for hours, holds in rules:
+        if holds.any():
+            terms = Terms(own.direction != "down", own.direction != "up", hours, own.deployed, own.headroom)
+            yield terms, price * holds, np.where(holds, share, 0.0), opens
 
 
 def capacity_of(market: Market) -> Capacity | None:

@@ -14,6 +14,7 @@ from sweep.study.study import Study
 def site_use(study: Study) -> SiteUse:
     """Each site at each of its scales, over all of its data. The study needs no tariff yet."""
     sites, surplus = [], "site" not in study.grid or "solar" in study.grid
+    has_pv = "solar" in study.grid
     keys = [key for key in ("site", "site_scale", "pv_scale") if key in study.grid]
     first = next(corners(study.grid, "site"))
     for values in product(*(values_of(study.grid, key) for key in keys)) if "site" in keys else ():
@@ -31,5 +32,7 @@ def site_use(study: Study) -> SiteUse:
             )
         )
         surplus |= bool(np.nanmin(net_kw) < 0)
+        has_pv |= bool(np.nanmin(net_kw) < 0 or site.pv_scale * np.nanmax(columns.get("pv_kw", 0.0)) > 0)
+    is_hourly = all(each.step_minutes == 60 for each in study.series.values())
     settled = "sell" in study.grid or values_of(study.grid, "export_limit_kw") == [0]
-    return SiteUse(tuple(sites), surplus and not settled)
+    return SiteUse(tuple(sites), surplus and not settled, has_pv, is_hourly)
