@@ -19,8 +19,9 @@ ON_KERNELS = [
     "days",
 ]
 ON_KERNELS += ["yearly_peak", "coincident"]
-ON_HIGHS = ["kvar", "kva", "prorated", "rising_hours", "true_up", "yearly_minimum"]
-MONTHLY = {*ON_KERNELS, *ON_HIGHS}
+REACTIVE = ["kvar", "kva"]
+ON_HIGHS = ["prorated", "rising_hours", "true_up", "yearly_minimum"]
+MONTHLY = {*ON_KERNELS, *REACTIVE, *ON_HIGHS}
 _OF_MONTHS = {"ratchet", "whole", "days", "yearly_peak", "true_up", "yearly_minimum"}
 _OF_DEMAND = {"demand", "demand_tiers", "ratchet", "averaged", "yearly_peak"}
 

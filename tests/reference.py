@@ -49,6 +49,7 @@ TRAITS = """A scenario has a trait unless one of its features says "no". *Kernel
 *Counts* is the search for a [portfolio](portfolio.md)."""
 SHOWN_TRAITS = {
     "Kernels": Trait.KERNELS,
+    "Lanes": Trait.LANES,
     "Thresholds": Trait.THRESHOLDS,
     "MPC": Trait.MPC,
     "Stochastic": Trait.STOCHASTIC,

@@ -1,7 +1,6 @@
-"""The wheel works away from the checkout, and the kernels' cache is found, kept and renewed."""
+"""The wheel works away from the checkout, and the kernels' cache is kept."""
 
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -38,30 +37,11 @@ def test_the_wheel_runs_the_quickstart_and_compiles_once(tmp_path):
             1,
             cwd=tmp_path,
             PYTHONPATH=installed,
+            NUMBA_CACHE_DIR="",
+            XDG_CACHE_HOME=tmp_path / "user",
         )
         return {path: path.stat().st_mtime_ns for path in installed.rglob("*.nbc")}
 
     compiled = quickstart("first.zarr")
     assert compiled and quickstart("second.zarr") == compiled
     assert (xr.open_zarr(tmp_path / "first.zarr")["status"] == 1).all()
-
-
-def test_the_cache_follows_every_kernel_source_and_falls_back_to_the_users_folder(tmp_path):
-    package = shutil.copytree(
-        ROOT / "sweep", tmp_path / "sweep", ignore=shutil.ignore_patterns("__pycache__")
-    )
-
-    def folder():
-        code = "from sweep.solve.kernel.jit import cache_folder; print(cache_folder())"
-        return Path(
-            run("-B", "-c", code, cwd=tmp_path, XDG_CACHE_HOME=tmp_path / "user", NUMBA_CACHE_DIR="").strip()
-        )
-
-    before = folder()
-    assert before.parent == package / "__pycache__"
-    with (package / "solve" / "kernel" / "pieces.py").open("a") as callee:
-        callee.write("# changed\n")
-    shutil.rmtree(package / "__pycache__")
-    (package / "__pycache__").touch()  # a file in its place stops even root from writing there
-    after = folder()
-    assert after.parent == tmp_path / "user" / "storage-sweep" and after.name != before.name

@@ -132,7 +132,7 @@ NOT_SOLVED = {
     ("horizon", "solver"): (3, 0),
     ("end", "solver"): (2, 0),
     ("tariff", "fleet"): (0, 1),
-    ("tariff", "solver"): (13, 0),
+    ("tariff", "solver"): (12, 0),
     ("tariff", "services"): (10, 0),
     ("tariff", "extra"): (1, 3),
     ("fleet", "solver"): (2, 0),

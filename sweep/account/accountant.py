@@ -17,7 +17,9 @@ from sweep.account.flows import (
     POWER,
     Flows,
     awards_in,
-    flows_of,
+    field_of,
+    fleets_of,
+    flows_of_alike,
     on_timeline,
 )
 from sweep.account.indices import backup_hours, battery_sums, meter_sums
@@ -25,7 +27,7 @@ from sweep.account.revenue import revenues
 from sweep.account.windows import Run, needs_whole_span, window_edges
 from sweep.billing.monthly_bill import monthly_charges
 from sweep.billing.settlement import settle
-from sweep.model.arrays import Floats
+from sweep.model.arrays import Flags, Floats
 from sweep.model.operation import Operation
 from sweep.model.outcomes import OUTCOMES, REVENUE, Cells, Status
 from sweep.model.scenario import Connection, Scenario, per_connection
@@ -34,6 +36,7 @@ from sweep.model.states import DEMAND_PARTS
 # A schedule counts as solved when its gap is within this share of the month's bill, with or without storage.
 GAP_SHARE = 1e-4
 
+_STEPS_AT_ONCE = 150_000  # of all designs: more would spill out of the processor's cache
 _ROWS = {name: row for row, name in enumerate(OUTCOMES)}
 # The limits that any controller can keep, whatever it knows.
 _PHYSICAL = CHARGE | POWER | EXPORT | INVERTER | BATTERY_EXPORT
@@ -41,13 +44,63 @@ _PHYSICAL = CHARGE | POWER | EXPORT | INVERTER | BATTERY_EXPORT
 
 def account(scenario: Scenario, run: Run, months: range) -> Cells:
     """The outcomes of a run. A month that is infeasible or fails the audit has none."""
-    connection = scenario.connection
+    return _account(scenario, [scenario], [run], months)[0]
+
+
+def account_alike(scenarios: Sequence[Scenario], runs: Sequence[Run], months: range) -> list[Cells]:
+    """The same for each of several runs with foresight and no awards, whose scenarios differ only in size."""
+    count = max(_STEPS_AT_ONCE // runs[0].stored_kwh.shape[1], 1)
+    parts = (slice(first, first + count) for first in range(0, len(runs), count))
+    return [cells for part in parts for cells in _account(scenarios[0], scenarios[part], runs[part], months)]
+
+
+def _account(
+    like: Scenario, scenarios: Sequence[Scenario], runs: Sequence[Run], months: range
+) -> list[Cells]:
+    """`like` stands for all scenarios in what they share, so that its features are found only once."""
+    fleets, stored_kwh = fleets_of(scenarios), np.array([run.stored_kwh for run in runs])
+    flows = _flows(like, fleets, stored_kwh, runs[0].awards_kw, months)
+    found = _outcomes(scenarios, runs, fleets, stored_kwh, flows, months)
+    rows = rows_of(like.connection)
+    values = np.full((len(runs), len(rows), len(months)), np.nan)
+    for name, row in found.items():
+        values[:, rows[name]] = row
+    status = np.full((len(runs), len(months)), Status.SOLVED, dtype=np.int8)
+    accounts = [Cells(own, own_status, {}) for own, own_status in zip(values, status, strict=True)]
+    missed = _missed_ends(like, fleets, flows, months)
+    doubtful = (
+        flows.broken.max(axis=1, initial=0).astype(bool) | missed.any(axis=1) | found["gap"].any(axis=1)
+    )
+    for design, (scenario, run, is_doubtful) in enumerate(
+        zip(scenarios, runs, doubtful.tolist(), strict=True)
+    ):
+        if is_doubtful or run.infeasible or scenario.max_cycles is not None:
+            cells, own = accounts[design], flows.of(design)
+            verdicts = _unproven(scenario, cells) | _overused(scenario, cells)
+            verdicts |= _audit(scenario, own, missed[design], months, run.infeasible)
+            for column, (verdict, reason) in verdicts.items():
+                cells.status[column], cells.reasons[column] = verdict, reason
+                if verdict != Status.UNPROVEN:
+                    cells.values[:, column] = np.nan
+    return accounts
+
+
+def _outcomes(
+    scenarios: Sequence[Scenario],
+    runs: Sequence[Run],
+    fleets: Floats,
+    stored_kwh: Floats,
+    flows: Flows,
+    months: range,
+) -> dict[str, Floats]:
+    """Each is by design and month, or by month where all designs have the same."""
+    scenario, run, connection = scenarios[0], runs[0], scenarios[0].connection
     edges = connection.timeline.month_edges[months.start : months.stop + 1]
-    flows = run_flows(scenario, run, months)
     found = _bill(scenario, flows, months, connection.rates.contract_cost)
-    found |= battery_sums(scenario, run.stored_kwh, flows, edges) | run.extra | {"gap": run.gap}
+    found |= battery_sums(scenario, fleets, stored_kwh, flows, edges) | run.extra
+    found["gap"] = np.array([each.gap for each in runs])
     earned, hedged = revenues(
-        scenario, awards_in(scenario, slice(edges[0], edges[-1]), run.awards_kw), months
+        scenarios, awards_in(scenario, slice(edges[0], edges[-1]), run.awards_kw), months
     )
     found |= earned
     if connection.products or connection.capacity or connection.day_ahead:
@@ -64,28 +117,16 @@ def account(scenario: Scenario, run: Run, months: range) -> Cells:
         found["solar_gain"] = found["baseline_bill"] - alone["bill"][chosen]
         found[DEMAND_PARTS["solar_gain"]] = (baseline["demand_cost"] - alone["demand_cost"])[chosen]
     if connection.has_backup:
-        hours = [backup_hours(scenario, flows, slice(*pair), edges[0]) for pair in pairwise(edges)]
-        found["backup_hours"] = np.array([each.mean() for each in hours])
-        found["backup_hours_min"] = np.array([each.min() for each in hours])
+        hours = [
+            [backup_hours(each, flows.of(design), slice(*pair), edges[0]) for pair in pairwise(edges)]
+            for design, each in enumerate(scenarios)
+        ]
+        found["backup_hours"] = np.array([[month.mean() for month in own] for own in hours])
+        found["backup_hours_min"] = np.array([[month.min() for month in own] for own in hours])
     if scenario.operation.may_breach:
         breached = flows.broken != 0 if run.cut is None else (flows.broken != 0) | run.cut
-        found["limit_breaches"] = np.add.reduceat(breached.astype(float), edges[:-1] - edges[0])
-
-    rows = rows_of(connection)
-    values = np.full((len(rows), len(months)), np.nan)
-    for name, row in found.items():
-        values[rows[name]] = row
-    status = np.full(len(months), Status.SOLVED, dtype=np.int8)
-    verdicts = (
-        _unproven(scenario, found)
-        | _overused(scenario, found)
-        | _audit(scenario, flows, months, run.infeasible)
-    )
-    for column, (verdict, _) in verdicts.items():
-        status[column] = verdict
-        if verdict != Status.UNPROVEN:
-            values[:, column] = np.nan
-    return Cells(values, status, {column: reason for column, (_, reason) in verdicts.items()})
+        found["limit_breaches"] = np.add.reduceat(breached.astype(float), edges[:-1] - edges[0], axis=1)
+    return found
 
 
 def rows_of(connection: Connection) -> dict[str, int]:
@@ -97,10 +138,10 @@ def rows_of(connection: Connection) -> dict[str, int]:
     }
 
 
-def picked(connection: Connection, cells: Cells, names: Sequence[str]) -> Floats:
-    """The rows of these outcomes. A product that the connection does not offer earns 0."""
+def picked(connection: Connection, all_rows: Floats, names: Sequence[str]) -> Floats:
+    """The rows of these outcomes in a connection's cells. A product that it does not offer earns 0."""
     rows = rows_of(connection)
-    values = cells.values[[rows.get(name, _ROWS["ancillary_revenue"]) for name in names]]
+    values = all_rows[[rows.get(name, _ROWS["ancillary_revenue"]) for name in names]]
     if absent := [place for place, name in enumerate(names) if name not in rows]:
         values[absent] *= 0.0
     return values
@@ -125,17 +166,28 @@ def optimised_cost(scenario: Scenario, run: Run, cells: Cells) -> float:
     return float(cost)
 
 
+def cycles_in(scenario: Scenario, run: Run) -> float:
+    """The equivalent full cycles of a run over the whole span, whether or not it passes the audit."""
+    edges, fleets, stored_kwh = (
+        scenario.connection.timeline.month_edges,
+        fleets_of([scenario]),
+        np.array([run.stored_kwh]),
+    )
+    flows = _flows(scenario, fleets, stored_kwh, run.awards_kw, range(len(run.gap)))
+    return float(battery_sums(scenario, fleets, stored_kwh, flows, edges)["cycles"].sum())
+
+
 def run_flows(scenario: Scenario, run: Run, months: range) -> Flows:
     """The flows of consecutive months. Each starts at the initial charge unless they are coupled."""
+    return _flows(scenario, fleets_of([scenario]), np.array([run.stored_kwh]), run.awards_kw, months).of(0)
+
+
+def _flows(
+    scenario: Scenario, fleets: Floats, stored_kwh: Floats, awards_kw: Floats | None, months: range
+) -> Flows:
     edges = scenario.connection.timeline.month_edges[months.start : months.stop + 1]
-    initial_kwh = tuple(storage.initial_kwh for storage in scenario.fleet)
-    return flows_of(
-        scenario,
-        run.stored_kwh,
-        edges[[0, -1]] if needs_whole_span(scenario) else edges,
-        initial_kwh,
-        run.awards_kw,
-    )
+    restarts = edges[[0, -1]] if needs_whole_span(scenario) else edges
+    return flows_of_alike(scenario, fleets, stored_kwh, restarts, field_of(fleets, "initial_kwh"), awards_kw)
 
 
 @per_connection
@@ -149,35 +201,41 @@ def _without_storage(connection: Connection) -> dict[str, Floats]:
     if (limit_kw := connection.rates.baseline_import_limit_kw) is not None:
         connection = replace(connection, rates=replace(connection.rates, import_limit_kw=limit_kw))
     scenario, months = Scenario(connection, (), Operation()), range(len(connection.timeline.months))
-    flows = run_flows(
-        scenario, Run(np.empty((0, connection.timeline.steps)), np.zeros(len(months)), {}, {}), months
-    )
-    return _bill(scenario, flows, months, connection.rates.baseline_contract_cost)
+    flows = _flows(scenario, fleets_of([scenario]), np.empty((1, 0, connection.timeline.steps)), None, months)
+    return {
+        name: own[0]
+        for name, own in _bill(scenario, flows, months, connection.rates.baseline_contract_cost).items()
+    }
 
 
 def _bill(scenario: Scenario, flows: Flows, months: range, contract_cost: Floats) -> dict[str, Floats]:
     timeline, rates = scenario.connection.timeline, scenario.connection.rates
     chosen = slice(months.start, months.stop)
     found = meter_sums(scenario, flows, timeline.month_edges[months.start : months.stop + 1])
-    found["demand_cost"], found["fixed_cost"] = contract_cost[chosen], rates.fixed_cost[chosen]
-    if rates.demand or rates.energy_tiers:
-        grid_kw, kvar = on_timeline(scenario, flows, timeline.steps_of(months))
-        demand_cost, tier_cost = monthly_charges(rates, timeline, grid_kw, months, kvar)
-        found["demand_cost"] = found["demand_cost"] + demand_cost
-        found["energy_cost"] = found["energy_cost"] + tier_cost
-    if rates.minimum_bill is not None or rates.settles_yearly:
-        other_cost = found["demand_cost"] + found["reactive_cost"] + found["fixed_cost"]
-        found["energy_cost"], top_up = settle(rates, timeline, months, found["energy_cost"], other_cost)
-        found["fixed_cost"] = found["fixed_cost"] + top_up
+    demand_cost, fixed_cost = np.empty((2, *found["energy_cost"].shape))
+    demand_cost[:], fixed_cost[:], energy_cost = (
+        contract_cost[chosen],
+        rates.fixed_cost[chosen],
+        found["energy_cost"],
+    )
+    found |= {"demand_cost": demand_cost, "fixed_cost": fixed_cost}
+    for design in range(len(energy_cost) if rates.demand or rates.energy_tiers else 0):
+        grid_kw, kvar = on_timeline(scenario, flows.of(design), timeline.steps_of(months))
+        on_demand, on_energy = monthly_charges(rates, timeline, grid_kw, months, kvar)
+        demand_cost[design] += on_demand
+        energy_cost[design] += on_energy
+    for design in range(len(energy_cost) if rates.minimum_bill is not None or rates.settles_yearly else 0):
+        other_cost = demand_cost[design] + found["reactive_cost"][design] + fixed_cost[design]
+        energy_cost[design], top_up = settle(rates, timeline, months, energy_cost[design], other_cost)
+        fixed_cost[design] += top_up
     charged = found["energy_cost"] + found["demand_cost"] + found["reactive_cost"]
     found["bill"] = charged + found["fixed_cost"] + found["unserved_cost"]
     return found
 
 
-def _unproven(scenario: Scenario, found: dict[str, Floats]) -> dict[int, tuple[Status, str]]:
-    if not (gap := found["gap"]).any():
-        return {}
-    allowed = GAP_SHARE * np.maximum(np.abs(found["baseline_bill"]), np.abs(found["bill"])) + 1e-9
+def _unproven(scenario: Scenario, cells: Cells) -> dict[int, tuple[Status, str]]:
+    gap, baseline, bill = (outcome_of(cells, name) for name in ("gap", "baseline_bill", "bill"))
+    allowed = GAP_SHARE * np.maximum(np.abs(baseline), np.abs(bill)) + 1e-9
     remedy = "Use a shorter horizon or, with HiGHS, raise solver_seconds."
     if scenario.max_cycles is not None:
         remedy = "With non-convex steps, the price of max_cycles proves no more. A longer span narrows it."
@@ -187,32 +245,39 @@ def _unproven(scenario: Scenario, found: dict[str, Floats]) -> dict[int, tuple[S
     }
 
 
-def _overused(scenario: Scenario, found: dict[str, Floats]) -> dict[int, tuple[Status, str]]:
+def _overused(scenario: Scenario, cells: Cells) -> dict[int, tuple[Status, str]]:
     """All months, where they break the cycle limit together."""
     if scenario.max_cycles is None or not scenario.operation.optimises:
         return {}
     slack_kwh = AUDIT_SHARE * (scenario.most_throughput_kwh + sum(each.energy_kwh for each in scenario.fleet))
-    if found["throughput_kwh"].sum() <= scenario.most_throughput_kwh + slack_kwh:
+    if outcome_of(cells, "throughput_kwh").sum() <= scenario.most_throughput_kwh + slack_kwh:
         return {}
     verdict = Status.FAILED, "The audit found that the solver's schedule breaks max_cycles."
-    return dict.fromkeys(range(len(found["bill"])), verdict)
+    return dict.fromkeys(range(len(cells.status)), verdict)
 
 
 def _audit(
-    scenario: Scenario, flows: Flows, months: range, infeasible: dict[int, str]
+    scenario: Scenario, flows: Flows, missed: Flags, months: range, infeasible: dict[int, str]
 ) -> dict[int, tuple[Status, str]]:
-    """The months without a valid schedule. Where months are coupled, so are all that follow one."""
+    """The months without a valid schedule. Where months are coupled, so are all that follow one.
+
+    `missed` is the design's row of `_missed_ends`.
+    """
     timeline, control = scenario.connection.timeline, scenario.operation.control
     first, verdicts = timeline.month_edges[months.start], {}
-    faults = _missed_ends(scenario, flows, months)
+
+    def column_of(step: int) -> int:
+        return int(np.searchsorted(timeline.month_edges, first + step, side="right")) - 1 - months.start
+
+    lasts = (window_edges(scenario, months)[1:][missed] - (first + 1)).tolist() if missed.any() else []
+    faults = {column_of(step): (step, "the end charge") for step in lasts}
     broken = flows.broken
     if scenario.operation.may_breach:
         # An award for which an unexpected load leaves no room at the meter is a breach, and no fault.
         broken = broken & np.where(broken & AWARD, CHARGE | POWER, _PHYSICAL)
     optimised = control != "greedy" and bool(scenario.fleet)
     for step in np.flatnonzero(broken)[::-1] if broken.any() else ():
-        column = int(np.searchsorted(timeline.month_edges, first + step, side="right")) - 1 - months.start
-        faults[column] = int(step), next(name for bit, name in LIMITS.items() if broken[step] & bit)
+        faults[column_of(step)] = int(step), next(name for bit, name in LIMITS.items() if broken[step] & bit)
     for column, (step, limit) in faults.items():
         when = timeline.when(first + step)
         fault = f"breaks {limit} at {when}, with {flows.grid_kw[step]:.4g} kW at the meter."
@@ -229,17 +294,10 @@ def _audit(
     return verdicts
 
 
-def _missed_ends(scenario: Scenario, flows: Flows, months: range) -> dict[int, tuple[int, str]]:
-    """By month, a step at which a window should have ended at the initial charge and did not."""
+def _missed_ends(scenario: Scenario, fleets: Floats, flows: Flows, months: range) -> Flags:
+    """Designs by windows: whether it should have ended at the initial charge, and did not."""
     if scenario.operation.control != "foresight" or scenario.operation.end_charge == "free":
-        return {}
-    edges, faults = window_edges(scenario, months), {}
-    lasts = edges[1:] - (edges[0] + 1)
-    for storage, charge_kwh in zip(scenario.fleet, flows.charge_kwh, strict=True):
-        missed = np.abs(charge_kwh[lasts] - storage.initial_kwh) > AUDIT_SHARE * storage.energy_kwh
-        for step in lasts[missed]:
-            month = (
-                np.searchsorted(scenario.connection.timeline.month_edges, edges[0] + step, side="right") - 1
-            )
-            faults[int(month) - months.start] = int(step), "the end charge"
-    return faults
+        return np.zeros((len(fleets), 0), bool)
+    edges = window_edges(scenario, months)
+    off_kwh = flows.charge_kwh[..., edges[1:] - (edges[0] + 1)] - field_of(fleets, "initial_kwh")[..., None]
+    return np.asarray((np.abs(off_kwh) > AUDIT_SHARE * field_of(fleets, "energy_kwh")[..., None]).any(axis=1))

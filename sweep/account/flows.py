@@ -1,6 +1,8 @@
 """Power flows and state of charge of a finished schedule, and the limits that it breaks."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 from math import inf
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
 from sweep.model.services import IN_KW, OUT_KW, deployed_kwh
-from sweep.solve.kernel.jit import kernel
+from sweep.solve.kernel.jit import at, inner, kernel
 from sweep.solve.kernel.meter import (
     REQUIRED,
     Meter,
@@ -22,6 +24,7 @@ from sweep.solve.kernel.meter import (
     headroom_kvar,
     meter_of,
     policy_of,
+    storage_of,
     worthwhile_kvar,
 )
 from sweep.solve.kernel.step_costs import kept_share, power_kw
@@ -49,7 +52,10 @@ _NO_DUTIES = np.empty((0, 0, 0))
 
 
 class Flows(NamedTuple):
-    """By step, from the schedule's first. The first two are by kind of battery as well."""
+    """By step, from the schedule's first. The first two are by kind of battery as well.
+
+    The flows of several designs have a first axis for them, in all but `duties`.
+    """
 
     power_kw: Floats  # as scheduled, without what awards deploy
     charge_kwh: Floats  # at the end of the step
@@ -60,6 +66,10 @@ class Flows(NamedTuple):
     broken: NDArray[np.int16]  # a sum of keys of LIMITS
     duties: Floats  # kinds by UP_KW to IN_KW by steps; with no kinds where there are no awards
 
+    def of(self, design: int) -> "Flows":
+        """One design's, among those of several."""
+        return Flows._make([*(each[design] for each in self[:-1]), self.duties])
+
 
 def flows_of(
     scenario: Scenario,
@@ -69,37 +79,63 @@ def flows_of(
     awards_kw: Floats | None = None,
 ) -> Flows:
     """The flows of a schedule. The charge is `start_kwh` at each of `restarts` but the last, its end."""
-    connection, fleet, (kinds, steps) = scenario.connection, scenario.fleet, stored_kwh.shape
+    fleets, start = fleets_of([scenario]), np.array([start_kwh], float)
+    return flows_of_alike(scenario, fleets, stored_kwh[None], restarts, start, awards_kw).of(0)
+
+
+def fleets_of(scenarios: Sequence[Scenario]) -> Floats:
+    """Designs by kinds by the fields of Storage."""
+    fields = chain.from_iterable(storage for each in scenarios for storage in each.fleet)
+    return np.fromiter(fields, float).reshape(len(scenarios), len(scenarios[0].fleet), len(Storage._fields))
+
+
+def flows_of_alike(
+    scenario: Scenario,
+    fleets: Floats,
+    stored_kwh: Floats,
+    restarts: Ints,
+    start_kwh: Floats,
+    awards_kw: Floats | None = None,
+) -> Flows:
+    """The same for several designs, with these fleets in place of the scenario's. Awards need one design."""
+    connection, (designs, kinds, steps) = scenario.connection, stored_kwh.shape
     meter, first = meter_of(connection), int(restarts[0])
     corrects = connection.rates.limits_power_factor or scenario.lowers_reactive_demand
-    reactive = np.zeros((2, steps)) if corrects else _nothing(steps)
-    ac_kw, charge_kwh = np.empty((2, kinds, steps))
-    grid_kw, unserved_kw = np.empty((2, steps))
+    nothing = _nothing(designs, steps)
+    reactive = np.zeros((2, designs, steps)) if corrects else (nothing, nothing)
+    ac_kw, charge_kwh = np.empty((2, designs, kinds, steps))
+    grid_kw = np.empty((designs, steps))
+    unserved_kw = np.empty((designs, steps)) if meter.unserved_rate < inf else nothing
     awards_kw = awards_in(scenario, slice(first, first + steps), awards_kw)
     duties = (
         connection.products.duties @ awards_kw
         if connection.products and awards_kw is not None
         else _NO_DUTIES
     )
-    flows = Flows(
-        ac_kw, charge_kwh, grid_kw, unserved_kw, reactive[0], reactive[1], np.zeros(steps, np.int16), duties
-    )
-    changed_kwh = (
-        stored_kwh if awards_kw is None else np.subtract(*exchanged_kwh(scenario, stored_kwh, flows))
-    )
-    for kind, storage in enumerate(fleet):
-        rows = changed_kwh[kind], stored_kwh[kind], flows.power_kw[kind], flows.charge_kwh[kind], flows.broken
-        _run_battery(meter, storage, restarts, float(start_kwh[kind]), *rows)
-    size_kw = sum(storage.converter_kva for storage in fleet)
-    total_kw = flows.power_kw[0] if kinds == 1 else flows.power_kw.sum(axis=0)
+    broken = np.zeros((designs, steps), np.int16)
+    flows = Flows(ac_kw, charge_kwh, grid_kw, unserved_kw, reactive[0], reactive[1], broken, duties)
+    changed_kwh = stored_kwh
+    if awards_kw is not None:
+        changed_kwh = np.subtract(*exchanged_kwh(scenario, stored_kwh[0], flows))[None]
+    _run_batteries(meter, fleets, restarts, start_kwh, changed_kwh, stored_kwh, flows)
+    total_kw = ac_kw[:, 0] if kinds == 1 else ac_kw.sum(axis=1)
     if awards_kw is not None:
         total_kw = total_kw + (duties[:, IN_KW] - duties[:, OUT_KW]).sum(axis=0)
-    _run_meter(meter, first, float(size_kw), total_kw, flows.grid_kw, flows.unserved_kw, flows.broken)
+    _run_meters(meter, first, fleets, total_kw, flows)
     if awards_kw is not None:
-        _honour(scenario, first, awards_kw, changed_kwh, total_kw, flows)
+        _honour(scenario, first, awards_kw, changed_kwh[0], total_kw[0], flows.of(0))
     if corrects:
         mode, wear = policy_of(connection, scenario.operation).power_factor, reactive_wear(scenario)
-        _correct(meter, first, mode, wear, scenario.lowers_reactive_demand, ratings_kva(scenario), flows)
+        for design, own in enumerate(fleets):
+            _correct(
+                meter,
+                first,
+                mode,
+                wear,
+                scenario.lowers_reactive_demand,
+                field_of(own, "converter_kva"),
+                flows.of(design),
+            )
     return flows
 
 
@@ -164,18 +200,45 @@ def reactive_wear(scenario: Scenario) -> float:
     return scenario.fleet[0].converter_wear if scenario.fleet and not scenario.lowers_reactive_demand else 0.0
 
 
-def ratings_kva(scenario: Scenario) -> Floats:
-    """The converter rating of each kind."""
-    return np.array([storage.converter_kva for storage in scenario.fleet], dtype=np.float64)
+def field_of(fleets: Floats, name: str) -> Floats:
+    """One field of Storage, in all or some rows of `fleets_of`."""
+    return fleets[..., Storage._fields.index(name)].copy()
 
 
-@lru_cache(maxsize=4)
-def _nothing(steps: int) -> Floats:
-    """Two rows of zeros that nobody writes to."""
-    return np.zeros((2, steps))
+@lru_cache(maxsize=8)
+def _nothing(designs: int, steps: int) -> Floats:
+    """Zeros that nobody writes to."""
+    return np.zeros((designs, steps))
 
 
 @kernel
+def _run_batteries(
+    meter: Meter,
+    fleets: Floats,
+    restarts: Ints,
+    start_kwh: Floats,
+    changed_kwh: Floats,
+    stored_kwh: Floats,
+    flows: Flows,
+) -> None:
+    for design in range(len(fleets)):
+        for kind in range(fleets.shape[1]):
+            storage, own = storage_of(fleets[design, kind]), (design, kind)
+            rows = changed_kwh[own], stored_kwh[own], flows.power_kw[own], flows.charge_kwh[own]
+            _run_battery(meter, storage, restarts, start_kwh[own], *rows, flows.broken[design])
+
+
+@kernel
+def _run_meters(meter: Meter, first: int, fleets: Floats, total_kw: Floats, flows: Flows) -> None:
+    for design in range(len(fleets)):
+        size_kw = 0.0
+        for kind in range(fleets.shape[1]):
+            size_kw += storage_of(fleets[design, kind]).converter_kva
+        rows = flows.grid_kw[design], flows.unserved_kw[design], flows.broken[design]
+        _run_meter(meter, first, size_kw, total_kw[design], *rows)
+
+
+@inner
 def _run_battery(
     meter: Meter,
     storage: Storage,
@@ -189,9 +252,16 @@ def _run_battery(
 ) -> None:
     keep, first = kept_share(storage, meter.step_hours), restarts[0]
     for stretch in range(len(restarts) - 1):
-        charge = start_kwh
-        for t in range(restarts[stretch] - first, restarts[stretch + 1] - first):
-            charge_kwh[t] = charge = keep * charge + changed_kwh[t]
+        charge, start, stop = start_kwh, restarts[stretch] - first, restarts[stretch + 1] - first
+        # Each step waits for the last. Without self-discharge, four steps wait for only one sum.
+        while keep == 1 and start + 4 <= stop:
+            total = 0.0
+            for t in range(start, start + 4):
+                total += changed_kwh[at(t)]
+                charge_kwh[at(t)] = charge + total
+            charge, start = charge + total, start + 4
+        for t in range(start, stop):
+            charge_kwh[at(t)] = charge = keep * charge + changed_kwh[at(t)]
     slack_kwh = AUDIT_SHARE * storage.energy_kwh
     slack_kw, reserve = AUDIT_SHARE * max(storage.converter_kva, storage.energy_kwh), meter.reserve[first:]
     for t in range(len(stored_kwh)):
@@ -205,7 +275,7 @@ def _run_battery(
         broken[t] |= CHARGE * (not within) + POWER * too_strong + RESERVE * (short & within)
 
 
-@kernel
+@inner
 def _run_meter(
     meter: Meter,
     first: int,
@@ -218,10 +288,12 @@ def _run_meter(
     if min(meter.import_limit_kw, meter.export_limit_kw, meter.unserved_rate) == inf and not meter.has_rules:
         net_kw = meter.net_kw[first:]
         for t in range(len(total_kw)):
-            grid_kw[t], unserved_kw[t] = net_kw[t] + total_kw[t], 0.0
+            grid_kw[t] = net_kw[t] + total_kw[t]
         return
     for t in range(len(total_kw)):
-        grid_kw[t], unserved_kw[t] = grid_and_unserved_kw(meter, first + t, total_kw[t])
+        grid_kw[t], dropped_kw = grid_and_unserved_kw(meter, first + t, total_kw[t])
+        if meter.unserved_rate < inf:
+            unserved_kw[t] = dropped_kw
         slack_kw = AUDIT_SHARE * (size_kw + abs(meter.net_kw[first + t]))
         broken[t] |= IMPORT * (grid_kw[t] > meter.import_limit_kw + slack_kw)
         broken[t] |= EXPORT * (grid_kw[t] < -meter.export_limit_kw - slack_kw)

@@ -5,33 +5,34 @@ from math import inf, nan, sqrt
 import numpy as np
 
 from sweep.account.cycles import DEPTH_EXPONENT, count_cycles
-from sweep.account.flows import Flows, exchanged_kwh, ratings_kva, reactive_wear
+from sweep.account.flows import Flows, exchanged_kwh, field_of, reactive_wear
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.model.scenario import Scenario
 from sweep.model.services import IN_KW, OUT_KW
 from sweep.solve.kernel.jit import kernel, summing
-from sweep.solve.kernel.meter import Meter, Policy, headroom_kvar, meter_of, policy_of
+from sweep.solve.kernel.meter import Meter, Policy, headroom_kvar, meter_of, policy_of, storage_of
 
 
 def meter_sums(scenario: Scenario, flows: Flows, edges: Ints) -> dict[str, Floats]:
-    """What the meter saw between each pair of edges, which are steps of the timeline."""
+    """Designs by pairs of edges, which are steps of the timeline: what the meter saw between them."""
     connection, starts = scenario.connection, edges[:-1] - edges[0]
-    meter, sums = meter_of(connection), np.empty((5, len(starts)))
+    meter, sums = meter_of(connection), np.empty((4, len(flows.grid_kw), len(starts)))
     _sum_meter(meter, edges, flows.grid_kw, sums)
-    energy_cost, peak_kw, load_kwh, import_kwh, nothing = sums
+    energy_cost, load_kwh, import_kwh, nothing = sums
+    peak_kw = np.maximum(np.maximum.reduceat(flows.grid_kw, starts, axis=1), 0.0)
     nothing[:] = 0.0
     found = {"energy_cost": energy_cost, "peak_kw": peak_kw, "load_kwh": load_kwh, "reactive_cost": nothing}
     found["unserved_kwh"] = found["unserved_cost"] = nothing
     if meter.unserved_rate < inf:
-        found["unserved_kwh"] = np.add.reduceat(flows.unserved_kw, starts) * meter.step_hours
+        found["unserved_kwh"] = np.add.reduceat(flows.unserved_kw, starts, axis=1) * meter.step_hours
         found["unserved_cost"] = found["unserved_kwh"] * meter.unserved_rate
     # Dropped load was not supplied by the site.
     found["self_sufficiency"] = 1 - (import_kwh + found["unserved_kwh"]) / np.where(
         load_kwh > 0, load_kwh, nan
     )
     if connection.has_reactive:
-        sums = np.empty((4, len(starts)))
+        sums = np.empty((4, *nothing.shape))
         _sum_reactive(meter, edges, flows, sums)
         found |= dict(zip(("reactive_cost", "pf_mean", "pf_min"), sums, strict=False))
         if connection.rates.limits_power_factor:
@@ -39,34 +40,39 @@ def meter_sums(scenario: Scenario, flows: Flows, edges: Ints) -> dict[str, Float
     return found
 
 
-def battery_sums(scenario: Scenario, stored_kwh: Floats, flows: Flows, edges: Ints) -> dict[str, Floats]:
-    """How the batteries were used between each pair of edges."""
-    connection, fleet, within = scenario.connection, scenario.fleet, edges - edges[0]
+def battery_sums(
+    scenario: Scenario, fleets: Floats, stored_kwh: Floats, flows: Flows, edges: Ints
+) -> dict[str, Floats]:
+    """Designs by pairs of edges: how the batteries were used between them."""
+    connection, within = scenario.connection, edges - edges[0]
     meter, policy = meter_of(connection), policy_of(connection, scenario.operation)
-    totals, runs = np.zeros((5, len(edges) - 1)), np.empty(within[-1] + 1)
-    throughput_kwh, wear_cost, usage, cycles, own_cycles = totals
-    rainflow = scenario.operation.cycle_counting == "rainflow"
-    rated_kwh = sum(one.energy_kwh for one in fleet)
-    exchanged = exchanged_kwh(scenario, stored_kwh, flows) if len(flows.duties) else None
-    for kind, storage in enumerate(fleet):
-        _sum_battery(meter, storage, policy, edges, stored_kwh[kind], flows.power_kw[kind], totals)
-        changed_kwh = exchanged[0][kind] - exchanged[1][kind] if exchanged else stored_kwh[kind]
-        count_cycles(changed_kwh, storage.energy_kwh, within, rainflow, runs, own_cycles)
-        if exchanged:
-            _add_deployment(scenario, storage, edges, flows.duties[kind], totals)
-            # What goes in and out within one step is a small cycle of its own.
-            depths = np.minimum(exchanged[0][kind], exchanged[1][kind]) / storage.energy_kwh
-            own_cycles += np.add.reduceat(depths**DEPTH_EXPONENT, within[:-1])
-        cycles += own_cycles * (storage.energy_kwh / rated_kwh)
-    if fleet and (connection.rates.limits_power_factor or scenario.lowers_reactive_demand):
-        _add_reactive_use(
-            meter.step_hours * reactive_wear(scenario), ratings_kva(scenario), within, flows, totals
-        )
-    rated_kva = sum(storage.converter_kva for storage in fleet)
-    found = {"throughput_kwh": throughput_kwh, "wear_cost": wear_cost, "cycles": cycles}
-    if rated_kva > 0:
-        found["converter_usage"] = usage / (rated_kva * (within[1:] - within[:-1]))
-    return found
+    totals = np.zeros((len(fleets), 3, len(edges) - 1))
+    _sum_batteries(meter, fleets, policy, edges, stored_kwh, flows.power_kw, totals)
+    energy_kwh, changed_kwh = field_of(fleets, "energy_kwh"), stored_kwh
+    if len(flows.duties):
+        into_kwh, out_kwh = exchanged_kwh(scenario, stored_kwh[0], flows)
+        changed_kwh = (into_kwh - out_kwh)[None]
+    cycles = np.empty((*energy_kwh.shape, len(edges) - 1))
+    rainflow, runs = scenario.operation.cycle_counting == "rainflow", np.empty(within[-1] + 1)
+    count_cycles(changed_kwh, energy_kwh, within, rainflow, runs, cycles)
+    for kind, duties in enumerate(flows.duties):
+        _add_deployment(scenario, scenario.fleet[kind], edges, duties, totals[0])
+        # What goes in and out within one step is a small cycle of its own.
+        depths = np.minimum(into_kwh[kind], out_kwh[kind]) / energy_kwh[0, kind]
+        cycles[0, kind] += np.add.reduceat(depths**DEPTH_EXPONENT, within[:-1])
+    kva = field_of(fleets, "converter_kva")
+    if scenario.fleet and (connection.rates.limits_power_factor or scenario.lowers_reactive_demand):
+        wear = meter.step_hours * reactive_wear(scenario)
+        for design in range(len(fleets)):
+            _add_reactive_use(wear, kva[design], within, flows.of(design), totals[design])
+    shares, rated_kva = energy_kwh / energy_kwh.sum(axis=1, keepdims=True), kva.sum(axis=1, keepdims=True)
+    return {
+        "throughput_kwh": totals[:, 0],
+        "wear_cost": totals[:, 1],
+        "cycles": (cycles * shares[..., None]).sum(axis=1),
+        "converter_usage": totals[:, 2]
+        / (np.where(rated_kva > 0, rated_kva, nan) * (within[1:] - within[:-1])),
+    }
 
 
 def _add_deployment(scenario: Scenario, storage: Storage, edges: Ints, duties: Floats, out: Floats) -> None:
@@ -105,34 +111,55 @@ def backup_hours(scenario: Scenario, flows: Flows, steps: slice, first: int) -> 
 def _sum_meter(meter: Meter, edges: Ints, grid_kw: Floats, out: Floats) -> None:
     for month in range(len(edges) - 1):
         steps = slice(edges[month], edges[month + 1])
-        buy, sell, load = meter.buy[steps], meter.sell[steps], meter.sheddable_kw[steps]
-        own_kw = grid_kw[edges[month] - edges[0] :]
-        cost, peak_kw, import_kw, load_kw = 0.0, 0.0, 0.0, 0.0
-        for t in range(len(buy)):
-            bought_kw = max(own_kw[t], 0.0)
-            surcharged_kw = max(own_kw[t] - meter.surcharge_above_kw, 0.0) * (meter.surcharge_factor - 1)
-            cost += (bought_kw + surcharged_kw) * buy[t] + (own_kw[t] - bought_kw) * sell[t]
-            peak_kw, import_kw, load_kw = max(peak_kw, bought_kw), import_kw + bought_kw, load_kw + load[t]
-        out[0, month] = cost * meter.step_hours
-        out[1, month] = peak_kw
-        out[2, month] = load_kw * meter.step_hours
-        out[3, month] = import_kw * meter.step_hours
+        buy, sell, load_kwh = (
+            meter.buy[steps],
+            meter.sell[steps],
+            meter.sheddable_kw[steps].sum() * meter.step_hours,
+        )
+        for design in range(len(grid_kw)):
+            own_kw = grid_kw[design, edges[month] - edges[0] :]
+            cost, import_kw = 0.0, 0.0
+            for t in range(len(buy)):
+                bought_kw = max(own_kw[t], 0.0)
+                surcharged_kw = max(own_kw[t] - meter.surcharge_above_kw, 0.0) * (meter.surcharge_factor - 1)
+                cost += (bought_kw + surcharged_kw) * buy[t] + (own_kw[t] - bought_kw) * sell[t]
+                import_kw += bought_kw
+            out[0, design, month] = cost * meter.step_hours
+            out[1, design, month] = load_kwh
+            out[2, design, month] = import_kw * meter.step_hours
 
 
-@kernel
+@summing
 def _sum_reactive(meter: Meter, edges: Ints, flows: Flows, out: Floats) -> None:
-    for month in range(len(edges) - 1):
-        cost, total, lowest, violations = 0.0, 0.0, 1.0, 0
-        for step in range(edges[month], edges[month + 1]):
-            t, load_kvar = step - edges[0], abs(meter.load_kvar[step])
-            apparent_kva = sqrt(flows.grid_kw[t] ** 2 + (load_kvar - flows.corrected_kvar[t]) ** 2)
-            idle = apparent_kva <= 1e-7 * (abs(meter.net_kw[step]) + load_kvar)
-            factor = 1.0 if idle else abs(flows.grid_kw[t]) / apparent_kva
-            total, lowest = total + factor, min(lowest, factor)
-            cost += meter.reactive_rate[step] * flows.excess_kvar[t]
-            violations += flows.excess_kvar[t] > 0
-        out[0, month], out[1, month] = cost * meter.step_hours, total / (edges[month + 1] - edges[month])
-        out[2, month], out[3, month] = lowest, violations
+    for design in range(len(flows.grid_kw)):
+        for month in range(len(edges) - 1):
+            steps, start = slice(edges[month], edges[month + 1]), edges[month] - edges[0]
+            site_kvar, net_kw, rate = meter.load_kvar[steps], meter.net_kw[steps], meter.reactive_rate[steps]
+            grid_kw, corrected_kvar = flows.grid_kw[design, start:], flows.corrected_kvar[design, start:]
+            excess_kvar = flows.excess_kvar[design, start:]
+            cost, total, lowest, violations = 0.0, 0.0, 1.0, 0
+            for t in range(len(site_kvar)):
+                load_kvar = abs(site_kvar[t])
+                apparent_kva = sqrt(grid_kw[t] ** 2 + (load_kvar - corrected_kvar[t]) ** 2)
+                idle = apparent_kva <= 1e-7 * (abs(net_kw[t]) + load_kvar)
+                factor = 1.0 if idle else abs(grid_kw[t]) / apparent_kva
+                total, lowest = total + factor, factor if factor < lowest else lowest
+                cost += rate[t] * excess_kvar[t]
+                violations += excess_kvar[t] > 0
+            out[0, design, month], out[1, design, month] = cost * meter.step_hours, total / len(site_kvar)
+            out[2, design, month], out[3, design, month] = lowest, violations
+
+
+@summing
+def _sum_batteries(
+    meter: Meter, fleets: Floats, policy: Policy, edges: Ints, stored_kwh: Floats, ac_kw: Floats, out: Floats
+) -> None:
+    for design in range(len(fleets)):
+        for kind in range(fleets.shape[1]):
+            storage = storage_of(fleets[design, kind])
+            _sum_battery(
+                meter, storage, policy, edges, stored_kwh[design, kind], ac_kw[design, kind], out[design]
+            )
 
 
 @summing

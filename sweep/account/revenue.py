@@ -1,5 +1,7 @@
 """What a market pays beside the meter: ancillary awards, a day-ahead position and capacity."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sweep.model.arrays import Floats
@@ -7,8 +9,14 @@ from sweep.model.outcomes import REVENUE
 from sweep.model.scenario import Scenario
 
 
-def revenues(scenario: Scenario, awards_kw: Floats | None, months: range) -> tuple[dict[str, Floats], Floats]:
-    """The outcomes by month, and what the position earned beyond its worth at the settled price."""
+def revenues(
+    scenarios: Sequence[Scenario], awards_kw: Floats | None, months: range
+) -> tuple[dict[str, Floats], Floats]:
+    """The outcomes by month, and what the position earned beyond its worth at the settled price.
+
+    The scenarios differ only in size. The payment for capacity is by scenario as well.
+    """
+    scenario = scenarios[0]
     connection, timeline = scenario.connection, scenario.connection.timeline
     steps, nothing = timeline.steps_of(months), np.zeros(len(months))
 
@@ -24,7 +32,9 @@ def revenues(scenario: Scenario, awards_kw: Floats | None, months: range) -> tup
         found["ancillary_revenue"] = paid.sum(axis=0)
         found |= {REVENUE + name: own for name, own in products.by_name(paid).items()}
     if connection.capacity:
-        found["capacity_revenue"] = _capacity_revenue(scenario)[months.start : months.stop]
+        found["capacity_revenue"] = np.array(
+            [_capacity_revenue(each)[months.start : months.stop] for each in scenarios]
+        )
     if not (connection.day_ahead and scenario.commitment):
         return found, nothing
     sold_kw = -scenario.commitment.position_kw[steps]

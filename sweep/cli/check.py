@@ -57,9 +57,7 @@ def _lines(study: "Study") -> Iterator[str]:
 
 
 def _solvers(study: "Study") -> Iterator[str]:
-    from sweep.study.checks.survey import survey
-
-    found = survey(study).methods
+    found = study.methods
     sampled = {axis: {point[axis] for points in found.values() for point in points} for axis in study.axes}
     for method, points in found.items():
         served = {axis: list(dict.fromkeys(point[axis] for point in points)) for axis in study.axes}
@@ -67,6 +65,8 @@ def _solvers(study: "Study") -> Iterator[str]:
             f"{axis} = {_some(values)}" for axis, values in served.items() if len(values) < len(sampled[axis])
         ]
         yield f"{method.solver}, because {method.reason}" + (f" (with {'; '.join(only)})" if only else "")
+        if method.cure:
+            yield f"  {method.cure}"
 
 
 def _section(title: str, lines: list[str]) -> Iterator[str]:

@@ -27,6 +27,7 @@ _RELATIVE = {name for name in OUTCOMES if name.endswith("gain")} | (
         "levelised_cost",
     }
 )
+_ROUNDING_SHARE = 1e-12
 _PAIRS_AT_ONCE = 4_000_000
 
 
@@ -73,9 +74,23 @@ def is_money(name: str) -> bool:
 
 def front(costs: list[Floats]) -> Flags:
     """For matrices of cases by designs, in which lower is better, the designs that none dominates."""
+    costs = [_without_rounding(each) for each in costs]
     if len(costs) == 2:
         return _front_of_two(*costs)
     return np.array([_front_of_many(np.array(case)) for case in zip(*costs, strict=True)])
+
+
+def _without_rounding(costs: Floats) -> Floats:
+    """Make equal the values of a case that only rounding tells apart, so that it decides no dominance."""
+    order = np.argsort(costs, axis=1)
+    rising = np.take_along_axis(costs, order, 1).astype(float)
+    largest = np.abs(rising).max(axis=1, keepdims=True, initial=0.0, where=np.isfinite(rising))
+    is_same = np.zeros(rising.shape, bool)
+    with np.errstate(invalid="ignore"):
+        is_same[:, 1:] = np.diff(rising, axis=1) <= _ROUNDING_SHARE * largest
+    firsts = np.maximum.accumulate(np.where(is_same, 0, np.arange(rising.shape[1])), axis=1)
+    np.put_along_axis(rising, order, np.take_along_axis(rising, firsts, 1), 1)
+    return rising
 
 
 def _signs(dataset: xr.Dataset, minimise: list[str], maximise: list[str]) -> dict[str, float]:

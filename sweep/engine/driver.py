@@ -43,9 +43,10 @@ class Driver:
         backlog: Backlog | RequestQueue,
         display: Display,
         worker_wait: float,
+        on_compiling: Callable[[], None] = lambda: None,
     ) -> None:
         self.client, self.job, self.backlog, self.display = client, job, backlog, display
-        self.study, self.worker_wait = study, worker_wait
+        self.study, self.worker_wait, self.on_compiling = study, worker_wait, on_compiling
         self._series: dict[str, Future] = {}  # those that the batches on the cluster read
         self._flying: dict[Future, Batch] = {}
         self._landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -188,6 +189,7 @@ class Driver:
 
     def _on_compiling(self, _: Any) -> None:
         self.display.tell_once(COMPILING_NOTE)
+        self.on_compiling()
 
     def _withdraw(self, shared: Future) -> None:
         """Leave nothing of this run on a cluster that may go on to serve others."""

@@ -18,7 +18,7 @@ from numba.core import event
 from sweep.engine.messages import Job
 from sweep.engine.progress import Display
 from sweep.engine.request_queue import RequestQueue
-from sweep.engine.requests import Request, answer, record_of
+from sweep.engine.requests import Request, answers, record_of
 from sweep.engine.resources import WORKER_WAIT_SECONDS, Resources
 from sweep.model.errors import InputError
 from sweep.model.operation import Operation
@@ -194,8 +194,9 @@ class Evaluator:
             work_off(lambda: False)
             return
         with event.install_listener("numba:compile", _Compiling(self)):
-            for key, request in requests.items():
-                self._keep(key, request, answer(self.study, request, self.outcomes, self._solved))
+            keys, asked = list(requests), list(requests.values())
+            for place, record in answers(self.study, asked, self.outcomes, self._solved):
+                self._keep(keys[place], asked[place], record)
                 self._save()
 
     def _start_cluster(self, client: Any, workers: int | None) -> tuple[RequestQueue, Callable[..., None]]:

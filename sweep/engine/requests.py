@@ -3,7 +3,7 @@
 A solver process runs this as the driver does.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from sweep.operate.own_control import under_own_control
 from sweep.operate.spare_converters import Solved
 from sweep.operate.trace import traced
 from sweep.store.solved import Record
-from sweep.study.cells import cells_of, own_months
+from sweep.study.cells import cells_of, companies_among, own_months
 from sweep.study.study import Point, Study
 
 _ANY_BATTERY = Storage(*map(float, Battery(energy_kwh=1, c_rate=1).storage()))
@@ -39,23 +39,44 @@ class Request(NamedTuple):
     arguments: tuple[Any, ...] = ()
 
 
-def answer(study: Study, request: Request, outcomes: tuple[str, ...], solved: Solved) -> Record:
-    """The record of a request.
+def answers(
+    study: Study, requests: Sequence[Request], outcomes: tuple[str, ...], solved: Solved
+) -> Iterator[tuple[int, Record]]:
+    """The place and the record of each request, as they are solved. Those for outcomes come in companies.
 
-    It has only `refusal`, `infeasible` or `error` where there is no other result.
+    A record has only `refusal`, `infeasible` or `error` where there is no other result.
     """
+    places = [place for place, each in enumerate(requests) if each.kind == "outcomes"]
+    points, months = ([getattr(requests[place], name) for place in places] for name in ("point", "months"))
+    for company in companies_among(study, points, months):
+        try:
+            records = list(
+                map(record_of, cells_of(study, company, outcomes, solved).split(len(company.places)))
+            )
+        except Exception as error:
+            records = [_failure(error)] * len(company.places)
+        yield from zip((places[own] for own in company.places), records, strict=True)
+    for place, request in enumerate(requests):
+        if request.kind != "outcomes":
+            yield place, _answer(study, request)
+
+
+def _answer(study: Study, request: Request) -> Record:
     try:
         scenario = study.scenario_at(request.point)
-        if request.kind == "outcomes":
-            return record_of(cells_of(study, scenario, request.months, outcomes, solved))
-        months = own_months(study, scenario, request.months)
-        return _KINDS[request.kind](scenario, months, *request.arguments)
-    except InputError as error:
-        return {"refusal": str(error)}
-    except Infeasible:
-        return {"infeasible": True}
+        return _KINDS[request.kind](scenario, own_months(study, scenario, request.months), *request.arguments)
     except Exception as error:
-        return {"error": f"{type(error).__name__}: {error}"}
+        return _failure(error)
+
+
+def _failure(error: Exception) -> Record:
+    if isinstance(error, InputError):
+        return {"refusal": str(error)}
+    return (
+        {"infeasible": True}
+        if isinstance(error, Infeasible)
+        else {"error": f"{type(error).__name__}: {error}"}
+    )
 
 
 def record_of(cells: Cells) -> Record:
@@ -82,7 +103,7 @@ def _dispatch(
     record: Record = {"columns": list(steps), "steps": np.array(list(steps.values())), "why": reasons}
     if outcomes:
         cells = outcomes_of(scenario, operated, cells, months)
-        record |= record_of(cells._replace(values=picked(scenario.connection, cells, outcomes)))
+        record |= record_of(cells._replace(values=picked(scenario.connection, cells.values, outcomes)))
     return record
 
 

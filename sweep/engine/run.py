@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,7 +12,8 @@ from typing import Any
 from sweep.engine.backlog import Backlog
 from sweep.engine.cluster import connected, dashboard_link, possible_workers, suitable_workers
 from sweep.engine.driver import Driver
-from sweep.engine.estimate import estimate
+from sweep.engine.estimate import estimate, slow_solves
+from sweep.engine.helper import Helper
 from sweep.engine.messages import Job
 from sweep.engine.prepare import prepare, survey
 from sweep.engine.progress import Display
@@ -86,6 +87,8 @@ def execute(study: Study, out: Location | None, options: Options) -> tuple[Locat
 def _compute(study: Study, backlog: Backlog, options: Options, display: Display) -> list[int]:
     """Work off the backlog. Returns the signals that asked for a stop."""
     layout = backlog.layout
+    for line in slow_solves(study, backlog.cells / layout.cells):
+        display.tell(f"note: {line}")
     job = Job(study.document, layout, options.time_limit)
     workers = options.workers or suitable_workers(estimate(study).cpu_seconds * backlog.cells / layout.cells)
     workers = min(workers, backlog.cells)
@@ -95,11 +98,17 @@ def _compute(study: Study, backlog: Backlog, options: Options, display: Display)
             "ulimit -n."
         )
         workers = possible
-    with connected(options.client, workers, options.dashboard) as client:
+    with (
+        closing(Helper(study, options.client is None)) as helper,
+        connected(options.client, workers, options.dashboard) as client,
+    ):
         if link := dashboard_link(client):
             display.tell(f"Dashboard: {link}")
         with _deferred_signals() as signals, display.progress(backlog.cells):
-            Driver(client, study, job, backlog, display, options.worker_wait).drive(lambda: bool(signals))
+            driver = Driver(client, study, job, backlog, display, options.worker_wait, helper.start)
+            driver.drive(lambda: bool(signals))
+        if not signals:
+            helper.wait()
     return signals
 
 

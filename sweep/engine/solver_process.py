@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, BinaryIO
 
-import locket
 import numpy as np
 from numba.core import event
 
@@ -27,19 +26,18 @@ from sweep.engine.messages import (
     Job,
     OtherBuild,
 )
-from sweep.engine.requests import answer
+from sweep.engine.requests import answers
 from sweep.model.arrays import Ints
-from sweep.model.scenario import Scenario
+from sweep.model.outcomes import Cells
 from sweep.model.series import Series
 from sweep.model.slow_imports import WATCHERS
 from sweep.model.version import build
 from sweep.operate.evaluate import failed_cells, joined_cells
 from sweep.operate.solve_time import seconds_per_month
 from sweep.operate.spare_converters import Solved
-from sweep.solve.kernel.jit import cache_folder
 from sweep.store.blocks import Block, packed
 from sweep.store.layout import Layout
-from sweep.study.cells import cells_of, own_months
+from sweep.study.cells import Company, cells_of, companies_among, own_months
 from sweep.study.study import Study
 
 IDLE_SECONDS = 60.0
@@ -73,7 +71,7 @@ class Line:
 
 
 class _Loading(event.Listener):
-    """While numba loads or compiles a kernel, the clock stands and other solvers wait to share the result."""
+    """While numba loads or compiles a kernel, or waits for another process that does, the clock stands."""
 
     def __init__(self, line: Line) -> None:
         self.line, self.depth, self.held = line, 0, ExitStack()
@@ -82,9 +80,6 @@ class _Loading(event.Listener):
         self.depth += 1
         if self.depth == 1:
             self.held.enter_context(self.line.paused())
-            if folder := cache_folder():
-                with suppress(OSError):
-                    self.held.enter_context(locket.lock_file(str(folder / "compiling.lock")))
 
     def on_end(self, _: Any) -> None:
         self.depth -= 1
@@ -105,30 +100,32 @@ class _Compiling(event.Listener):
 
 def solve(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved | None = None) -> Answer:
     """Work through a batch until it ends or its time is up."""
-    outcomes = layout.outcomes
-    began, found, done, slow, reached = line.clock(), [], [], [], 0
-    for unit in batch.units.tolist():
-        reached += 1
-        index, months = unit[0], range(*unit[1:])
+    outcomes, units, began = layout.outcomes, batch.units, line.clock()
+    months = [range(first, stop) for first, stop in units[:, 1:].tolist()]
+    found, done, slow, is_left = [], [], [], np.ones(len(units), bool)
+    for company in companies_among(study, study.points(units[:, 0]), months):
+        is_left[company.places] = False
         try:
-            scenario = study.scenario(index)
-            if pieces := _pieces_if_slow(study, scenario, months, batch.slow_seconds):
-                slow += [[index, piece.start, piece.stop] for piece in pieces]
+            if pieces := _pieces_if_slow(study, company, batch.slow_seconds):
+                slow += [
+                    [index, each.start, each.stop] for index in units[company.places, 0] for each in pieces
+                ]
                 continue
-            found.append(cells_of(study, scenario, months, outcomes, solved))
+            found.append(cells_of(study, company, outcomes, solved))
         except Exception as error:
-            found.append(failed_cells(len(outcomes), len(months), f"{type(error).__name__}: {error}"))
-        done.append(unit)
+            cells = len(company.places) * len(company.months)
+            found.append(failed_cells(len(outcomes), cells, f"{type(error).__name__}: {error}"))
+        done += company.places
         if line.clock() - began > batch.most_seconds:
             break
     values, status, reasons = joined_cells(found or [failed_cells(len(outcomes), 0, "")])
     # One NaN for all, so that a store's bytes do not depend on how its NaNs came about.
     values[np.isnan(values)] = np.nan
-    left = batch.units[reached:]
-    result = Answer(_units(done), values, status, reasons, _units(slow), left, line.clock() - began)
-    if batch.block is None or len(done) < len(batch.units):
+    ordered = _in_order(Cells(values, status, reasons), units, np.array(done, np.int64))
+    result = Answer(units[sorted(done)], *ordered, _units(slow), units[is_left], line.clock() - began)
+    if batch.block is None or len(done) < len(units):
         return result
-    shape = len(done), layout.months
+    shape, (values, status, reasons) = (len(done), layout.months), ordered
     block = Block(
         batch.block, layout.scenarios(batch.block), values.reshape(-1, *shape), status.reshape(shape), reasons
     )
@@ -138,16 +135,28 @@ def solve(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved
 def solve_requests(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved) -> Answer:
     """The same for a batch of requests."""
     assert batch.requests
-    began, records = line.clock(), []
-    for number in batch.units[:, 0].tolist():
-        records.append(answer(study, batch.requests[number], layout.outcomes, solved))
+    began, records = line.clock(), {}
+    requests = [batch.requests[number] for number in batch.units[:, 0].tolist()]
+    for place, record in answers(study, requests, layout.outcomes, solved):
+        records[place] = record
         if line.clock() - began > batch.most_seconds:
             break
-    done, left = np.split(batch.units, [len(records)])
-    return Answer.failed(done[:0], 0, "")._replace(done=done, left=left, records=tuple(records))
+    done, left = batch.units[list(records)], np.delete(batch.units, list(records), axis=0)
+    return Answer.failed(done[:0], 0, "")._replace(done=done, left=left, records=tuple(records.values()))
 
 
-def _pieces_if_slow(study: Study, scenario: Scenario, months: range, slow_seconds: float) -> list[range]:
+def _in_order(cells: Cells, units: Ints, places: Ints) -> Cells:
+    """The cells of the units at these places, in the order of the units."""
+    order = np.argsort(np.repeat(places, (units[:, 2] - units[:, 1])[places]), kind="stable")
+    moved = np.argsort(order) if cells.reasons else order
+    reasons = {int(moved[cell]): reason for cell, reason in cells.reasons.items()}
+    return Cells(cells.values.take(order, axis=1), cells.status[order], reasons)
+
+
+def _pieces_if_slow(study: Study, company: Company, slow_seconds: float) -> list[range]:
+    if company.error:
+        return []
+    scenario, months = company.scenarios[0], company.months
     together = needs_whole_span(scenario)
     solved = len(scenario.connection.timeline.months if together else own_months(study, scenario, months))
     if solved * seconds_per_month(scenario) <= slow_seconds:

@@ -38,6 +38,9 @@ _START = (
 _SETTINGS = ("PYTHON", "NUMBA_", "SWEEP_", "XDG_")  # the variables that a solver would not see change
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
+# The GNU C library then keeps freed arrays for the next batch. Fresh pages cost more than the work on them.
+_KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+
 
 class _Lost(Exception):
     """The solver ended without an answer. The argument says how."""
@@ -51,7 +54,7 @@ class _Solver:
     """A solver process, as its worker sees it."""
 
     def __init__(self) -> None:
-        environment = _environment()
+        environment = solver_environment()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
@@ -116,14 +119,15 @@ class _Solver:
         self.process.kill()
 
 
-def _environment() -> dict[str, str]:
+def solver_environment() -> dict[str, str]:
+    """The variables of a process that is to import and cache what this one does, in any folder."""
     paths = {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)}
     paths |= {
         key: str(Path(value).absolute())
         for key in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
         if (value := os.environ.get(key))
     }
-    return os.environ | _ONE_THREAD | paths
+    return _KEEP_PAGES | dict(os.environ) | _ONE_THREAD | paths
 
 
 def _settings(environment: dict[str, str]) -> dict[str, str]:
@@ -160,7 +164,7 @@ def work(pickled_job: bytes, pickled_batch: bytes, *pickled_series: bytes) -> li
 
 def start_solvers(count: int) -> None:
     """Let solvers load their libraries while the driver does other things. An earlier run's serve again."""
-    settings = _settings(_environment())
+    settings = _settings(solver_environment())
     with _guard:
         for solver in [
             each for each in _idle if each.settings != settings or each.process.poll() is not None

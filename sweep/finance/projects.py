@@ -212,6 +212,12 @@ def _schedules(depreciation: list[str], ageing: list[str], top_ups: list[str]) -
     return Schedules(shares, by_time, by_cycles, exponent, topped)
 
 
+def compile_figures() -> None:
+    """Compile the kernel of the cash flows, by a call without a project."""
+    records = np.empty(0, PROJECT), np.empty((0, 2), PURCHASE)
+    find_figures(*records, 0, _schedules([""], [""], [""]), new_sheet(), np.empty((0, 0)))
+
+
 def _figures(fixed: Projects, names: list[str], groups: list[int], *arrays: np.ndarray) -> Floats:
     shape, sheet = np.broadcast_shapes(*map(np.shape, arrays)), new_sheet()
     found = [np.full((int(np.prod(shape)), len(GROUPS[group])), np.nan) for group in groups]

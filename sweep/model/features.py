@@ -26,6 +26,7 @@ class Trait(Flag):
     """What still holds of a scenario that has a feature."""
 
     KERNELS = auto()  # the compiled solvers state it
+    LANES = auto()  # they solve it for sixteen sizes at once
     HIGHS = auto()  # the cvxpy program states it
     THRESHOLDS = auto()  # the threshold algorithm states it
     MPC = auto()  # MPC plans for it as it is billed
@@ -48,6 +49,7 @@ class Feature(NamedTuple):
     keys: str  # those of the study file that bring it, between spaces
     holds: Callable[[Scenario, Rates, Operation], Any]
     traits: Trait = Trait(0)
+    cure: str = ""  # where it keeps a scenario from the kernels: how to do without HiGHS
 
 
 T = Trait
@@ -55,12 +57,12 @@ T = Trait
 _STEP_COST = (
     (T.KERNELS | T.HIGHS | T.THRESHOLDS | T.MPC | T.STOCHASTIC | T.KINDS_APART | T.BESIDE_AWARDS)
     | (T.BESIDE_DROPPED_LOAD | T.MULTIPLIERS | T.CONVEX | T.COUNTS | T.SEPARATE_MONTHS | T.EXTENDABLE)
-    | T.ACTIVE_POWER
+    | (T.ACTIVE_POWER | T.LANES)
 )
 _LIMIT = _STEP_COST & ~(T.THRESHOLDS | T.KINDS_APART)  # on what all batteries do together in a step
 _MONTHLY_CHARGE = _STEP_COST & ~(T.KINDS_APART | T.BESIDE_DROPPED_LOAD)  # whether or not it is optimised
 _CAP = _MONTHLY_CHARGE & ~(T.THRESHOLDS | T.BESIDE_AWARDS)  # a charge on a peak, as the optimiser sees it
-_TYING_TERM = _CAP & ~(T.MULTIPLIERS | T.CONVEX)  # any other that ties steps together
+_TYING_TERM = _CAP & ~(T.MULTIPLIERS | T.CONVEX | T.LANES)  # any other that ties steps together
 _NOT_LEAST_BILL = _STEP_COST & ~(T.CONVEX | T.COUNTS)
 _WHOLE_SPAN = _STEP_COST & ~(T.SEPARATE_MONTHS | T.EXTENDABLE)
 
@@ -126,7 +128,7 @@ _PRODUCTS = (
 FEATURES = (
     # The operation
     Feature("the control has no foresight", "control forecast lookahead_hours replan_minutes profile_days",
-            lambda s, r, o: o.control != "foresight", _LIMIT & _NOT_LEAST_BILL & ~T.MULTIPLIERS),
+            lambda s, r, o: o.control != "foresight", _LIMIT & _NOT_LEAST_BILL & ~(T.MULTIPLIERS | T.LANES)),
     Feature("the controller carries its charge from month to month", "control",
             lambda s, r, o: s.fleet and o.control != "foresight", _STEP_COST & ~T.SEPARATE_MONTHS),
     Feature("the controller plans towards the end of the span", "control plan_on published_hour",
@@ -136,7 +138,7 @@ FEATURES = (
             lambda s, r, o: o.restrains_cycling, _NOT_LEAST_BILL),
     Feature("a cycle limit or budget holds over the whole span", "max_cycles cycle_budget",
             lambda s, r, o: s.fleet and o.optimises and (s.cycles_per_year, s.max_cycles) != (None, None),
-            _WHOLE_SPAN & _NOT_LEAST_BILL),
+            _WHOLE_SPAN & _NOT_LEAST_BILL & ~T.LANES),
     Feature("the objective leaves out a part of the bill", "objective",
             lambda s, r, o: o.objective != "all", _NOT_LEAST_BILL),
     Feature("the objective leaves out energy", "objective",
@@ -147,11 +149,14 @@ FEATURES = (
             lambda s, r, o: s.fleet and o.end_charge == "free" and o.horizon != "whole",
             _STEP_COST & ~(T.SEPARATE_MONTHS | T.CONVEX)),
     Feature("its daily windows depend on each other through the month's peak", "horizon",
-            lambda s, r, o: r.demand and o.horizon == "day", _STEP_COST & ~T.CONVEX),
+            lambda s, r, o: r.demand and o.horizon == "day", _STEP_COST & ~(T.CONVEX | T.LANES)),
+    Feature("one window holds the peaks of several months", "horizon",
+            lambda s, r, o: r.demand and o.horizon == "whole", _STEP_COST & ~T.LANES),
     # The batteries
     Feature("several kinds of battery share the meter", "count",
             lambda s, r, o: len(s.fleet) > 1,
-            _STEP_COST & ~(T.KERNELS | T.THRESHOLDS | T.MULTIPLIERS | T.CONVEX)),
+            _STEP_COST & ~(T.KERNELS | T.LANES | T.THRESHOLDS | T.MULTIPLIERS | T.CONVEX),
+            "Compare the kinds one at a time first, on a battery axis, and then try only the likely counts."),
     Feature("the kinds together reach a limit or a second price", "count surcharge above_kw factor",
             lambda s, r, o: len(s.fleet) > 1 and _kinds_meet(s, r), _LIMIT),
     Feature("the battery has self-discharge", "self_discharge_per_hour",
@@ -159,7 +164,7 @@ FEATURES = (
             _STEP_COST & ~T.THRESHOLDS),
     Feature("converter wear is charged", "converter_wear",
             lambda s, r, o: any(each.converter_wear for each in s.fleet),
-            _NOT_LEAST_BILL & ~(T.THRESHOLDS | T.BESIDE_AWARDS | T.ACTIVE_POWER)),
+            _NOT_LEAST_BILL & ~(T.LANES | T.THRESHOLDS | T.BESIDE_AWARDS | T.ACTIVE_POWER)),
     # Prices and limits by step
     Feature("a price is negative", "buy sell",
             lambda s, r, o: _negative_price(s.connection), _STEP_COST & ~(T.THRESHOLDS | T.CONVEX)),
@@ -174,7 +179,7 @@ FEATURES = (
     Feature("the power factor is limited",
             "pf_limit pf_limit_lagging pf_limit_leading reactive_rate reactive_share",
             lambda s, r, o: r.limits_power_factor,
-            _LIMIT & ~(T.BESIDE_AWARDS | T.BESIDE_DROPPED_LOAD | T.CONVEX | T.ACTIVE_POWER)),
+            _LIMIT & ~(T.LANES | T.BESIDE_AWARDS | T.BESIDE_DROPPED_LOAD | T.CONVEX | T.ACTIVE_POWER)),
     Feature("the power factor rule is sequential", "pf_mode",
             lambda s, r, o: s.is_sequential, _LIMIT & _NOT_LEAST_BILL & ~T.MULTIPLIERS),
     Feature("an operating rule holds the battery", "grid_charging battery_export inverter_kw",
@@ -209,9 +214,11 @@ FEATURES = (
             lambda s, r, o: r.settles_yearly,
             _MONTHLY_CHARGE & ~(T.MPC | T.STOCHASTIC | T.CONVEX | T.SEPARATE_MONTHS)),
     Feature("a ratchet holds earlier peaks", f"{_RATCHET} ratchet",
-            lambda s, r, o: r.has_ratchet, _MONTHLY_CHARGE & ~T.SEPARATE_MONTHS),
+            lambda s, r, o: r.has_ratchet, _MONTHLY_CHARGE & ~(T.SEPARATE_MONTHS | T.LANES)),
     Feature("a ratchet or carried credit ties the years together", "ratchet_share true_up_month",
             lambda s, r, o: r.is_first_year, _MONTHLY_CHARGE & ~(T.CONVEX | T.SEPARATE_MONTHS)),
+    Feature("a month is billed for a later month's peak", "per ratchet_wraps",
+            lambda s, r, o: any(each.yearly or each.wraps for each in r.demand), _MONTHLY_CHARGE & ~T.LANES),
     Feature("a month is billed for what the whole year does",
             "per ratchet_share minimum_yearly true_up_month",
             lambda s, r, o: r.yearly_minimum is not None or r.credit_outlasts
@@ -221,16 +228,24 @@ FEATURES = (
     Feature("a demand charge is optimised", "demand_rate demand",
             lambda s, r, o: r.demand and o.sees("demand") and "peak" in _due_parts(s.connection), _CAP),
     Feature("a demand charge is in kvar or kVA", "unit",
-            lambda s, r, o: s.lowers_reactive_demand, _TYING_TERM & ~T.KERNELS),
+            lambda s, r, o: s.lowers_reactive_demand, _TYING_TERM),
+    Feature("demand in kvar or kVA is averaged over several steps", "unit demand_minutes",
+            lambda s, r, o: s.lowers_reactive_demand and r.demand_edges is not None,
+            _TYING_TERM & ~T.KERNELS,
+            "Give the inputs in steps of demand_minutes, or screen without that key."),
+    Feature("converter wear meets both a power factor limit and demand in kvar or kVA", "converter_wear unit",
+            lambda s, r, o: s.lowers_reactive_demand and r.limits_power_factor
+            and any(each.converter_wear for each in s.fleet), _TYING_TERM & ~T.KERNELS,
+            "Use wear_per_kwh in place of converter_wear."),
     Feature("monthly energy tiers or a coincident peak tie the steps together", "energy_tiers coincident",
             lambda s, r, o: r.energy_tiers and any(map(o.sees, _due_parts(s.connection) - {"peak"})),
             _TYING_TERM),
     Feature("energy tiers are prorated among periods", "prorated",
             lambda s, r, o: o.sees("energy") and any(each.prorated for each in r.energy_tiers),
-            _TYING_TERM & ~(T.KERNELS | T.COUNTS)),
+            _TYING_TERM & ~(T.KERNELS | T.COUNTS), "Screen the designs with prorated = false."),
     Feature("a rate rises with the hours of use, so a higher peak could pay", "up_to_kwh_per_kw",
             lambda s, r, o: r.energy_tiers and o.sees("energy") and _rises_by_hours(r),
-            _TYING_TERM & ~T.KERNELS),
+            _TYING_TERM & ~T.KERNELS, "Screen the designs without the tiers that have up_to_kwh_per_kw."),
     Feature("demand is averaged over several steps", "demand_minutes",
             lambda s, r, o: r.demand and o.sees("demand") and r.demand_edges is not None, _TYING_TERM),
     Feature("a ratchet or a yearly peak ties the months together", "ratchet_share per",
@@ -241,14 +256,15 @@ FEATURES = (
     Feature("a minimum bill ties the steps together", "minimum_monthly minimum_daily",
             lambda s, r, o: s.trades_against_minimum, _TYING_TERM),
     Feature("a yearly peak is traded against a minimum bill", "per minimum_monthly minimum_daily",
-            lambda s, r, o: s.trades_against_minimum and r.has_yearly_peak, _TYING_TERM & ~T.KERNELS),
+            lambda s, r, o: s.trades_against_minimum and r.has_yearly_peak, _TYING_TERM & ~T.KERNELS,
+            "Remove the minimum if every bill is above it."),
     Feature("one window sees the true-up or the yearly minimum", "true_up_month minimum_yearly horizon",
-            lambda s, r, o: s.sees_years, _TYING_TERM & ~T.KERNELS),
+            lambda s, r, o: s.sees_years, _TYING_TERM & ~T.KERNELS, 'Use horizon = "month".'),
     # What a market pays beside the meter
     Feature("ancillary awards share the battery", f"{_PRODUCTS} direction since rules_since rules_until",
-            lambda s, r, o: s.products, _LIMIT & ~(T.MULTIPLIERS | T.CONVEX)),
+            lambda s, r, o: s.products, _LIMIT & ~(T.LANES | T.MULTIPLIERS | T.CONVEX)),
     Feature("a day-ahead position earns beside the bill", "day_ahead",
-            lambda s, r, o: s.connection.day_ahead, _NOT_LEAST_BILL),
+            lambda s, r, o: s.connection.day_ahead, _NOT_LEAST_BILL & ~T.LANES),
     Feature("a capacity payment earns beside the bill",
             "capacity_per_kw_year capacity_hours capacity_derating",
             lambda s, r, o: s.connection.capacity, _NOT_LEAST_BILL),

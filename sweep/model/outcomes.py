@@ -172,3 +172,12 @@ class Cells(NamedTuple):
     values: Floats  # a row for each of OUTCOMES and then of the scenario's products; a column for each month
     status: NDArray[np.int8]  # by month
     reasons: dict[int, str]  # by column, for each month that is not solved
+
+    def split(self, count: int) -> list["Cells"]:
+        """The parts of cells that hold the months of so many scenarios, one after another."""
+        parts = zip(np.split(self.values, count, axis=1), np.split(self.status, count), strict=True)
+        found = [Cells(values, status, {}) for values, status in parts]
+        for cell, reason in self.reasons.items():
+            part, column = divmod(cell, len(self.status) // count)
+            found[part].reasons[column] = reason
+        return found

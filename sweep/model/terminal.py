@@ -4,7 +4,7 @@ import re
 import sys
 from typing import TextIO
 
-COMPILING_NOTE = "Compiling the solvers. This takes a minute or two, once for each installation."
+COMPILING_NOTE = "Compiling the solvers. This takes up to a few minutes, once for each installation."
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]|\r(?!\n)")
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.account.accountant import run_flows
-from sweep.account.indices import battery_sums
+from sweep.account.accountant import cycles_in
 from sweep.account.windows import Run
 from sweep.model.scenario import Scenario
 from sweep.model.timeline import HOURS_PER_YEAR
@@ -36,9 +35,8 @@ def within_budget(scenario: Scenario, operate: Callable[[Scenario], Run]) -> tup
     def attempt(friction: float) -> tuple[Scenario, Run, float]:
         tuned = replace(scenario, operation=scenario.operation.model_copy(update={"friction": friction}))
         run = operate(tuned)
-        sums = battery_sums(tuned, run.stored_kwh, run_flows(tuned, run, months), timeline.month_edges)
         run.extra["tuned_friction"] = np.full(len(months), friction)
-        return tuned, run, sums["cycles"].sum() * HOURS_PER_YEAR / timeline.month_hours.sum()
+        return tuned, run, cycles_in(tuned, run) * HOURS_PER_YEAR / timeline.month_hours.sum()
 
     low, high = min(LOWEST_FRICTION, scenario.operation.friction), scenario.operation.friction
     tuned, run, cycles = attempt(high)

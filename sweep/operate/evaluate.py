@@ -1,24 +1,27 @@
-"""Dispatch one scenario and account for it, which gives its monthly outcomes."""
+"""Dispatch scenarios and account for them, which gives their monthly outcomes."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sweep.account.accountant import account, outcome_of, rows_of
+from sweep.account.accountant import account, account_alike, outcome_of, rows_of
 from sweep.account.windows import Run, needs_whole_span
 from sweep.model.outcomes import Cells, Status
 from sweep.model.scenario import Scenario
 from sweep.model.states import State, variables_of
+from sweep.operate.companies import companies, fits_lanes
 from sweep.operate.cycle_budget import within_budget
 from sweep.operate.cycle_limit import within_limit
 from sweep.operate.first_settlement import committed, first_settlement
-from sweep.operate.foresight import run_foresight
+from sweep.operate.foresight import run_foresight, run_in_lanes
 from sweep.operate.greedy import run_greedy
 from sweep.operate.mpc.controller import compared, run_mpc, with_foresight
 from sweep.operate.own_control import run_requested
 from sweep.operate.ratchet import Operated, run_wrapped, wraps
 from sweep.operate.solver_choice import choose_method
-from sweep.operate.spare_converters import Solved, with_least_converter
+from sweep.operate.spare_converters import Solved, with_least_converters
 from sweep.operate.states import in_state
 from sweep.operate.stochastic.controller import run_stochastic
 
@@ -29,11 +32,47 @@ def evaluate(scenario: Scenario, months: range | None = None, solved: Solved | N
     An error is not raised but becomes the reason of the months that it hit.
     """
     months = range(len(scenario.connection.timeline.months)) if months is None else months
-    return with_least_converter(scenario, months, _evaluate, solved)
+    return evaluate_company([scenario], months, solved)[0]
+
+
+def evaluate_company(company: Sequence[Scenario], months: range, solved: Solved | None = None) -> list[Cells]:
+    """The outcomes of each scenario of a company, to the bit as `evaluate` gives them for it alone."""
+    return with_least_converters(company, months, _evaluate_company, solved)
+
+
+def _evaluate_company(company: Sequence[Scenario], months: range) -> list[Cells]:
+    if len(company) > 1 or company[0].later_states:
+        with suppress(Exception):  # alone, each scenario gets its own reason
+            if fits_lanes(company[0]):
+                return _evaluate_in_lanes(company, months)
+    return [_evaluate(each, months) for each in company]
+
+
+def _evaluate_in_lanes(company: Sequence[Scenario], months: range) -> list[Cells]:
+    """A design's later years take their place in the lanes beside its first."""
+    first, states = company[0], company[0].later_states
+    run_months = _months_to_run(first, months)
+    points = [*company, *(in_state(each, state) for state in states for each in company)]
+    found: dict[int, Cells] = {}
+    for alike in companies(enumerate(points)) if states else [dict(enumerate(points))]:
+        scenarios = list(alike.values())
+        if len(scenarios) > 1:
+            runs = run_in_lanes(scenarios, choose_method(scenarios[0]), run_months)
+            found.update(zip(alike, account_alike(scenarios, runs, run_months), strict=True))
+        else:
+            found.update(dict.fromkeys(alike, account(*operate(scenarios[0], run_months), run_months)))
+    for place in range(len(company), len(points)):
+        turn, own = divmod(place, len(company))
+        _add_later_year(first, states[turn - 1], found[place], found[own])
+    return [_within(found[place], run_months, months) for place in range(len(company))]
+
+
+def _months_to_run(scenario: Scenario, months: range) -> range:
+    return range(len(scenario.connection.timeline.months)) if needs_whole_span(scenario) else months
 
 
 def _evaluate(scenario: Scenario, months: range) -> Cells:
-    run_months = range(len(scenario.connection.timeline.months)) if needs_whole_span(scenario) else months
+    run_months = _months_to_run(scenario, months)
     try:
         operated = operate(scenario, run_months)
         cells = outcomes_of(scenario, operated, account(*operated, run_months), run_months)
@@ -43,6 +82,10 @@ def _evaluate(scenario: Scenario, months: range) -> Cells:
         return failed_cells(
             len(rows_of(scenario.connection)), len(months), f"{type(error).__name__}: {error}"
         )
+    return _within(cells, run_months, months)
+
+
+def _within(cells: Cells, run_months: range, months: range) -> Cells:
     if run_months == months:
         return cells
     chosen = slice(months.start, months.stop)
@@ -54,7 +97,10 @@ def outcomes_of(scenario: Scenario, operated: Operated, cells: Cells, months: ra
     """The accounts of a run, with the outcomes that take further runs: with foresight, and in later life."""
     if scenario.operation.forecasts:
         cells = compared(*operated, cells, _first_year(with_foresight(scenario), months))
-    _add_later_years(scenario, operated, cells, months)
+    for state in scenario.later_states:
+        known = operated if state == State(later=True) else None
+        later = account(*operate(in_state(scenario, state), months, known), months)
+        _add_later_year(scenario, state, later, cells)
     return cells
 
 
@@ -117,17 +163,14 @@ def _first_year(scenario: Scenario, months: range) -> Cells:
         )
 
 
-def _add_later_years(scenario: Scenario, first_year: Operated, cells: Cells, months: range) -> None:
-    """Write the outcomes of later years. They are NaN where the design then cannot keep its limits."""
+def _add_later_year(scenario: Scenario, state: State, later: Cells, cells: Cells) -> None:
+    """Write the outcomes of a later year. They are NaN where the design then cannot keep its limits."""
     has_result = ~np.isnan(outcome_of(cells, "gain"))
-    for state in scenario.later_states:
-        known = first_year if state == State(later=True) else None
-        later = account(*operate(in_state(scenario, state), months, known), months)
-        variables = variables_of(state, scenario.connection.solar is not None)
-        if (failed := np.flatnonzero(later.status == Status.FAILED)).size:
-            raise RuntimeError(f"In the solve for {next(iter(variables))}: {later.reasons[int(failed[0])]}")
-        for name, outcome in variables.items():
-            outcome_of(cells, name)[:] = np.where(has_result, outcome_of(later, outcome), np.nan)
+    variables = variables_of(state, scenario.connection.solar is not None)
+    if (failed := np.flatnonzero(later.status == Status.FAILED)).size:
+        raise RuntimeError(f"In the solve for {next(iter(variables))}: {later.reasons[int(failed[0])]}")
+    for name, outcome in variables.items():
+        outcome_of(cells, name)[:] = np.where(has_result, outcome_of(later, outcome), np.nan)
 
 
 def failed_cells(rows: int, months: int, reason: str) -> Cells:

@@ -1,9 +1,10 @@
 """Dispatch with perfect foresight: each window is solved in turn, from the charge that the last one left."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from sweep.model.arrays import Floats, Ints
 from sweep.model.features import Trait, has_trait
 from sweep.model.scenario import Infeasible, Scenario, Schedule, Window
 from sweep.model.slow_imports import slow_import
+from sweep.operate.companies import fits_lanes
 from sweep.operate.infeasibility import explain
 from sweep.operate.solver_choice import Method
+from sweep.solve.in_lanes import solve_in_lanes
 from sweep.solve.kernel.workspace import Ends
 from sweep.solve.monthly.terms import has_terms
 from sweep.solve.on_kernels import solve_awards, solve_in_turn, solve_kernel, solve_threshold
@@ -32,6 +35,8 @@ def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
             infeasible,
             {},
         )
+    if fits_lanes(scenario):
+        return run_in_lanes([scenario], method, months)[0]
     edges = window_edges(scenario, months)
     if method.solver == "kernel" and not (has_terms(scenario) or scenario.is_sequential or scenario.products):
         initial_kwh = scenario.fleet[0].initial_kwh
@@ -41,6 +46,19 @@ def run_foresight(scenario: Scenario, method: Method, months: range) -> Run:
             stored_kwh, gaps = solve_in_turn(scenario, edges, ends)
             return Run(stored_kwh, _by_month(scenario, months, edges, gaps), {}, {})
     return _walk(scenario, method, months, edges)
+
+
+def run_in_lanes(company: Sequence[Scenario], method: Method, months: range) -> list[Run]:
+    """A company's optimal schedules. The scalar kernel gets the windows that the lanes leave."""
+    edges = window_edges(company[0], months)
+    stored_kwh, gaps = solve_in_lanes(company, edges)
+    rows = zip(company, stored_kwh[:, None], gaps, np.count_nonzero(gaps, axis=1).tolist(), strict=True)
+    return [
+        _walk(scenario, method, months, edges, (own_kwh, own_gaps))
+        if is_open
+        else Run(own_kwh, np.zeros(len(months)), {}, {})
+        for scenario, own_kwh, own_gaps, is_open in rows
+    ]
 
 
 def solve_window(
@@ -83,7 +101,10 @@ def _solve_program(scenario: Scenario, window: Window, hard_steps: int | None) -
     return solve_program(scenario, window, hard_steps=hard_steps)
 
 
-def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run:
+def _walk(
+    scenario: Scenario, method: Method, months: range, edges: Ints, known: tuple[Floats, Floats] | None = None
+) -> Run:
+    """`known` is a schedule and its gap by window. Only the windows in which that is NaN are solved."""
     timeline, rates, first = scenario.connection.timeline, scenario.connection.rates, int(edges[0])
     run = Run(np.zeros((len(scenario.fleet), edges[-1] - first)), np.zeros(len(months)), {}, {})
     if scenario.products and scenario.held_kw is None:
@@ -95,14 +116,18 @@ def _walk(scenario: Scenario, method: Method, months: range, edges: Ints) -> Run
     grid_kw, kvar = np.zeros((2, timeline.steps))
     solve = _step_by_step if scenario.is_sequential else solve_window
     columns = np.searchsorted(timeline.month_edges, edges[:-1], side="right") - 1 - months.start
-    for column, (start, stop) in zip(columns.tolist(), pairwise(edges.tolist()), strict=True):
+    for number, (start, stop) in enumerate(pairwise(edges.tolist())):
+        column = int(columns[number])
         if column in run.infeasible or (run.infeasible and needs_whole_span(scenario)):
             continue
         window = Window(
             slice(start, stop), start_kwh, end_kwh or _charge_promised(scenario, stop), grid_kw, kvar
         )
         try:
-            schedule = solve(scenario, method, window)
+            if known and not isnan(gap := float(known[1][number])):
+                schedule = Schedule(known[0][:, start - first : stop - first], gap)
+            else:
+                schedule = solve(scenario, method, window)
         except Infeasible as error:
             run.infeasible[column] = (
                 str(error) if isinstance(error, _Explained) else explain(scenario, window)

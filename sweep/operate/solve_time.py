@@ -1,6 +1,7 @@
 """The CPU time of a scenario, estimated without solving. Right to a factor of a few; HiGHS to less."""
 
 from sweep.model.scenario import Scenario
+from sweep.operate.companies import fits_lanes
 from sweep.operate.mpc.plans import plans_of
 from sweep.operate.ratchet import wraps
 from sweep.operate.solver_choice import choose_method
@@ -16,7 +17,8 @@ _STEP_SECONDS = {
 }
 _PLANNED_STEP_SECONDS, _HIGHS_PLAN_SECONDS = 1e-7, 0.05
 _POWER_FACTOR_SOLVES, _DEMAND_SOLVES, _DEMAND_SOLVES_IN_A_PLAN, _BUDGET_SOLVES = 3, 13, 2.5, 8
-_LIMIT_SOLVES, _REACTIVE_DEMAND_SOLVES = 10, 12
+_LIMIT_SOLVES, _REACTIVE_DEMAND_SOLVES = 10, {"kernel": 20, "highs": 30, "stochastic": 1}
+_LANE_STEP_SECONDS, _LANE_DEMAND_SOLVES = 2.5e-8, 3  # where the lanes are full
 _AWARD_SOLVES, _HELD_AWARD_SOLVES_IN_A_PLAN = {"kernel": 60, "highs": 15, "stochastic": 1}, 10
 
 
@@ -26,10 +28,18 @@ def seconds_per_month(scenario: Scenario) -> float:
     seconds = _STEP_SECONDS[solver] * connection.timeline.steps / len(connection.timeline.months)
     if solver in ("none", "greedy"):
         return seconds
-    if solver == "kernel" and _sees_demand(scenario):
+    if fits_lanes(scenario):
+        seconds *= (
+            _LANE_STEP_SECONDS
+            / _STEP_SECONDS[solver]
+            * (_LANE_DEMAND_SOLVES if _sees_demand(scenario) else 1)
+        )
+    elif solver == "kernel" and _sees_demand(scenario):
         seconds *= _DEMAND_SOLVES
     if solver == "highs":
-        seconds *= len(scenario.fleet) * (_REACTIVE_DEMAND_SOLVES if scenario.lowers_reactive_demand else 1)
+        seconds *= len(scenario.fleet)
+    if scenario.lowers_reactive_demand:
+        seconds *= _REACTIVE_DEMAND_SOLVES[solver]
     if scenario.products:
         seconds *= _AWARD_SOLVES[solver]
     if scenario.connection.day_ahead:

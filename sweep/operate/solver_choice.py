@@ -4,7 +4,7 @@ from math import inf
 from typing import Literal, NamedTuple
 
 from sweep.model.errors import InputError
-from sweep.model.features import Trait, has_trait, obstacle_to
+from sweep.model.features import Trait, feature_against, has_trait, obstacle_to
 from sweep.model.scenario import Scenario
 from sweep.operate.kernel_limits import too_large_for_kernels
 from sweep.operate.mpc.plans import averaged_edges
@@ -20,6 +20,7 @@ class Method(NamedTuple):
 
     solver: Literal["kernel", "highs", "threshold", "greedy", "stochastic", "own", "none"]
     reason: str
+    cure: str = ""  # where HiGHS was not asked for: how to do without it
 
 
 def choose_method(scenario: Scenario) -> Method:
@@ -44,7 +45,7 @@ def choose_method(scenario: Scenario) -> Method:
     if (obstacle or asked == "highs") and (unstated := obstacle_to(scenario, Trait.HIGHS)):
         raise InputError(f"HiGHS is needed and cannot solve this, because {unstated}. Remove that feature.")
     if obstacle:
-        return Method("highs", obstacle)
+        return Method("highs", obstacle, _cure(scenario))
     if asked == "auto":
         spans = (scenario.operation.control, scenario.operation.horizon) == ("foresight", "whole")
         if spans and has_options(scenario):
@@ -68,6 +69,16 @@ def obstacle_to_kernels(scenario: Scenario, trait: Trait = Trait.KERNELS) -> str
     if scenario.products and (obstacle := obstacle_to(scenario, Trait.BESIDE_AWARDS)):
         return f"ancillary products are offered, and {obstacle}"
     return too_large_for_kernels(scenario) or obstacle_to(scenario, trait)
+
+
+def _cure(scenario: Scenario) -> str:
+    if feature := feature_against(scenario, Trait.KERNELS):
+        return feature.cure
+    if scenario.products:
+        return "Screen the designs without the products, and add those for the best few."
+    return (
+        "Screen the designs on a simpler tariff or in longer steps, and solve only the best few as they are."
+    )
 
 
 def _refuse_conflicts(scenario: Scenario) -> None:

@@ -5,50 +5,67 @@ each is run with the smallest converter that gives its limits, and only `convert
 own.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from sweep.account.accountant import outcome_of
+from sweep.model.battery import Storage
 from sweep.model.features import Trait, has_trait
 from sweep.model.outcomes import Cells
 from sweep.model.scenario import Connection, Scenario
 
 _MOST_KEPT = 1024  # for each connection
 
+Fleet = tuple[Storage, ...]
+Solve = Callable[[Sequence[Scenario], range], list[Cells]]
+
 
 class Solved:
     """The latest outcomes on the connections that are still in use."""
 
     def __init__(self) -> None:
-        self._kept: WeakKeyDictionary[Connection, dict[Hashable, Cells]] = WeakKeyDictionary()
+        self._kept: WeakKeyDictionary[Connection, dict[Hashable, dict[Fleet, Cells]]] = WeakKeyDictionary()
 
-    def cells(self, scenario: Scenario, months: range, solve: Callable[[Scenario, range], Cells]) -> Cells:
-        """The outcomes of one of a study's scenarios. Nobody may write to them."""
+    def beside(self, scenario: Scenario, months: range) -> dict[Fleet, Cells]:
+        """By fleet, the outcomes of scenarios that are otherwise this one. Nobody may write to them."""
         kept = self._kept.setdefault(scenario.connection, {})
-        key = scenario.fleet, scenario.operation, scenario.cycles_per_year, scenario.max_cycles, months
-        if (cells := kept.get(key)) is None:
-            if len(kept) >= _MOST_KEPT:
-                kept.clear()
-            cells = kept[key] = solve(scenario, months)
-        return cells
+        if sum(map(len, kept.values())) >= _MOST_KEPT:
+            kept.clear()
+        return kept.setdefault(
+            (scenario.operation, scenario.cycles_per_year, scenario.max_cycles, months), {}
+        )
 
 
-def with_least_converter(
-    scenario: Scenario, months: range, solve: Callable[[Scenario, range], Cells], solved: Solved | None
-) -> Cells:
-    """The outcomes of a scenario. They are the same to the bit, whether or not `solved` has them."""
-    fleet = scenario.fleet
+def with_least_converters(
+    company: Sequence[Scenario], months: range, solve: Solve, solved: Solved | None
+) -> list[Cells]:
+    """The outcomes of each scenario of a company. They are the same to the bit, whatever `solved` has."""
+    first = company[0]
     # A controller shares a correction among several kinds by their ratings.
-    if (len(fleet) > 1 and scenario.operation.forecasts) or not has_trait(scenario, Trait.ACTIVE_POWER):
-        return solve(scenario, months)
-    needed_kva = [max(each.charge_kw, each.discharge_kw) for each in fleet]
-    rated_kva = sum(each.converter_kva for each in fleet)
-    if spare := sum(needed_kva) < rated_kva:
-        least = (each._replace(converter_kva=kva) for each, kva in zip(fleet, needed_kva, strict=True))
-        scenario = replace(scenario, fleet=tuple(least))
-    cells = solved.cells(scenario, months, solve) if solved else solve(scenario, months)
-    if spare:
-        cells = cells._replace(values=cells.values.copy())
-        outcome_of(cells, "converter_usage")[:] *= sum(needed_kva) / rated_kva
-    return cells
+    if (len(first.fleet) > 1 and first.operation.forecasts) or not has_trait(first, Trait.ACTIVE_POWER):
+        return solve(company, months)
+    least = [_with_least_converter(each) for each in company]
+    known = solved.beside(first, months) if solved else {}
+    if lacking := {each.fleet: each for each in least if each.fleet not in known}:
+        known.update(zip(lacking, solve(list(lacking.values()), months), strict=True))
+    found = [known[each.fleet] for each in least]
+    for place, (own, solved_as) in enumerate(zip(company, least, strict=True)):
+        if own is not solved_as:
+            found[place] = found[place]._replace(values=found[place].values.copy())
+            outcome_of(found[place], "converter_usage")[:] *= _rated_kva(solved_as) / _rated_kva(own)
+    return found
+
+
+def _with_least_converter(scenario: Scenario) -> Scenario:
+    for each in scenario.fleet:
+        if max(each.charge_kw, each.discharge_kw) < each.converter_kva:
+            least = (
+                one._replace(converter_kva=max(one.charge_kw, one.discharge_kw)) for one in scenario.fleet
+            )
+            return replace(scenario, fleet=tuple(least))
+    return scenario
+
+
+def _rated_kva(scenario: Scenario) -> float:
+    return sum(each.converter_kva for each in scenario.fleet)

@@ -45,7 +45,7 @@ def _find(
         peaks_kw[peak] = 0.0
     for window in range(len(edges) - 1):
         first, own = edges[window], slice(edges[window] - edges[0], edges[window + 1] - edges[0])
-        record(terms, problem.meter.step_hours, first, grid_kw[own], peaks_kw)
+        record(terms, problem.meter.step_hours, first, grid_kw[own], grid_kw[:0], peaks_kw)
         for term in range(len(terms.terms)):
             caps_kw[term] = billed_kw(terms, term, peaks_kw)
         path, caps = at_given_caps(problem, terms, caps_kw, first, edges[window + 1] - first, ends, space)

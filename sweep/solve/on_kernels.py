@@ -50,7 +50,9 @@ def solve_kernel(
     so_far = np.zeros(len(terms.quantities))
     edges, connection = terms.month_edges, scenario.connection
     since = 0 if connection.rates.ties_months else int(edges[np.searchsorted(edges, first, side="right") - 1])
-    record(terms, connection.timeline.step_hours, since, window.past_grid_kw[since:first], so_far)
+    past_kvar = np.zeros(first) if window.past_kvar is None else window.past_kvar
+    seen = window.past_grid_kw[since:first], past_kvar[since:first]
+    record(terms, connection.timeline.step_hours, since, *seen, so_far)
     aim = Aim(float(gap), _FREE_STEPS // steps, MOST_BOXES, max(_COMBINED_STEPS // steps, 1))
     given = problem_of(scenario, hard_steps), terms, so_far, first, ends_of(window), aim
     failed, left = with_window_space(

@@ -41,6 +41,7 @@ class Extension:
         self.outdated = 0  # the finished cells that `blocks` has left behind
         self._read = lru_cache(maxsize=4)(partial(read_block, files, old.layout))
         self._offset = int((old.study.months[0] - new.study.months[0]).astype(int))
+        self._stale_by_likeness: dict[int, Flags] = {}
         self._connections: tuple[Connection, Connection] | None = None  # the last new one, and its old self
 
     def blocks(self) -> Iterator[Block]:
@@ -93,27 +94,54 @@ class Extension:
 
     def _stale(self, block: Block) -> Flags:
         """The copied cells that the longer span or inputs change, or that lack their later years."""
-        stale = np.zeros(block.status.shape, bool)
-        if self.old.outdated and self.old.outdated.codes:
-            for row in np.flatnonzero(block.status.any(axis=1)).tolist():
-                stale[row] = self._is_corrected(self.new.study.point(block.scenarios[row]))
-        if added := {*STATE_VARIABLES, *DEMAND_PARTS.values()} & (
+        stale, rows = np.zeros(block.status.shape, bool), np.flatnonzero(block.status.any(axis=1))
+        alike, places = np.unique(self._first_alike(block.scenarios.start + rows), return_inverse=True)
+        for index in alike.tolist():
+            if index not in self._stale_by_likeness:
+                self._stale_by_likeness[index] = self._stale_months(index)
+        if len(rows):
+            always, if_outside = np.array(
+                [self._stale_by_likeness[each] for each in alike.tolist()]
+            ).swapaxes(0, 1)
+            stale[rows] = always[places] | (if_outside[places] & (block.status[rows] == Status.OUTSIDE))
+        return stale
+
+    def _first_alike(self, indices: Ints) -> Ints:
+        """For each scenario, the first that has the same features at any span, and so the same stale months.
+
+        Of a lone battery's numbers, features ask only whether they are zero.
+        """
+        study = self.new.study
+        if not study.axes or any(key.startswith(grid.COUNT) for key in study.grid):
+            return indices
+        places = list(np.unravel_index(indices, study.shape))
+        for dim, (key, values) in enumerate(study.axes.items()):
+            if grid.owner(key) == "battery" or key in free_keys(study):
+                kinds = [each == 0 if type(each) in (int, float) else repr(each) for each in values]
+                firsts = {kind: place for place, kind in reversed(list(enumerate(kinds)))}
+                places[dim] = np.array([firsts[kind] for kind in kinds])[places[dim]]
+        return np.ravel_multi_index(places, study.shape)
+
+    def _stale_months(self, index: int) -> Flags:
+        """Two rows by month: whether a cell is stale, and whether it is so if it lay outside the span."""
+        old, new, point = self.old.study, self.new.study, self.new.study.point(index)
+        stale = np.zeros((2, len(new.months)), bool)
+        added = {*STATE_VARIABLES, *DEMAND_PARTS.values()} & (
             {*self.new.layout.outcomes} - {*self.old.layout.outcomes}
-        ):
-            for row in np.flatnonzero(block.status.any(axis=1)).tolist():
-                stale[row] |= self._needs(block.scenarios[row], added)
-        old, new = self.old.study, self.new.study
+        )
+        if self.old.outdated and self.old.outdated.codes:
+            stale[0] = self._is_corrected(point)
+        if added:
+            stale[0] |= self._needs(index, added)
         if (old.span, old.spans) == (new.span, new.spans) and not old.forecasts:
             return stale
-        for row in np.flatnonzero(block.status.any(axis=1)).tolist():
-            was, now = (each.span_at(new.point(block.scenarios[row])) for each in (old, new))
-            stale[row] |= not self._keeps_whole_months(block.scenarios[row], was, now)
-            stale[row] |= (block.status[row] == Status.OUTSIDE) & (was != now)
-            for moment, later in zip(was, now, strict=True):
-                if moment != later and not _begins_month(moment):  # a month that now has more of its days
-                    stale[row] |= new.months == np.datetime64(moment, "M")
-            if now[0] > was[0] or now[1] < was[1]:  # one market's own span can shrink within the study's
-                stale[row] = True
+        was, now = old.span_at(point), new.span_at(point)
+        shrinks = now[0] > was[0] or now[1] < was[1]  # one market's own span can, within the study's
+        stale[0] |= shrinks or not self._keeps_whole_months(index, was, now)
+        stale[1] = was != now
+        for moment, later in zip(was, now, strict=True):
+            if moment != later and not _begins_month(moment):  # a month that now has more of its days
+                stale[0] |= new.months == np.datetime64(moment, "M")
         return stale
 
     def _is_corrected(self, point: Point) -> bool:
@@ -165,6 +193,7 @@ def _span_dependent_settings(scenario: Scenario) -> tuple[Any, ...]:
         connection.rates.is_first_year,
         choose_method(scenario).solver,
         needs_whole_span(scenario),
+        has_trait(scenario, Trait.LANES),
         has_trait(scenario, Trait.EXTENDABLE),
     )
 

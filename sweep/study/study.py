@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
@@ -28,6 +28,7 @@ from sweep.model.solar import Solar
 from sweep.model.states import DEMAND_PARTS, State, later_states, variables_of
 from sweep.model.tariff import Tariff
 from sweep.model.timeline import Timeline
+from sweep.operate.solver_choice import Method
 from sweep.study.file import grid
 from sweep.study.file.named_tables import override, resolve
 from sweep.study.series.calendar import Span
@@ -66,6 +67,9 @@ class Study:
     ) -> None:
         self.document, self.series = document, series
         self.name, self.text, self.findings = name, text, tuple(findings)
+        self.methods: dict[
+            Method, list[dict[str, Any]]
+        ] = {}  # of its survey, where it was loaded from a file
         self.grid: Mapping[str, Any] = document["grid"]
         # In the order of the store's dimensions. Scenarios are numbered with the last axis running fastest.
         self.axes: dict[str, list[Any]] = {
@@ -78,7 +82,7 @@ class Study:
         self._connection = lru_cache(maxsize=4)(self._build_connection)
         self._unsized = lru_cache(maxsize=4)(self._build_unsized)
         self._outlook = lru_cache(maxsize=16)(self._build_outlook)
-        self._fleet = lru_cache(maxsize=4096)(self._build_fleet)
+        self._fleet = lru_cache(maxsize=16384)(self._build_fleet)
         self._operation = lru_cache(maxsize=4096)(self._build_operation)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -200,6 +204,16 @@ class Study:
             point[key] = values[position]
         return point
 
+    def points(self, indices: Ints) -> list[dict[str, Any]]:
+        """The same for many numbers."""
+        if not self.axes:
+            return [dict(self.grid) for _ in indices]
+        places = zip(self.axes.values(), np.unravel_index(indices, self.shape), strict=True)
+        columns = [[values[position] for position in own.tolist()] for values, own in places]
+        return [
+            {**self.grid, **dict(zip(self.axes, row, strict=False))} for row in zip(*columns, strict=True)
+        ]
+
     def inputs_of(self, indices: Ints) -> tuple[str, ...]:
         """The keys of the series that the scenarios with these numbers read."""
         places = dict(zip(self.axes, np.unravel_index(indices, self.shape) if self.axes else (), strict=True))
@@ -235,19 +249,11 @@ class Study:
 
     def scenario_at(self, point: Point) -> Scenario:
         """The scenario at any point, which may have values and keys that the grid lacks."""
-        fleet, lasting_pace = self._fleet(self.keys_of(point, "battery"))
-        operation = self.operation(point)
-        for key in ("cycle_budget", "max_cycles"):
-            if getattr(operation, key) == "life" and fleet and lasting_pace is None:
-                raise InputError(
-                    f'grid.{key} is "life", but a battery lacks cycle_life or a life in years. Add '
-                    "cycle_life with calendar_life_years or capacity_by_year, or give it in cycles per year."
-                )
-        budget, limit = (
-            lasting_pace if each == "life" else each
-            for each in (operation.cycle_budget, operation.max_cycles)
-        )
-        connection, outlook = self.connection(point), None
+        return self.scenarios_beside(point)(point)
+
+    def scenarios_beside(self, point: Point) -> Callable[[Point], Scenario]:
+        """What builds the scenario at any point that differs from this one only in its battery's values."""
+        operation, connection, outlook = self.operation(point), self.connection(point), None
         if operation.forecasts:
             outlook = self._outlook(
                 self.keys_of(point, *CONNECTION_KINDS),
@@ -255,8 +261,22 @@ class Study:
                 operation.forecast,
                 operation.profile_days,
             )
-        connection = connection.with_trickle(fleet, operation.end_charge == "initial")
-        return Scenario(connection, fleet, operation, budget, outlook, limit, self.ages, self.degrades)
+        keys, ends_as_it_began = owned_keys(tuple(point), ("battery",)), operation.end_charge == "initial"
+        paces = {key: getattr(operation, key) for key in ("cycle_budget", "max_cycles")}
+        by_life = [key for key, pace in paces.items() if pace == "life"]
+
+        def build(own: Point) -> Scenario:
+            fleet, lasting_pace = self._fleet(tuple([(key, own[key]) for key in keys]))
+            if by_life and fleet and lasting_pace is None:
+                raise InputError(
+                    f'grid.{by_life[0]} is "life", but a battery lacks cycle_life or a life in years. Add '
+                    "cycle_life with calendar_life_years or capacity_by_year, or give it in cycles per year."
+                )
+            budget, limit = (paces | dict.fromkeys(by_life, lasting_pace) if by_life else paces).values()
+            behind = connection.with_trickle(fleet, ends_as_it_began)
+            return Scenario(behind, fleet, operation, budget, outlook, limit, self.ages, self.degrades)
+
+        return build
 
     def operation(self, point: Point) -> Operation:
         return self._operation(self.keys_of(point, "operation"))

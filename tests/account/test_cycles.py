@@ -8,9 +8,10 @@ from sweep.account.cycles import count_cycles
 
 
 def counted(stored_kwh, energy_kwh, by_rainflow):
-    out, edges = np.empty(1), np.array([0, len(stored_kwh)])
-    count_cycles(np.array(stored_kwh, float), energy_kwh, edges, by_rainflow, np.empty(edges[1] + 1), out)
-    return out[0]
+    out, edges = np.empty((1, 1, 1)), np.array([0, len(stored_kwh)])
+    given = np.array([[stored_kwh]], float), np.array([[energy_kwh]], float)
+    count_cycles(*given, edges, by_rainflow, np.empty(edges[1] + 1), out)
+    return out.item()
 
 
 def schedules():

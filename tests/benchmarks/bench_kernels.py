@@ -79,11 +79,6 @@ def hourly_seconds():
     return {name: (kernel_seconds(one), highs_seconds(one)[0]) for name, one in scenarios.items()}
 
 
-def highs_seconds_per_year():
-    """The mean over the hourly markets, as for a sweep that has as many scenarios in each."""
-    return float(np.mean([theirs for _, theirs in hourly_seconds().values()]))
-
-
 def kernel_seconds(scenario):
     cells = evaluate(scenario)
     assert np.all(cells.status == 1), cells.reasons

@@ -1,5 +1,9 @@
-"""What a run costs beside its solves: with many large inputs, with nothing to do, with twins, and again."""
+"""What a run costs beside its solves: with many large inputs, with nothing to do, with twins, again, and at first."""
 
+import os
+import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -7,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 import sweep
-from tests.benchmarks.bench_scale import measure
+from tests.benchmarks.commands import measure
 from tests.benchmarks.measure import show
 from tests.engine.support import study
 from tests.inputs.formats import layouts
@@ -48,6 +52,37 @@ def seconds(source):
         return time.perf_counter() - began
 
 
+def extension_row():
+    ranges = {
+        "c_rate": {"from": 0.2, "to": 2, "steps": 240},
+        "min_charge": {"from": 0, "to": 0.1, "steps": 10},
+    }
+    ranges["friction"] = {"from": 0.76, "to": 1, "steps": 25}
+    stored, grown = (study(end=end, **ranges) for end in ("2025-12-01", "2026-01-01"))
+    with tempfile.TemporaryDirectory() as name:
+        _, extended = (measure(source, 2, Path(name) / "study.zarr") for source in (stored, grown))
+    return "Adding a month to 60,000 scenarios, s", extended.seconds, "a fresh run", measure(grown, 2).seconds
+
+
+def first_run_row():
+    """The README's study and its answer, on a copy of the package that has no compiled kernel."""
+    root, taken = Path(sweep.__file__).parents[1], []
+    with tempfile.TemporaryDirectory() as name:
+        for part in ("sweep", "catalog", "workflows"):
+            shutil.copytree(root / part, Path(name, part), ignore=shutil.ignore_patterns("*.nbc"))
+        Path(name, "office.toml").write_text(
+            (root / "README.md").read_text().split("```toml")[1].split("```")[0]
+        )
+        env = os.environ | {"PYTHONPATH": name, "XDG_CACHE_HOME": name, "NUMBA_CACHE_DIR": ""}
+        for _ in range(2):
+            began = time.perf_counter()
+            for command in ("run office.toml --overwrite", "size office.zarr --top 2"):
+                given = sys.executable, "-m", "sweep", *command.split()
+                subprocess.run(given, cwd=name, env=env, check=True, capture_output=True)
+            taken.append(time.perf_counter() - began)
+    return "The README's run and answer with nothing compiled, s", taken[0], "compiled", taken[1]
+
+
 def main():
     first, second = seconds(study()), min(seconds(study()) for _ in range(3))
     plain = study(end="2026-01-01", c_rate={"from": 0.2, "to": 2, "steps": 1000})
@@ -55,6 +90,8 @@ def main():
     rows = [
         ("A second small run in one process, s", second, "the first", first),
         ("3,000 scenarios at 10 costs each, s", seconds(costly), "at one cost", seconds(plain)),
+        extension_row(),
+        first_run_row(),
         *input_rows(),
     ]
     cells = [

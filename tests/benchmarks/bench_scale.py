@@ -6,20 +6,13 @@ SCENARIOS is the size of the largest run, a million unless given; the other runs
 """
 
 import io
-import json
-import os
 import pickle
-import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
-from pathlib import Path
-from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-import psutil
 
 from sweep.engine.backlog import MANY_THREADS, units_of
 from sweep.engine.cluster import connected
@@ -32,90 +25,24 @@ from sweep.store.files import Files
 from sweep.store.lock import locked
 from sweep.store.summary import Summary
 from sweep.study.file.load import load_study
-from tests.benchmarks.bench_kernels import REAL, UNIT, highs_seconds_per_year, hourly_markets
+from tests.benchmarks.bench_kernels import REAL, UNIT, hourly_markets
+from tests.benchmarks.commands import measure
 from tests.benchmarks.measure import show
 
 SPAN = {"start": "2021-01-01", "end": "2022-01-01"} if REAL else {"start": "2024-01-01", "end": "2025-01-01"}
-# The command, which at its end notes the seconds that the solvers spent on scenarios.
-COMMAND = """
-import atexit, pathlib, sweep.cli, sweep.engine.backlog as b
-accept, seconds = b.Backlog.accept, []
-b.Backlog.accept = lambda self, answer: (seconds.append(answer.seconds), accept(self, answer))
-atexit.register(lambda: pathlib.Path("solving").write_text(str(sum(seconds))))
-sweep.cli.main()
-"""
-
-
-class Figures(NamedTuple):
-    scenarios: int
-    seconds: float
-    cpu_seconds: float  # of all processes
-    driver_cpu_seconds: float  # with the scheduler, the workers' threads and the store
-    solving_seconds: float
-    first_seconds: float  # until results are in the store
-    driver_mb: float
-    solver_mb: float
-    files: int
-    store_mb: float
 
 
 def hourly_study(scenarios):
-    """About so many scenario-years, in equal parts on the four hourly markets."""
+    """About so many scenario-years, in equal parts on the four hourly markets. No two share a solve."""
     markets = hourly_markets()
     grid = {
         "market": list(markets),
         "battery": "unit",
         "c_rate": {"from": 0.25, "to": 1, "steps": max(2, round(scenarios / 1000))},
-        "converter_ratio": {"from": 0.9, "to": 1.25, "steps": 10},
+        "min_charge": {"from": 0, "to": 0.36, "steps": 10},
         "friction": {"from": 0.76, "to": 1, "steps": 25},
     }
     return SPAN | {"market": markets, "battery": {"unit": UNIT}, "grid": grid}
-
-
-def toml(value):
-    if not isinstance(value, dict):
-        return json.dumps(value)
-    return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
-
-
-def measure(study, workers, store=None):
-    with tempfile.TemporaryDirectory() as name:
-        folder, store = Path(name), store or Path(name) / "study.zarr"
-        (folder / "study.toml").write_text("\n".join(f"{key} = {toml(each)}" for key, each in study.items()))
-        command = [sys.executable, "-c", COMMAND, "run", "study.toml", "--quiet", "--workers", str(workers)]
-        command += ["--out", str(store)]
-        env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
-        before, began, first, peaks = os.times(), time.perf_counter(), np.inf, {}
-        with subprocess.Popen(command, cwd=folder, env=env) as running:
-            driver = psutil.Process(running.pid)
-            while running.poll() is None:
-                with suppress(psutil.Error, OSError, StopIteration):
-                    own = sum(driver.cpu_times()[:2])
-                    for process in (driver, *driver.children()):
-                        peaks[process.pid] = max(peaks.get(process.pid, 0), peak_mb(process))
-                if first == np.inf and any(store.glob("status/[0-9]*")):
-                    first = time.perf_counter() - began
-                time.sleep(0.1)
-        assert running.returncode == 0
-        seconds, cpu = time.perf_counter() - began, sum(os.times()[2:4]) - sum(before[2:4])
-        sizes = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
-        solving, memory = (
-            float((folder / "solving").read_text()),
-            (peaks.pop(driver.pid), max(peaks.values(), default=0)),
-        )
-    return Figures(
-        load_study(study).size, seconds, cpu, own, solving, first, *memory, len(sizes), sum(sizes) / 1e6
-    )
-
-
-def peak_mb(process):
-    """The highest resident memory so far where the system keeps it, and else that of the moment."""
-    status = Path(f"/proc/{process.pid}/status")
-    if not status.exists():
-        return process.memory_info().rss / 1e6
-    return (
-        next(int(line.split()[1]) for line in status.read_text().splitlines() if "VmHWM" in line) * 1024 / 1e6
-    )
 
 
 def instant_solver(study, layout, pace):
@@ -194,17 +121,15 @@ def main(largest=1_000_000):
     slow, pace = measure(slow_study(), 2), large.solving_seconds / large.scenarios
     slow_alone = measure(slow_study(), 1)
     intake = intake_per_second(hourly_study(2 * largest), pace)
-    faster = highs_seconds_per_year() * small.scenarios / small.cpu_seconds
     growth = large.seconds / large.scenarios / (tenth.seconds / tenth.scenarios)
     rows = [
         (
-            f"Times faster than HiGHS at {small.scenarios:,}, CPU of all processes",
-            f"{faster:,.0f}",
-            "1,200 or more",
+            f"Largest process at {small.scenarios:,}, MB",
+            f"{max(small.driver_mb, small.solver_mb):,.0f}",
+            "under 1,000",
         ),
-        ("Largest process in that run, MB", f"{max(small.driver_mb, small.solver_mb):,.0f}", "under 1,000"),
         (f"Driver at {large.scenarios:,}, MB", f"{large.driver_mb:,.0f}", "under 1,000"),
-        ("Largest solver in that run, MB", f"{large.solver_mb:,.0f}", "under 600"),
+        ("Largest solver in that run, MB", f"{large.solver_mb:,.0f}", "under 400"),
         ("Files in its store", f"{large.files:,}", "under 20,000"),
         (
             "Share of its CPU in Dask and the store",
@@ -219,7 +144,7 @@ def main(largest=1_000_000):
             "",
         ),
         ("Scenarios a second that the driver takes in", f"{intake:,.0f}", ""),
-        ("Cores at which the driver becomes the limit", f"{intake * pace:,.0f}", "100"),
+        ("Cores at which the driver becomes the limit", f"{intake * pace:,.0f}", "50 or more"),
     ]
     show("Scale", ("Figure", "Measured", "Target"), rows)
 

@@ -104,3 +104,9 @@ def test_a_scenario_without_a_result_is_on_no_front():
 def test_bad_questions(options, message):
     with pytest.raises(InputError, match=message):
         sweep.pareto(two_by_three("market", currency=("market", ["EUR", "USD"])), **options)
+
+
+def test_rounding_decides_no_dominance():
+    cycles, loss = np.array([[100.0, 100 + 2e-13, 100.001, np.nan]]), np.array([[-7.0, -7 + 1e-14, -7, -9]])
+    for costs in ([cycles, loss], [cycles, loss, np.zeros((1, 4))]):
+        assert front(costs).tolist() == [[True, True, False, False]]

@@ -37,7 +37,10 @@ def fine_grid_npv(energies, powers, budget):
 
 def test_continuous_sizes_beat_a_fine_grid_for_a_tenth_of_its_solves(office, monkeypatch):
     solves, budget = [], 90_000
-    monkeypatch.setattr(study_cells, "evaluate", lambda *given: solves.append(1) or evaluate(*given))
+    solve = study_cells.evaluate_company
+    monkeypatch.setattr(
+        study_cells, "evaluate_company", lambda *given: solves.extend(given[0]) or solve(*given)
+    )
     results = sweep.open_results(office).sel(cost_per_kwh=300, month="2025-07-01")
     table = sweep.size(results, search={"energy_kwh": (50, 1000), "power_kw": (10, 250)}, budget=budget)
     (best,) = table.to_dict("records")

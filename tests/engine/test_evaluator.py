@@ -30,8 +30,10 @@ LOCAL = {
 @pytest.fixture
 def solves(monkeypatch):
     """The requests that this process has solved."""
-    asked, answer = [], evaluator.answer
-    monkeypatch.setattr(evaluator, "answer", lambda *given: asked.append(repr(given[1])) or answer(*given))
+    asked, answers = [], evaluator.answers
+    monkeypatch.setattr(
+        evaluator, "answers", lambda *given: asked.extend(map(repr, given[1])) or answers(*given)
+    )
     return asked
 
 
@@ -105,8 +107,8 @@ def test_a_killed_answer_keeps_what_it_had_saved(copy, solves):
     expected, all_solves, store = sweep.size(copy("one")), len(solves), copy("two")
     program = (
         "import itertools, os, sys, sweep; from sweep.engine import evaluator as e; e._SAVE_SECONDS = 0\n"
-        "solve, count = e.answer, itertools.count()\n"
-        "e.answer = lambda *given: solve(*given) if next(count) < 7 else os._exit(9)\n"
+        "solve, count = e.answers, itertools.count()\n"
+        "e.answers = lambda *given: (each if next(count) < 7 else os._exit(9) for each in solve(*given))\n"
         "sweep.size(sys.argv[1])"
     )
     assert subprocess.run([sys.executable, "-c", program, store], capture_output=True).returncode == 9

@@ -11,7 +11,7 @@ from sweep.model.outcomes import Status
 from sweep.operate.evaluate import operate
 from sweep.operate.solver_choice import choose_method
 from tests.builders import outcome, random_scenario
-from tests.random_tariffs import ON_KERNELS
+from tests.random_tariffs import ON_KERNELS, REACTIVE
 
 # Each with the number of its 20 seeds whose costs are compared. Both solvers find the others infeasible.
 TERMS = {
@@ -96,6 +96,9 @@ def check(seed, terms):
             timeline.steps * timeline.step_hours
             + 20 * bool(scenario.connection.rates.demand and "hard" in terms)
         )
+    if terms & {*REACTIVE}:  # the same for the circle: a power that is off by 1e-4 may set any peak
+        rates = (tier.rate for each in scenario.connection.rates.demand for own in each.tiers for tier in own)
+        tolerance += 2e-4 * (1 + scenario.fleet[0].converter_kva) * (1 + sum(rates))
     assert -tolerance <= cost - expected <= tolerance + outcome(cells, "gap").sum(), seed
     return True
 
@@ -119,6 +122,13 @@ def test_they_agree_on_it_beside_every_other_term(term):
         term, 0
     )
     assert sum(check(0, {*term.split(), *other.split()}) for other in others) == len(others) - not_compared
+
+
+@pytest.mark.parametrize("unit", ["kvar", "kva", "kvar kva"])
+def test_they_agree_on_demand_in_kvar_and_kva_alone_and_beside_every_other_term(unit):
+    others = [""] * 8 + [each for each in (*TYING, *BESIDE, "wear") if "averaged" not in each]
+    compared = [check(seed, {*unit.split(), *other.split()}) for seed, other in enumerate(others)]
+    assert sum(compared) >= len(others) - 5
 
 
 @pytest.mark.parametrize(
@@ -169,3 +179,26 @@ def test_kinds_that_do_not_affect_each_other_are_solved_apart(terms):
             assert status == expected[0] and cost == pytest.approx(expected[1], abs=1e-6, nan_ok=True), seed
             apart += 1
     assert 4 <= apart < 8 + (terms.split()[:1] in ([], ["negative"], ["wear_price"]))
+
+
+@pytest.mark.parametrize("unit", ["kvar", "kva"])
+def test_mpc_that_sees_to_the_end_matches_foresight_under_demand_in(unit):
+    """Each plan starts from the reactive peak so far, so following them all costs no more than the first."""
+    compared = 0
+    for seed in range(12):
+        scenario = random_scenario(seed, {unit, "demand"})
+        keys = {
+            "control": "mpc",
+            "forecast": "perfect",
+            "replan_minutes": scenario.connection.timeline.step_minutes,
+        }
+        scenario = replace(
+            scenario, operation=scenario.operation.model_copy(update={"end_charge": "initial"})
+        )
+        status, expected, _ = solved(scenario, "highs")
+        controlled = replace(scenario, operation=scenario.operation.model_copy(update=keys))
+        assert choose_method(controlled).solver == "kernel"
+        if status == Status.SOLVED:
+            assert solved(controlled, "auto")[1] == pytest.approx(expected, rel=1e-3, abs=1e-3), seed
+            compared += 1
+    assert compared >= 10

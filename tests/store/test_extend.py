@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import sweep
+from sweep.store.extend import Extension
 from tests.engine.support import contents, study
 
 HOME = {"market": None, "site": "synthetic-home", "battery": "home-10kwh", "friction": 1}
@@ -143,3 +144,13 @@ def test_any_other_change_is_named_and_refused(run, store, named):
     with pytest.raises(sweep.InputError, match=f"(?s){named}.*overwrite=True"):
         run(new)
     assert contents(store) == before
+
+
+def test_batteries_that_differ_only_in_size_are_judged_once(run, fresh, store, monkeypatch):
+    """Having no battery is another kind, whose months stay apart even in one window."""
+    judged, judge = [], Extension._stale_months
+    monkeypatch.setattr(Extension, "_stale_months", lambda *given: judged.append(given[1]) or judge(*given))
+    grid = {"energy_kwh": [5, 0, 6, 7], "c_rate": [0.5, 1], "friction": 1, "horizon": ["month", "whole"]}
+    run(study(**grid))
+    assert run(grown := study(end="2025-05-01", **grid)) == 8 + 2 + 6 * 4
+    assert len(judged) == 4 and contents(store) == fresh(grown)

@@ -22,10 +22,11 @@ from sweep.operate.mpc.following import following_kw
 from sweep.operate.mpc.plans import Plans
 from sweep.operate.peak_log import PeakLog, new_peak_log, note_step
 from sweep.solve.kernel.jit import inline, kernel
-from sweep.solve.kernel.meter import Meter, Policy, grid_and_unserved_kw, meter_of, policy_of
+from sweep.solve.kernel.meter import Meter, Policy, grid_and_unserved_kw, headroom_kvar, meter_of, policy_of
 from sweep.solve.kernel.step_costs import kept_share, power_kw, stored_kwh
 from sweep.solve.monthly.options import billed_kw
 from sweep.solve.monthly.quantities import meets, record
+from sweep.solve.monthly.reactive_demand import kvar_left
 from sweep.solve.monthly.terms import NET, Terms, terms_of
 
 
@@ -47,7 +48,7 @@ class Control(NamedTuple):
     stored_kwh: Floats  # kinds by steps
     gap: Floats  # by month: the largest that any plan was left with
     charge_kwh: Floats  # by kind, now
-    by_step: Floats  # two rows of scratch for one plan: its power, and what the grid saw
+    by_step: Floats  # three rows of scratch for one plan: its power, and the kW and kvar that the grid saw
 
 
 def new_control(scenario: Scenario, plans: Plans) -> Control:
@@ -78,7 +79,7 @@ def new_control(scenario: Scenario, plans: Plans) -> Control:
         np.zeros((len(fleet), timeline.steps)),
         np.zeros(len(timeline.months)),
         np.array([storage.initial_kwh for storage in fleet]),
-        np.empty((2, (plans.stops - plans.starts[:-1]).max())),
+        np.empty((3, (plans.stops - plans.starts[:-1]).max())),
     )
 
 
@@ -145,7 +146,12 @@ def follow_plan(control: Control, index: int, plan_kwh: Floats, eased: bool) -> 
         if len(control.so_far):
             seen_kw[t - start] = grid_and_unserved_kw(true, t, drawn_kw)[0]
             note_step(control.peaks, t, seen_kw[t - start])
-    record(control.terms, hours, start, seen_kw, control.so_far)
+            headroom = 0.0
+            for kind in range(len(fleet)):
+                own_kw = power_kw(fleet[kind], hours, control.stored_kwh[kind, t])
+                headroom += headroom_kvar(fleet[kind].converter_kva, own_kw)
+            control.by_step[2, t - start] = kvar_left(true.load_kvar[t], headroom)
+    record(control.terms, hours, start, seen_kw, control.by_step[2], control.so_far)
 
 
 @inline

@@ -124,6 +124,14 @@ def problem_of(scenario: Scenario, hard_steps: int | None = None) -> Problem:
 
 
 @inline
+def storage_of(row: Floats) -> Storage:
+    """A battery from its row in a table of many."""
+    return Storage(
+        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9], row[10], row[11]
+    )
+
+
+@inline
 def narrowed(meter: Meter, up_kw: float, down_kw: float) -> Meter:
     """The meter with room left under each of its limits, for so much more export and so much more import."""
     return Meter(

@@ -33,16 +33,10 @@ def advance(
     Returns the first step not added and the function's new place, which is empty if that step failed.
     """
     while t < until:
-        if limits.keep < 1:
-            for piece in trail.history[start:stop]:
-                piece.left *= limits.keep
-                piece.right *= limits.keep
-                piece.slope /= limits.keep
         trail.steps[t].start, trail.steps[t].stop = start, stop
         own = costs.pieces[costs.first[t] : costs.first[t + 1]]
         before, after = trail.history[start:stop], trail.history[stop:]
-        count = _add_step(before, own, floor_kwh(limits, t), limits, trail.scratch, after)
-        count = settled_function(after, count, limits.tolerance, trail.gap)
+        count = add_step(before, own, floor_kwh(limits, t), limits, trail.scratch, after, trail.gap)
         start, stop = stop, stop + count
         if count == 0:
             break
@@ -109,11 +103,19 @@ def _snapped(piece: Piece, kwh: float, rounding: float) -> float:
 
 
 @inline
-def _add_step(
-    before: Pieces, own: Pieces, floor: float, limits: Limits, scratch: Pieces, after: Pieces
+def add_step(
+    before: Pieces, own: Pieces, floor: float, limits: Limits, scratch: Pieces, after: Pieces, gap: Floats
 ) -> int:
-    """Write the least cost by charge after a step, and return its number of pieces."""
+    """Write the least cost by charge after a step, and return its number of pieces.
+
+    `before` is left as it is after self-discharge, which is how the backward pass needs it.
+    """
     tolerance, count, old = limits.tolerance, 0, 0
+    if limits.keep < 1:
+        for piece in before:
+            piece.left *= limits.keep
+            piece.right *= limits.keep
+            piece.slope /= limits.keep
     if floor > limits.max_kwh + tolerance.kwh:
         return 0
     while old < len(before):
@@ -125,7 +127,7 @@ def _add_step(
             count = lower_onto(after, count, out[:merged], tolerance, scratch[1]) if count else merged
             new = new_end
         old = old_end
-    return count
+    return settled_function(after, count, tolerance, gap)
 
 
 @inner

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.model.arrays import Floats, Ints
+from sweep.solve.kernel.instructions import LANES, choose, combine_rows
 from sweep.solve.kernel.jit import at, inline
-from sweep.solve.kernel.lanes import LANES, choose, combine_rows
 from sweep.solve.kernel.pieces import OutOfRoom, Pieces
 
 COST, AIM, FIRST_ROW = 0, 1, 2  # rows of the table; the first two have no bounds

@@ -32,7 +32,7 @@ from sweep.solve.kernel.pieces import Costs, Pieces, put
 
 TIE_SHARE = 1e-8  # the charge that breaks ties, over the window's mean price
 CHORDS = 112  # over the half circle, which keeps each within 1e-4 of the converter's rating
-_CORNERS = np.append(-np.cos(np.pi * np.arange(CHORDS + 1) / CHORDS), inf)
+CORNERS = np.append(-np.cos(np.pi * np.arange(CHORDS + 1) / CHORDS), inf)
 
 
 class _Reactive(NamedTuple):
@@ -197,6 +197,8 @@ def _switch_kw(meter: Meter, t: int, low_kw: float, high_kw: float) -> float:
         return -inf
     if not spills_to_import(meter, t, high_kw):
         return inf
+    # It lies where the meter's sign depends on the spill, however far the battery reaches.
+    low_kw, high_kw = max(low_kw, -gross_kw(meter, t)), min(high_kw, -meter.net_kw[t])
     for _ in range(50):
         middle_kw = (low_kw + high_kw) / 2
         low_kw, high_kw = (
@@ -261,11 +263,11 @@ def _put_with_converter(
         if not flat:
             # A corner of the polygon that lies next to a kink would only add a sliver with a noisy slope.
             near_kw = 1e-7 * storage.converter_kva
-            corner = corner if corner >= 0 else _corner_below(start_kw / max(storage.converter_kva, 1e-300))
-            while corner <= CHORDS and storage.converter_kva * _CORNERS[corner] <= start_kw + near_kw:
+            corner = corner if corner >= 0 else corner_below(start_kw / max(storage.converter_kva, 1e-300))
+            while corner <= CHORDS and storage.converter_kva * CORNERS[corner] <= start_kw + near_kw:
                 corner += 1
-            while storage.converter_kva * _CORNERS[at(corner)] < stop_kw - near_kw:
-                corner_kw, corner = storage.converter_kva * _CORNERS[at(corner)], corner + 1
+            while storage.converter_kva * CORNERS[at(corner)] < stop_kw - near_kw:
+                corner_kw, corner = storage.converter_kva * CORNERS[at(corner)], corner + 1
                 right = stored_kwh(storage, meter.step_hours, corner_kw)
                 next_extra = meter.step_hours * _converter_cost(storage, reactive, corner_kw)
                 rise = (next_extra - extra) / (right - left)
@@ -292,7 +294,8 @@ def _put_with_converter(
 
 
 @inline
-def _corner_below(share: float) -> int:
+def corner_below(share: float) -> int:
+    """The last corner of the polygon up to this share of the converter's rating, to within rounding."""
     return int(np.arccos(-min(max(share, -1.0), 1.0)) * (CHORDS / np.pi))
 
 

@@ -69,8 +69,7 @@ def limits_of(
     meter: Meter, storage: Storage, first: int, steps: int, ends: Ends, price_scale: float
 ) -> Limits:
     """The limits of the window that begins at step `first`."""
-    reach_kwh = meter.step_hours * max(storage.charge_kw, storage.discharge_kw / storage.discharge_efficiency)
-    rounding_kwh = 1e-13 * max(storage.energy_kwh, reach_kwh)
+    rounding = rounding_kwh(storage, meter.step_hours)
     return Limits(
         steps,
         kept_share(storage, meter.step_hours),
@@ -79,8 +78,15 @@ def limits_of(
         storage.energy_kwh,
         meter.reserve[first : first + steps],
         ends,
-        Tolerance(rounding_kwh, rounding_kwh * price_scale),
+        Tolerance(rounding, rounding * price_scale),
     )
+
+
+@inline
+def rounding_kwh(storage: Storage, step_hours: float) -> float:
+    """The amount of energy that is no more than rounding for a battery."""
+    reach_kwh = step_hours * max(storage.charge_kw, storage.discharge_kw / storage.discharge_efficiency)
+    return 1e-13 * max(storage.energy_kwh, reach_kwh)
 
 
 @inline

@@ -15,10 +15,19 @@ from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.jit import inline, inner
 from sweep.solve.kernel.pieces import piece_at
 from sweep.solve.monthly.cap_search import Search, close_caps, demand_cost
-from sweep.solve.monthly.capped_costs import MOST_SLOTS, Caps, Path, kw_per_kwh, kwh_at_import
+from sweep.solve.monthly.capped_costs import (
+    MOST_SLOTS,
+    Caps,
+    Path,
+    demand_row,
+    kw_per_kwh,
+    kwh_at_import,
+    slots_in,
+)
 from sweep.solve.monthly.cutting_planes import Closed
 from sweep.solve.monthly.master import share_of
-from sweep.solve.monthly.trials import Trial, copy, share_rates, slots_in, try_caps
+from sweep.solve.monthly.terms import KW
+from sweep.solve.monthly.trials import Trial, copy, share_rates, try_caps
 
 MOST_BOXES = 1000
 
@@ -75,7 +84,13 @@ def branch(
             return Closed(FEASIBLE, done, min(tree.bounds[box], best) - coarseness, best)
         bound, tree.bounds[box] = tree.bounds[box], inf
         inside = Caps(
-            caps.edges, caps.cap_in, caps.rates, tree.low_kw[box, :count], tree.high_kw[box, :count], done > 0
+            caps.edges,
+            caps.cap_in,
+            caps.rates,
+            caps.units,
+            tree.low_kw[box, :count],
+            tree.high_kw[box, :count],
+            done > 0,
         )
         done += 1
         closeness = effort.rounding + (0.1 * effort.gap if done > effort.boxes else 0.0)
@@ -134,9 +149,12 @@ def _cost_at_prices(path: Path, caps: Caps, prices: Floats, trial: Trial) -> flo
     for block in range(len(caps.edges) - 1):
         cost += trial.cost[block]
         for slot in range(slots_in(caps, block)):
-            low_kw = caps.low_kw[caps.cap_in[block, slot]]
+            low_kw, demand = (
+                caps.low_kw[caps.cap_in[block, slot]],
+                trial.demand[demand_row(caps, block, slot)],
+            )
             for t in range(caps.edges[block], caps.edges[block + 1]):
-                cost += prices[slot, t] * max(trial.import_kw[t] - low_kw, 0.0)
+                cost += prices[slot, t] * max(demand[t] - low_kw, 0.0)
     return cost
 
 
@@ -160,7 +178,7 @@ def _spread_prices(path: Path, caps: Caps, lines: Any, tree: Tree) -> bool:
             k = caps.cap_in[block, slot]
             for t in range(caps.edges[block], caps.edges[block + 1]):
                 tree.prices[slot, t], kwh = 0.0, kwh_at_import(path, t, caps.low_kw[k])
-                if path.link.together[t] != 1 or costs.first[t] == costs.first[t + 1]:
+                if caps.units[k] != KW or path.link.together[t] != 1 or costs.first[t] == costs.first[t + 1]:
                     return False
                 if caps.rates[slot, t] > 0 and kwh < costs.pieces[costs.first[t + 1] - 1].right:
                     slope = min(costs.pieces[piece_at(costs, t, kwh)].slope, 0.0)

@@ -16,10 +16,10 @@ from sweep.model.arrays import Floats, Ints
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.jit import at, inline, inner
 from sweep.solve.kernel.workspace import floor_kwh
-from sweep.solve.monthly.capped_costs import MOST_SLOTS, Caps, Path
+from sweep.solve.monthly.capped_costs import MOST_SLOTS, Caps, Path, demand_row, slots_in
 from sweep.solve.monthly.cutting_planes import Box, Closed, Visit, cutting_plane_loop
 from sweep.solve.monthly.master import Master, add_weight, begin, end_row, new_master, set_variable
-from sweep.solve.monthly.trials import Trial, copy, new_trial, share_rates, slots_in, try_caps
+from sweep.solve.monthly.trials import Trial, copy, new_trial, share_rates, try_caps
 
 MOST_PLANES = 400
 # Demand costs the sum, over the charges, of the highest of each one's lines. A charge's lines lie together,
@@ -140,9 +140,10 @@ def _add_planes(problem: _Problem, solve: int) -> None:
         start, stop, height, fall = caps.edges[block], caps.edges[block + 1], trial.cost[block], 1.0
         for slot in range(slots_in(caps, block)):
             total, duals, cap = 0.0, trial.duals[slot], caps.cap_in[block, slot]
+            demand = trial.demand[demand_row(caps, block, slot)]
             for t in range(start, stop):
                 if duals[at(t)] > 0:
-                    total, height = total + duals[at(t)], height + duals[at(t)] * trial.import_kw[at(t)]
+                    total, height = total + duals[at(t)], height + duals[at(t)] * demand[at(t)]
             add_weight(master, cap, total)
             fall += total * caps.high_kw[cap]
         for edge in range(max(block, 1), min(block + 2, blocks)):

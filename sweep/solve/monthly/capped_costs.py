@@ -12,6 +12,8 @@ from sweep.solve.kernel.step_costs import power_kw, stored_kwh
 from sweep.solve.kernel.workspace import Limits
 from sweep.solve.monthly.intervals import Link
 from sweep.solve.monthly.quantities import grid_kw, grid_line
+from sweep.solve.monthly.reactive_demand import add_reactive_cap, demand_bound
+from sweep.solve.monthly.terms import KW
 
 MOST_SLOTS = 16  # the caps that one month can have
 
@@ -31,7 +33,8 @@ class Caps(NamedTuple):
     edges: Ints  # of the blocks, in steps of the link
     cap_in: Ints  # blocks by slots: the cap in each slot, and then -1
     rates: Floats  # slots by steps: what a kW above the slot's cap costs; 0 where it does not cover the step
-    low_kw: Floats  # by cap
+    units: Ints  # by cap, as are the next two. Only kW are averaged over several steps
+    low_kw: Floats
     high_kw: Floats
     has_ceilings: bool  # whether demand above `high_kw` is forbidden, and not just out of reach
 
@@ -41,7 +44,7 @@ class Capped(NamedTuple):
 
     costs: Costs
     stages: Stages
-    order: Ints  # a block's slots, by rising cap
+    order: Ints  # a block's slots in kW, by rising cap
     level_kw: Floats  # their caps
 
 
@@ -81,10 +84,10 @@ def add_caps(path: Path, caps: Caps, rates: Floats, caps_kw: Floats, out: Capped
     costs, order, level_kw, count = path.costs, out.order, out.level_kw, 0
     out.stages.number[0] = out.stages.shared.first[0] = 0
     for block in range(len(caps.edges) - 1):
-        slots = _sort_slots(caps.cap_in[block], caps_kw, out)
+        slots, all_slots = _sort_slots(caps, block, caps_kw, out), slots_in(caps, block)
         for t in range(caps.edges[block], caps.edges[block + 1]):
             ceiling_kw = inf
-            for slot in range(slots if caps.has_ceilings else 0):
+            for slot in order[: slots if caps.has_ceilings else 0]:
                 if caps.rates[slot, t] > 0:
                     ceiling_kw = min(ceiling_kw, caps.high_kw[caps.cap_in[block, slot]])
             if path.link.together[at(t)] != 1:
@@ -115,6 +118,18 @@ def add_caps(path: Path, caps: Caps, rates: Floats, caps_kw: Floats, out: Capped
                         slope += rate * kw_per_kwh(path, t, left)
                     count = put(out.costs.pieces, count, left, right, value, slope)
                     left, more = right, right < end
+            for slot in range(all_slots if all_slots > slots else 0):
+                k, step, own = caps.cap_in[block, slot], path.link.first + t, out.costs.first[at(t)]
+                if caps.units[k] == KW or caps.rates[slot, t] == 0 or count == own:
+                    continue
+                if (
+                    demand_bound(path.problem, caps.units[k], step, out.costs.pieces[count - 1].right)
+                    > caps_kw[k]
+                ):
+                    cap = caps_kw[k], rates[slot, t], caps.high_kw[k] if caps.has_ceilings else inf
+                    count = add_reactive_cap(
+                        path.problem, caps.units[k], step, cap, out.costs.pieces, own, count
+                    )
     out.costs.first[path.limits.steps] = count
 
 
@@ -124,16 +139,32 @@ def _span(path: Path, t: int) -> int:
 
 
 @inline
-def _sort_slots(cap_in: Ints, caps_kw: Floats, out: Capped) -> int:
-    """Returns the number of slots."""
+def slots_in(caps: Caps, block: int) -> int:
+    """How many caps a block has."""
     slots = 0
-    while cap_in[slots] >= 0:
-        place, kw = slots, caps_kw[cap_in[slots]]
-        while place > 0 and out.level_kw[place - 1] > kw:
-            out.order[place] = out.order[place - 1]
-            out.level_kw[place] = out.level_kw[place - 1]
-            place = place - 1
-        out.order[place], out.level_kw[place], slots = slots, kw, slots + 1
+    while caps.cap_in[block, slots] >= 0:
+        slots += 1
+    return slots
+
+
+@inline
+def demand_row(caps: Caps, block: int, slot: int) -> int:
+    """Where a trial has the demand that a slot caps. All in kW share the first row."""
+    return 0 if caps.units[caps.cap_in[block, slot]] == KW else 1 + slot
+
+
+@inline
+def _sort_slots(caps: Caps, block: int, caps_kw: Floats, out: Capped) -> int:
+    """Returns the number of slots in kW."""
+    slots = 0
+    for slot in range(slots_in(caps, block)):
+        if caps.units[caps.cap_in[block, slot]] == KW:
+            place, kw = slots, caps_kw[caps.cap_in[block, slot]]
+            while place > 0 and out.level_kw[place - 1] > kw:
+                out.order[place] = out.order[place - 1]
+                out.level_kw[place] = out.level_kw[place - 1]
+                place = place - 1
+            out.order[place], out.level_kw[place], slots = slot, kw, slots + 1
     return slots
 
 

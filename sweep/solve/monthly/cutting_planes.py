@@ -60,14 +60,14 @@ def cutting_plane_loop(
                 return Closed(FEASIBLE, solves, best, best)
             add_planes(problem, solves)
             bound, solves = lowest(master), solves + 1
-            if best - bound <= found.tolerance or bound >= cutoff or not _next_point(master, box, solves):
+            if best - bound <= found.tolerance or bound >= cutoff or not next_point(master, box, solves):
                 return Closed(FEASIBLE, solves, bound, best)
 
     return minimise
 
 
 @inline
-def _next_point(master: Master, box: Box, solves: int) -> bool:
+def next_point(master: Master, box: Box, solves: int) -> bool:
     """Write the master's point. False if there is no room, or if a visit would only repeat planes."""
     if solves == len(box.points):
         return False

@@ -24,7 +24,7 @@ from sweep.solve.monthly.intervals import (
 )
 from sweep.solve.monthly.options import Choice, billed_kw, part_at
 from sweep.solve.monthly.quantities import Reach, meets
-from sweep.solve.monthly.terms import PEAK, Terms
+from sweep.solve.monthly.terms import KVAR, PEAK, Terms
 
 _NEWTON_STEPS = 8
 
@@ -58,7 +58,14 @@ def new_demand_space(steps: int, pieces: int, size: int, months: int, lines: int
     places = np.empty(months + 1, np.int64), np.empty((months, MOST_SLOTS + 1), np.int64)
     return DemandSpace(
         new_interval_space(steps, pieces),
-        Caps(*places, np.empty((MOST_SLOTS, steps)), np.empty(size), np.empty(size), False),
+        Caps(
+            *places,
+            np.empty((MOST_SLOTS, steps)),
+            np.empty(size, np.int64),
+            np.empty(size),
+            np.empty(size),
+            False,
+        ),
         np.empty(lines, LINE),
         np.empty(size, np.int64),
         np.empty(size, np.int64),
@@ -156,6 +163,7 @@ def lay_caps(path: Path, terms: Terms, peak_of: Ints, rate: Floats, room: Caps) 
             room.edges[blocks], room.edges[blocks + 1], slots = start, stop, 0
             for cap in range(count):
                 own = terms.quantities[peak_of[cap]]
+                room.units[cap] = own.unit
                 if own.first < edge <= own.last:
                     covers, rates = terms.covers[own.row, link.first :], room.rates[slots]
                     for t in range(start, stop):
@@ -163,7 +171,13 @@ def lay_caps(path: Path, terms: Terms, peak_of: Ints, rate: Floats, room: Caps) 
                     room.cap_in[blocks, slots], slots = cap, slots + 1
             room.cap_in[blocks, slots], blocks, start = -1, blocks + 1, stop
     return Caps(
-        room.edges[: blocks + 1], room.cap_in, room.rates, room.low_kw[:count], room.high_kw[:count], False
+        room.edges[: blocks + 1],
+        room.cap_in,
+        room.rates,
+        room.units,
+        room.low_kw[:count],
+        room.high_kw[:count],
+        False,
     )
 
 
@@ -205,7 +219,7 @@ def _raise_lowest_caps(path: Path, caps: Caps) -> None:
             k = caps.cap_in[block, slot]
             if k < 0:
                 break
-            for _ in range(_NEWTON_STEPS):
+            for _ in range(0 if caps.units[k] == KVAR else _NEWTON_STEPS):  # kVA are at least the kW
                 rise_kw = _newton_step_kw(
                     path, caps.edges[block], caps.edges[block + 1], caps.rates[slot], caps.low_kw[k]
                 )

@@ -14,9 +14,10 @@ import numpy as np
 from sweep.model.arrays import Floats, Ints
 from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.jit import inline, inner
-from sweep.solve.kernel.meter import Problem
+from sweep.solve.kernel.meter import Problem, headroom_kvar
 from sweep.solve.kernel.multipliers import near_kwh
 from sweep.solve.kernel.pieces import Costs, piece_at, value_at
+from sweep.solve.kernel.step_costs import power_kw
 from sweep.solve.kernel.workspace import Limits, new_costs
 from sweep.solve.monthly.branching import Effort
 from sweep.solve.monthly.cutting_planes import Box, Closed, Visit, cutting_plane_loop
@@ -33,6 +34,7 @@ from sweep.solve.monthly.master import (
 from sweep.solve.monthly.options import billed_kw, part_at
 from sweep.solve.monthly.priced_costs import StepPrices, add_prices
 from sweep.solve.monthly.quantities import grid_kw, record
+from sweep.solve.monthly.reactive_demand import kvar_left
 from sweep.solve.monthly.terms import IMPORT
 from sweep.solve.monthly.trials import copy
 
@@ -213,7 +215,8 @@ def _set_prices(steps: Steps, bill: Bill, kinks: Any, space: PriceSpace) -> tupl
 def _note_excesses(steps: Steps, bill: Bill, kinks: Any, stored_kwh: Floats, space: PriceSpace) -> float:
     """Write how far a schedule is beyond each kink, and return its cost with no share of any."""
     terms, values, seen_kw = bill.terms, space.values, bill.reach.by_step[2, : len(stored_kwh)]
-    base, month, near = 0.0, 0, near_kwh(steps.limits)
+    base, month, near, seen_kvar = 0.0, 0, near_kwh(steps.limits), bill.reach.by_step[3]
+    meter, storage = steps.problem.meter, steps.problem.storage
     for kink in kinks:
         kink.excess = -terms.minimum[kink.month] if kink.term < 0 else 0.0
         base -= kink.excess
@@ -221,6 +224,8 @@ def _note_excesses(steps: Steps, bill: Bill, kinks: Any, stored_kwh: Floats, spa
         while terms.month_edges[month + 1] <= bill.first + t:
             month += 1
         kwh, seen_kw[t] = stored_kwh[t], grid_kw(steps.problem, bill.first + t, stored_kwh[t])
+        headroom = headroom_kvar(storage.converter_kva, power_kw(storage, meter.step_hours, kwh))
+        seen_kvar[t] = kvar_left(meter.load_kvar[bill.first + t], headroom)
         piece = steps.costs.pieces[piece_at(steps.costs, t, kwh + near)]
         cost = value_at(piece, kwh) if kwh <= piece.right + near else inf  # a mix can fall into a hole
         if space.minimum_of[month] >= 0 and cost < inf:
@@ -229,7 +234,7 @@ def _note_excesses(steps: Steps, bill: Bill, kinks: Any, stored_kwh: Floats, spa
             cost = unbilled
         base += cost
     copy(bill.reach.known[: len(terms.quantities)], values)
-    record(terms, steps.problem.meter.step_hours, bill.first, seen_kw, values)
+    record(terms, meter.step_hours, bill.first, seen_kw, seen_kvar, values)
     for due in bill.choice.due:
         term, part = terms.terms[due.term], 2 * bill.choice.open[due.place]
         cost = part_at(terms.options, part, billed_kw(terms, due.term, values))

@@ -11,7 +11,8 @@ from sweep.solve.kernel.meter import Problem, gross_kw, spill_level_kw
 from sweep.solve.kernel.pieces import Costs
 from sweep.solve.kernel.step_costs import power_kw, stored_kwh
 from sweep.solve.kernel.workspace import Limits
-from sweep.solve.monthly.terms import IMPORT, PEAK, Terms
+from sweep.solve.monthly.reactive_demand import demand_at, demand_bound, demand_in, demand_line
+from sweep.solve.monthly.terms import IMPORT, KW, PEAK, Terms
 
 
 class Reach(NamedTuple):
@@ -21,13 +22,13 @@ class Reach(NamedTuple):
     low: Floats
     high: Floats
     idle: Floats  # about what it comes to if the battery does nothing
-    by_step: Floats  # three rows of scratch
+    by_step: Floats  # four rows of scratch
 
 
 def new_reach(steps: int, size: int) -> Reach:
     """Room for so many steps and quantities."""
     known, low, high, idle = np.empty((4, size))
-    return Reach(known, low, high, idle, np.empty((3, steps)))
+    return Reach(known, low, high, idle, np.empty((4, steps)))
 
 
 @inline
@@ -56,8 +57,13 @@ def grid_line(problem: Problem, t: int, kwh: float, imported: bool) -> tuple[flo
 
 
 @kernel
-def record(terms: Terms, step_hours: float, first: int, seen_kw: Floats, values: Floats) -> None:
-    """Add what the grid saw in whole demand intervals from step `first` to the quantities."""
+def record(
+    terms: Terms, step_hours: float, first: int, seen_kw: Floats, seen_kvar: Floats, values: Floats
+) -> None:
+    """Add what the grid saw in whole demand intervals from step `first` to the quantities.
+
+    `seen_kvar` is read only for a peak in kvar or kVA, and never averaged.
+    """
     for index in range(len(terms.quantities)):
         own = terms.quantities[index]
         t, stop = max(own.first, first), min(own.last, first + len(seen_kw))
@@ -68,6 +74,7 @@ def record(terms: Terms, step_hours: float, first: int, seen_kw: Floats, values:
                     seen_kw[t - first] if end == t + 1 else seen_kw[t - first : end - first].sum() / (end - t)
                 )
                 if own.kind == PEAK:
+                    kw = kw if own.unit == KW else demand_in(own.unit, kw, seen_kvar[t - first])
                     values[index] = max(values[index], kw)
                 else:
                     values[index] += step_hours * (max(kw, 0.0) if own.kind == IMPORT else kw)
@@ -87,12 +94,31 @@ def find_reach(
         if start < stop and own.kind == PEAK:
             low_kw, high_kw, covers = so_far[index], so_far[index], terms.covers[own.row, first:]
             for t in range(start, stop):
-                if covers[at(t)]:
+                if covers[at(t)] and own.unit != KW:
+                    low, high = _reactive_range(problem, own.unit, costs, first, t, high_kw)
+                    low_kw, high_kw = max(low_kw, low), max(high_kw, high)
+                elif covers[at(t)]:
                     low_kw = max(low_kw, reach.by_step[0, at(t)])
                     high_kw = max(high_kw, reach.by_step[1, at(t)])
             reach.low[index], reach.high[index], reach.idle[index] = low_kw, high_kw, (low_kw + high_kw) / 2
         elif start < stop:
             _energy_range(problem, terms, index, costs, limits, first, reach)
+
+
+@inline
+def _reactive_range(
+    problem: Problem, unit: int, costs: Costs, first: int, t: int, known: float
+) -> tuple[float, float]:
+    """Bounds on a step's demand in kvar or kVA. The upper one is 0 where it is sure not to pass `known`."""
+    if costs.first[t] == costs.first[t + 1]:
+        return 0.0, 0.0
+    left, right = costs.pieces[costs.first[t]].left, costs.pieces[costs.first[t + 1] - 1].right
+    storage, hours, t = problem.storage, problem.meter.step_hours, first + t
+    quietest_kw = power_kw(storage, hours, min(max(0.0, left), right))
+    low = demand_at(problem, unit, t, power_kw(storage, hours, left), quietest_kw)
+    if demand_bound(problem, unit, t, right) <= known:
+        return low, 0.0
+    return low, max(low, demand_line(problem, unit, t, left)[0], demand_line(problem, unit, t, right)[0])
 
 
 @inline

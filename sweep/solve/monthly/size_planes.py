@@ -16,10 +16,10 @@ from sweep.solve.kernel.dynamic_programme import FEASIBLE
 from sweep.solve.kernel.jit import inline, kernel
 from sweep.solve.kernel.meter import Meter, Problem, energy_cost
 from sweep.solve.kernel.workspace import Ends, Limits, floor_kwh
-from sweep.solve.monthly.capped_costs import Caps
+from sweep.solve.monthly.capped_costs import Caps, slots_in
 from sweep.solve.monthly.quantities import meets
 from sweep.solve.monthly.terms import Terms
-from sweep.solve.monthly.trials import Trial, share_rates, slots_in, try_caps
+from sweep.solve.monthly.trials import Trial, share_rates, try_caps
 from sweep.solve.monthly.window import WindowSpace, at_given_caps, plain_rate
 
 # The columns of a window's row: the cost of the schedule that was found, and a plane. That has a height with

@@ -19,10 +19,12 @@ from sweep.model.scenario import Connection, Scenario, per_connection
 from sweep.solve.kernel.pieces import PIECE, Costs
 
 PEAK, IMPORT, NET = range(3)  # the kinds of quantity
+KW, KVAR, KVA = range(3)  # the units of a peak
+_UNITS = {"kW": KW, "kvar": KVAR, "kVA": KVA}
 
 _WHOLE, _REAL = np.int64, np.float64
 # `row` is in `covers`. A sum that is `paced` counts the rest of its month at the pace of the part so far.
-_QUANTITY = np.dtype([(name, _WHOLE) for name in ("first", "last", "row", "kind", "paced")])
+_QUANTITY = np.dtype([(name, _WHOLE) for name in ("first", "last", "row", "unit", "kind", "paced")])
 _TERM = np.dtype(
     [(name, _WHOLE) for name in ("first", "last", "month")]  # a window pays the terms whose steps it meets
     + [("energy", _WHOLE)]  # a quantity, or -1
@@ -148,20 +150,21 @@ class _Builder:
     ) -> None:
         source, option, month = len(self._sources), len(self._parts) // 2, months.start
         if charge:
-            self._sources.append((self._quantity(months, charge.covers, PEAK), 1.0))
+            self._sources.append((self._peak(months, charge), 1.0))
             shares = () if (holding := charge.holding) is None else holding[month].tolist()
             for other, share in enumerate(shares):
                 if share:
-                    self._sources.append(
-                        (self._quantity(range(other, other + 1), charge.covers, PEAK), share)
-                    )
+                    self._sources.append((self._peak(range(other, other + 1), charge), share))
         self._parts += [_pieces(part) for parts in options for part in parts]
         steps = self._edges[month], self._edges[months.stop]
         ranges = source, len(self._sources), option, len(self._parts) // 2
         self._terms.append((*steps, month, *of_energy, *ranges, charge.least_kw(month) if charge else 0.0))
 
-    def _quantity(self, months: range, covers: Flags, kind: int, paced: bool = False) -> int:
-        key = self._edges[months.start], self._edges[months.stop], self._row(covers), kind, paced
+    def _peak(self, months: range, charge: DemandCharge) -> int:
+        return self._quantity(months, charge.covers, PEAK, unit=_UNITS[charge.unit])
+
+    def _quantity(self, months: range, covers: Flags, kind: int, paced: bool = False, unit: int = KW) -> int:
+        key = self._edges[months.start], self._edges[months.stop], self._row(covers), unit, kind, paced
         return self._quantities.setdefault(key, len(self._quantities))
 
     def _row(self, covers: Flags) -> int:

@@ -63,7 +63,7 @@ def check_scenarios(study: Study) -> list[Finding]:
     """The inputs fit together, every axis matters, and each scenario has a solver. Returns findings."""
     parts = [study.parts(point) for point in corners(study.grid, *CONNECTION_KINDS)]
     check_forecasts(study, parts)
-    _, features, found = survey(study)
+    study.methods, features, found = survey(study)
     for key, value in study.grid.items():
         if not (cause := why_idle(study, key, parts, features)):
             continue

@@ -14,11 +14,11 @@ if "sweep.engine.solver_process" in " ".join(sys.orig_argv):
     import sweep.study.cells as module
     from sweep.model.slow_imports import slow_import
 
-    folder, evaluate = Path(os.environ["SWEEP_TEST_PROBE"]), module.evaluate
+    folder, evaluate = Path(os.environ["SWEEP_TEST_PROBE"]), module.evaluate_company
 
-    def probed(scenario, months, solved):
+    def probed(company, months, solved):
         faults = json.loads((folder / "faults.json").read_text())
-        fault = faults.get(str(scenario.operation.friction), faults.get("all"))
+        fault = faults.get(str(company[0].operation.friction), faults.get("all"))
         if fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
         elif fault == "slow import":
@@ -28,9 +28,9 @@ if "sweep.engine.solver_process" in " ".join(sys.orig_argv):
             raise ZeroDivisionError("injected")
         elif fault:
             time.sleep(fault)
-        cells = evaluate(scenario, months, solved)
+        cells = evaluate(company, months, solved)
         with (folder / "log").open("a") as log:
-            log.write(f"{os.getpid()} {len(months)}\n")
+            log.write(f"{os.getpid()} {len(months)}\n" * len(company))
         return cells
 
-    module.evaluate = probed
+    module.evaluate_company = probed

@@ -10,7 +10,7 @@ from sweep.account.windows import Run
 from sweep.model.outcomes import Status
 from sweep.operate.evaluate import operate
 from tests.builders import outcome, random_scenario
-from tests.random_tariffs import ON_HIGHS
+from tests.random_tariffs import ON_HIGHS, REACTIVE
 
 BESIDE = [
     "",
@@ -44,10 +44,10 @@ def neighbours(scenario, stored_kwh):
             yield moved
 
 
-@pytest.mark.parametrize("term", ON_HIGHS)
+@pytest.mark.parametrize("term", [*REACTIVE, *ON_HIGHS])
 def test_no_schedule_nearby_costs_less(term):
     solved = 0
-    for seed, other in enumerate([*BESIDE, *(each for each in ON_HIGHS if each > term)]):
+    for seed, other in enumerate([*BESIDE, *(each for each in (*REACTIVE, *ON_HIGHS) if each > term)]):
         scenario = random_scenario(seed, {term, "whole", *other.split()}, most_steps=6)
         months = range(len(scenario.connection.timeline.months))
         _, run = operate(scenario, months)
