@@ -1,4 +1,4 @@
-"""What a run costs beside its solves: with many large inputs, with nothing to do, with twins, again, and at first."""
+"""What a run costs beside its solves: with large inputs, with twins, again, extended, and at first."""
 
 import os
 import shutil

@@ -83,7 +83,9 @@ print("statuses", set(results.status.values.ravel().tolist()))
 def test_a_script_without_main_guard_spreads_one_slow_scenario_and_outlives_a_solver(probe, tmp_path):
     # The months are expected to be slow enough to be spread, and the probe makes sure that they are.
     source = study(end="2026-01-01", market=None, site="synthetic-office", tariff="synthetic-commercial")
-    write_study(tmp_path / "s.toml", source | {"grid": source["grid"] | {"friction": 1}})
+    write_study(
+        tmp_path / "s.toml", source | {"grid": source["grid"] | {"friction": 1, "demand_minutes": 120}}
+    )
     (tmp_path / "script.py").write_text(SCRIPT)
     probe.inject({"all": 0.3})
     with started("-W", "error", "script.py", cwd=tmp_path) as script:
