@@ -34,8 +34,7 @@ OF_INCOMPLETE_FIGURES = {
         "breaching_designs",
     ),
     *("unknown_baseline", "no_answer", "none_within_limits", "single_years", "free_pv", "wear_not_tried"),
-    *("less_not_tried", "failed_solves", "portfolio_gap", "portfolio_of_span", "portfolio_of_first_year"),
-    *("portfolio_wears_out", "no_demand_parts"),
+    *("less_not_tried", "failed_solves", "portfolio_gap", "no_demand_parts", "no_kind_outcomes"),
 }
 SHARED = Path(os.environ.get("SWEEP_SHARED", Path(__file__).parents[2] / "shared"))
 

@@ -41,6 +41,9 @@ Every key of the [study file](study.md), every variable of a [store](store.md) a
 from the code. A key marked `*` may also stand in `[grid]`. Any named table may have `base` and `source`, and
 a tariff `pf_rule`. "money" is the study's currency.
 """
+KIND_NOTE = """A [portfolio](portfolio.md) also has `cycles_of_NAME` and `throughput_kwh_of_NAME` for each
+kind of battery, and what that kind would gain by itself as `gain_of_NAME`. Its ratings are there by kind too,
+and so are the terms on which the kinds differ."""
 FINDINGS = "The `code` of each kind of [finding](python.md#findings), by its `weight`."
 TRAITS = """A scenario has a trait unless one of its features says "no". *Kernels* and *Thresholds* are the
 [solvers](models.md) that can state it; HiGHS states all.
@@ -123,8 +126,16 @@ def page():
         combine = {"mean": f"mean by {outcome.weight}", "loss": "from the totals"}.get(outcome.combine)
         lines.append(row(f"`{name}`", outcome.unit, combine or outcome.combine, outcome.meaning))
     lines.append(row(f"`{REVENUE}NAME`", "money", "sum", "Payments for the awards of each product"))
-    lines += ["", "## Coordinates beside the axes", "", row("Name", "Unit", "Meaning"), "|---|---|---|"]
-    lines += [row(f"`{name}`", *fact) for name, fact in FACTS.items()]
+    lines += [
+        "",
+        KIND_NOTE,
+        "",
+        "## Coordinates beside the axes",
+        "",
+        row("Name", "Unit", "Meaning"),
+        "|---|---|---|",
+    ]
+    lines += [row(f"`{name}`", *fact[:2]) for name, fact in FACTS.items()]
     lines += [
         "",
         "A store has each of these only where its study uses it.",
@@ -133,7 +144,7 @@ def page():
     ]
     lines += ["|---|---|---|", *(row(f"`{name}`", *term[:2]) for name, term in TERMS.items())]
     lines += ["", "## Figures of `economics`", "", row("Name", "Unit", "Meaning"), "|---|---|---|"]
-    lines += [row(f"`{name}`", *figure) for name, figure in FIGURES.items()]
+    lines += [row(f"`{name}`", *figure[:2]) for name, figure in FIGURES.items()]
     lines += ["", "## Findings", "", FINDINGS, "", row("Weight", "Codes"), "|---|---|"]
     for weight in reversed(Weight):
         codes = (f"`{code}`" for code, kind in FINDING_KINDS.items() if kind.weight == weight)
@@ -145,7 +156,7 @@ def page():
         TRAITS,
         "",
         row("Where", *SHOWN_TRAITS),
-        "|---" * 7 + "|",
+        "|---" * (len(SHOWN_TRAITS) + 1) + "|",
     ]
     for feature in FEATURES:
         marks = ["" if trait in feature.traits else "no" for trait in SHOWN_TRAITS.values()]

@@ -22,14 +22,15 @@ from sweep.account.flows import (
     flows_of_alike,
     on_timeline,
 )
-from sweep.account.indices import backup_hours, battery_sums, meter_sums
+from sweep.account.indices import backup_hours, battery_sums, meter_sums, new_solar_kwh
 from sweep.account.revenue import revenues
 from sweep.account.windows import Run, needs_whole_span, window_edges
 from sweep.billing.monthly_bill import monthly_charges
 from sweep.billing.settlement import settle
 from sweep.model.arrays import Flags, Floats
+from sweep.model.kinds import of_kind, split_kind
 from sweep.model.operation import Operation
-from sweep.model.outcomes import OUTCOMES, REVENUE, Cells, Status
+from sweep.model.outcomes import KIND_OUTCOMES, OUTCOMES, REVENUE, Cells, Status
 from sweep.model.scenario import Connection, Scenario, per_connection
 from sweep.model.states import DEMAND_PARTS
 
@@ -61,7 +62,7 @@ def _account(
     fleets, stored_kwh = fleets_of(scenarios), np.array([run.stored_kwh for run in runs])
     flows = _flows(like, fleets, stored_kwh, runs[0].awards_kw, months)
     found = _outcomes(scenarios, runs, fleets, stored_kwh, flows, months)
-    rows = rows_of(like.connection)
+    rows = rows_of(like)
     values = np.full((len(runs), len(rows), len(months)), np.nan)
     for name, row in found.items():
         values[:, rows[name]] = row
@@ -116,6 +117,9 @@ def _outcomes(
         alone = _without_storage(connection)
         found["solar_gain"] = found["baseline_bill"] - alone["bill"][chosen]
         found[DEMAND_PARTS["solar_gain"]] = (baseline["demand_cost"] - alone["demand_cost"])[chosen]
+        if scenario.pays_solar:
+            found["solar_kwh"] = new_solar_kwh(connection, flows, edges)
+            found["solar_alone_kwh"] = alone["solar_kwh"][chosen]
     if connection.has_backup:
         hours = [
             [backup_hours(each, flows.of(design), slice(*pair), edges[0]) for pair in pairwise(edges)]
@@ -129,20 +133,27 @@ def _outcomes(
     return found
 
 
-def rows_of(connection: Connection) -> dict[str, int]:
-    """The row of each outcome in the cells of a connection's scenarios."""
-    if not connection.products:
+def rows_of(scenario: Scenario) -> dict[str, int]:
+    """The row of each outcome in a scenario's cells. Several kinds are named by their place in the fleet."""
+    products, count = scenario.connection.products, len(scenario.fleet)
+    if not products and count < 2:
         return _ROWS
-    return _ROWS | {
-        REVENUE + name: len(_ROWS) + row for row, name in enumerate(dict.fromkeys(connection.products.names))
-    }
+    more = [REVENUE + name for name in dict.fromkeys(products.names if products else ())]
+    more += [of_kind(name, str(kind)) for kind in range(count) if count > 1 for name in KIND_OUTCOMES]
+    return _ROWS | {name: len(_ROWS) + row for row, name in enumerate(more)}
 
 
-def picked(connection: Connection, all_rows: Floats, names: Sequence[str]) -> Floats:
-    """The rows of these outcomes in a connection's cells. A product that it does not offer earns 0."""
-    rows = rows_of(connection)
-    values = all_rows[[rows.get(name, _ROWS["ancillary_revenue"]) for name in names]]
-    if absent := [place for place, name in enumerate(names) if name not in rows]:
+def picked(scenario: Scenario, all_rows: Floats, names: Sequence[str]) -> Floats:
+    """The rows of these outcomes in a scenario's cells. Those of a product or a kind that it lacks are 0."""
+    rows, wanted = rows_of(scenario), list(names)
+    for place, name in enumerate(names):
+        base, kind = split_kind(name, KIND_OUTCOMES)
+        if kind in scenario.kinds:
+            wanted[place] = of_kind(base, str(scenario.kinds.index(kind))) if scenario.fleet[1:] else base
+        elif kind:
+            wanted[place] = ""
+    values = all_rows[[rows.get(name, _ROWS["ancillary_revenue"]) for name in wanted]]
+    if absent := [place for place, name in enumerate(wanted) if name not in rows]:
         values[absent] *= 0.0
     return values
 
@@ -202,10 +213,10 @@ def _without_storage(connection: Connection) -> dict[str, Floats]:
         connection = replace(connection, rates=replace(connection.rates, import_limit_kw=limit_kw))
     scenario, months = Scenario(connection, (), Operation()), range(len(connection.timeline.months))
     flows = _flows(scenario, fleets_of([scenario]), np.empty((1, 0, connection.timeline.steps)), None, months)
-    return {
-        name: own[0]
-        for name, own in _bill(scenario, flows, months, connection.rates.baseline_contract_cost).items()
-    }
+    found = _bill(scenario, flows, months, connection.rates.baseline_contract_cost)
+    if connection.solar:
+        found["solar_kwh"] = new_solar_kwh(connection, flows, connection.timeline.month_edges)
+    return {name: own[0] for name, own in found.items()}
 
 
 def _bill(scenario: Scenario, flows: Flows, months: range, contract_cost: Floats) -> dict[str, Floats]:

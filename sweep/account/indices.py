@@ -8,7 +8,8 @@ from sweep.account.cycles import DEPTH_EXPONENT, count_cycles
 from sweep.account.flows import Flows, exchanged_kwh, field_of, reactive_wear
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
-from sweep.model.scenario import Scenario
+from sweep.model.kinds import of_kind
+from sweep.model.scenario import Connection, Scenario
 from sweep.model.services import IN_KW, OUT_KW
 from sweep.solve.kernel.jit import kernel, summing
 from sweep.solve.kernel.meter import Meter, Policy, headroom_kvar, meter_of, policy_of, storage_of
@@ -43,11 +44,11 @@ def meter_sums(scenario: Scenario, flows: Flows, edges: Ints) -> dict[str, Float
 def battery_sums(
     scenario: Scenario, fleets: Floats, stored_kwh: Floats, flows: Flows, edges: Ints
 ) -> dict[str, Floats]:
-    """Designs by pairs of edges: how the batteries were used between them."""
+    """Designs by pairs of edges: how the batteries were used between them, several also one by one."""
     connection, within = scenario.connection, edges - edges[0]
     meter, policy = meter_of(connection), policy_of(connection, scenario.operation)
-    totals = np.zeros((len(fleets), 3, len(edges) - 1))
-    _sum_batteries(meter, fleets, policy, edges, stored_kwh, flows.power_kw, totals)
+    by_kind = np.zeros((*fleets.shape[:2], 3, len(edges) - 1))
+    _sum_batteries(meter, fleets, policy, edges, stored_kwh, flows.power_kw, by_kind)
     energy_kwh, changed_kwh = field_of(fleets, "energy_kwh"), stored_kwh
     if len(flows.duties):
         into_kwh, out_kwh = exchanged_kwh(scenario, stored_kwh[0], flows)
@@ -56,17 +57,22 @@ def battery_sums(
     rainflow, runs = scenario.operation.cycle_counting == "rainflow", np.empty(within[-1] + 1)
     count_cycles(changed_kwh, energy_kwh, within, rainflow, runs, cycles)
     for kind, duties in enumerate(flows.duties):
-        _add_deployment(scenario, scenario.fleet[kind], edges, duties, totals[0])
+        _add_deployment(scenario, scenario.fleet[kind], edges, duties, by_kind[0, kind])
         # What goes in and out within one step is a small cycle of its own.
         depths = np.minimum(into_kwh[kind], out_kwh[kind]) / energy_kwh[0, kind]
         cycles[0, kind] += np.add.reduceat(depths**DEPTH_EXPONENT, within[:-1])
-    kva = field_of(fleets, "converter_kva")
+    kva, totals = field_of(fleets, "converter_kva"), by_kind.sum(axis=1)
     if scenario.fleet and (connection.rates.limits_power_factor or scenario.lowers_reactive_demand):
         wear = meter.step_hours * reactive_wear(scenario)
         for design in range(len(fleets)):
             _add_reactive_use(wear, kva[design], within, flows.of(design), totals[design])
     shares, rated_kva = energy_kwh / energy_kwh.sum(axis=1, keepdims=True), kva.sum(axis=1, keepdims=True)
-    return {
+    of_kinds = {
+        of_kind(name, str(kind)): own[:, kind]
+        for name, own in (("cycles", cycles), ("throughput_kwh", by_kind[:, :, 0]))
+        for kind in range(own.shape[1] if own.shape[1] > 1 else 0)
+    }
+    return of_kinds | {
         "throughput_kwh": totals[:, 0],
         "wear_cost": totals[:, 1],
         "cycles": (cycles * shares[..., None]).sum(axis=1),
@@ -84,6 +90,32 @@ def _add_deployment(scenario: Scenario, storage: Storage, edges: Ints, duties: F
     out[0] += np.add.reduceat(out_kw, starts) * (hours / storage.discharge_efficiency)
     out[1] += np.add.reduceat(wear, starts) * hours
     out[2] += np.add.reduceat(in_kw + out_kw, starts)
+
+
+def new_solar_kwh(connection: Connection, flows: Flows, edges: Ints) -> Floats:
+    """Designs by pairs of edges: the output of the new solar. It bears its share of each step's spill."""
+    assert connection.solar
+    steps = slice(edges[0], edges[-1])
+    own_kw = np.maximum(connection.solar.size_kw * connection.solar.output_per_kw[steps], 0.0)
+    all_kw = connection.spillable_kw[steps]
+    spilled = spilled_kw(connection, flows, steps) / np.where(all_kw > 0, all_kw, inf)
+    used_kw = own_kw * (1 - np.minimum(spilled, 1.0))
+    return np.add.reduceat(used_kw, edges[:-1] - edges[0], axis=1) * connection.timeline.step_hours
+
+
+def battery_kw(flows: Flows) -> Floats:
+    """By step, the power of all batteries, with what their awards deploy."""
+    return flows.power_kw.sum(axis=-2) + deployed_kw(flows)
+
+
+def deployed_kw(flows: Flows) -> Floats | float:
+    """By step, the power that awards deploy."""
+    return (flows.duties[:, IN_KW] - flows.duties[:, OUT_KW]).sum(axis=0) if len(flows.duties) else 0.0
+
+
+def spilled_kw(connection: Connection, flows: Flows, steps: slice) -> Floats:
+    """By step, the generation that is curtailed or clipped."""
+    return np.maximum(flows.grid_kw + flows.unserved_kw - (connection.net_kw[steps] + battery_kw(flows)), 0.0)
 
 
 def backup_hours(scenario: Scenario, flows: Flows, steps: slice, first: int) -> Floats:
@@ -157,9 +189,8 @@ def _sum_batteries(
     for design in range(len(fleets)):
         for kind in range(fleets.shape[1]):
             storage = storage_of(fleets[design, kind])
-            _sum_battery(
-                meter, storage, policy, edges, stored_kwh[design, kind], ac_kw[design, kind], out[design]
-            )
+            own_kwh, own_kw = stored_kwh[design, kind], ac_kw[design, kind]
+            _sum_battery(meter, storage, policy, edges, own_kwh, own_kw, out[design, kind])
 
 
 @summing

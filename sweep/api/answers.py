@@ -47,7 +47,10 @@ class Design:
         return frame
 
     def cash_flow(self) -> pd.DataFrame:
-        """Its years, as `sweep.cash_flow` gives them. The last `balance` is the row's `npv`."""
+        """Its years, as `sweep.cash_flow` gives them. The last `balance` is the row's `npv`.
+
+        Under an exceedance they are those of the case that comes nearest to it.
+        """
         return required_table(self._detail.terms)
 
 
@@ -106,6 +109,7 @@ def decide(
     within: Names = (),
     choose: Names = (),
     worst: Names = (),
+    exceedance: float | None = None,
     stored: bool = False,
     currency: str | None = None,
     rates: Mapping[str, float] | None = None,
@@ -135,6 +139,9 @@ def decide(
         portfolio.
     within, choose, worst : str or list of str
         Axes to answer separately, to treat as part of the design, or along which the worst result counts.
+    exceedance : float, optional
+        Judge by what this percentage of the cases along `worst`, and of any drawn price years, reach: 90
+        gives P90. Each figure of the table is then at its own percentile. Draws alone are judged at 50.
     stored : bool
         Keep the stored figures. Otherwise designs whose cycles end their life are solved again at their best
         wear price, and the best design's neighbours are tried. The store remembers those solves.
@@ -171,6 +178,7 @@ def size(
     within: Names = (),
     choose: Names = (),
     worst: Names = (),
+    exceedance: float | None = None,
     stored: bool = False,
     currency: str | None = None,
     rates: Mapping[str, float] | None = None,
@@ -182,7 +190,7 @@ def size(
 
     Parameters
     ----------
-    results, rank, budget, limits, top, search, within, choose, worst, stored, currency, rates
+    results, rank, budget, limits, top, search, within, choose, worst, exceedance, stored, currency, rates
         As for `decide`.
     client, workers, **assumptions
         As for `decide`.

@@ -5,12 +5,14 @@ from typing import Any, Literal, Unpack
 import pandas as pd
 import xarray as xr
 
-from sweep.api.keywords import Assumptions, Names
-from sweep.decide.axes import axes_of
+from sweep.api.keywords import Assumptions, Names, Numbers
+from sweep.decide.axes import axes_of, listed
 from sweep.decide.dispatch import Moment, chosen_point, month_findings, schedule
 from sweep.decide.pareto import pareto_flags
 from sweep.decide.points import Points
-from sweep.decide.price_years import split_by
+from sweep.decide.price_years import YEAR, blend_findings, by_whole_year, split_by
+from sweep.decide.project_years import totals_to_appraise, without_price_years, year_findings
+from sweep.decide.spread import WORST, Spread, at_exceedance
 from sweep.decide.stored_results import (
     Results,
     monthly,
@@ -26,9 +28,10 @@ from sweep.decide.totals import combine
 from sweep.decide.wear import worn_as_stored
 from sweep.engine.evaluator import Evaluator
 from sweep.finance.appraisal import appraise
-from sweep.finance.assumptions import assumed
+from sweep.finance.assumptions import assumed, in_draw
 from sweep.finance.checks import finance_findings
 from sweep.finance.currency import Exchange, cost_findings
+from sweep.finance.terms import DRAW
 from sweep.finance.yearly_table import required_table
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.errors import InputError
@@ -71,8 +74,9 @@ def totals(
     'USD/year'
     """
     dataset = monthly(results)
-    combined, findings = combine(split_by(dataset, by), per_year, currency, rates)
-    warn(findings + selection_findings(dataset))
+    split = split_by(dataset, by)
+    combined, findings = combine(split, per_year, currency, rates)
+    warn(findings + (blend_findings(split) if per_year else []) + selection_findings(dataset))
     return combined
 
 
@@ -80,6 +84,8 @@ def economics(
     results: Results,
     *,
     by: Literal["year"] | None = None,
+    worst: Names = (),
+    exceedance: Numbers | None = None,
     currency: str | None = None,
     rates: Exchange = None,
     **assumptions: Unpack[Assumptions],
@@ -95,6 +101,11 @@ def economics(
         As for `totals`.
     by : "year", optional
         Appraise each calendar year as if all years were like it.
+    worst : str or list of str
+        Axes to sum up, or "year". Each figure is then at its worst along them.
+    exceedance : float or list of float, optional
+        Give each figure as this percentage of the cases along `worst`, and of any drawn price years, reach
+        it: 90 gives P90. A list becomes a dimension. Without either argument, `draw` stays a dimension.
     **assumptions
         The keys of a study's [finance] table, which gives their defaults: `discount_rate` (0.07), `upkeep`,
         `escalation`, `project_years`, `tax_rate`, `debt_share` and others. A list becomes a dimension.
@@ -111,12 +122,16 @@ def economics(
     2
     """
     dataset = monthly(results)
-    split = split_by(dataset, by)
-    coords = assumed(split, assumptions)
-    yearly, findings = combine(split, True, currency, rates)
+    split, of_years = by_whole_year(dataset) if YEAR in listed(worst) else (split_by(dataset, by), [])
+    coords = assumed(split, assumptions, YEAR in split.dims)
+    yearly, findings = totals_to_appraise(split, coords, currency, rates)
     terms = yearly.assign_coords(coords)
-    found = appraise(terms)
-    warn(findings + _of_appraisal(terms, dataset) + selection_findings(dataset))
+    found, spread = without_price_years(appraise(terms)), Spread()
+    if listed(worst) or exceedance is not None:
+        percents = WORST if exceedance is None else exceedance
+        found, spread = at_exceedance(found, listed(worst), percents)
+    findings += year_findings(terms, split, spread, exceedance is not None)
+    warn(of_years + findings + _of_appraisal(terms, dataset) + selection_findings(dataset))
     return found
 
 
@@ -162,12 +177,14 @@ def cash_flow(
         As for `totals`.
     **values
         A value for each axis on which the results have several; one that lies off the grid is solved. And
-        one value for any assumption of `economics`.
+        one value for any assumption of `economics`; with drawn price years, the number of a `draw` from 0.
 
     Returns
     -------
     pandas.DataFrame
         A row for each year from 0. Money that goes out is negative, and the last `balance` is the NPV.
+        Where the project has them, there are also `incentive`, the `guaranteed` part of the saving, the
+        `debt_cover` and the `price_year`.
 
     Examples
     --------
@@ -175,8 +192,11 @@ def cash_flow(
     >>> bool(sweep.cash_flow(first, power_kw=50)["investment"][0] < 0)
     True
     """
-    dataset = monthly(results)
+    dataset = in_draw(monthly(results), values.pop(DRAW)) if DRAW in values else monthly(results)
     coords = assumed(dataset, {name: values.pop(name) for name in list(values) if name in ASSUMPTIONS})
+    if DRAW in coords:
+        raise InputError("a cash flow takes one sequence of drawn price years. Name one, as in draw=0.")
+    coords |= {DRAW: dataset.variables[DRAW]} if DRAW in dataset.coords else {}
     if lists := [name for name, each in coords.items() if each.ndim]:
         raise InputError(f"a cash flow takes one value of {lists[0]}, not a list. Pass one, as {lists[0]}=.")
     if (own := _stored(dataset, values)) is not None:
@@ -188,9 +208,9 @@ def cash_flow(
         own = own.assign_coords({key: each for key, each in values.items() if key not in own.coords})
         own.encoding, own.attrs = dataset.encoding, dataset.attrs
         of_study = [each for each in findings_at(study, point) if each.changes_verdict]
-    yearly, findings = combine(own, True, currency, rates)
+    yearly, findings = totals_to_appraise(own, coords, currency, rates)
     terms = yearly.assign_coords(coords)
-    findings += _of_appraisal(terms, own)
+    findings += year_findings(terms, own, Spread(), False) + _of_appraisal(terms, own)
     table = required_table(terms)
     warn(findings + of_study)
     return table

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
 
+from sweep.model.arguments import PriceYears
+
 if TYPE_CHECKING:
     from distributed import Client
 
@@ -30,6 +32,13 @@ class Assumptions(TypedDict, total=False):
     debt_share: Numbers
     debt_rate: Numbers | None
     debt_years: Numbers | None
+    dscr: Numbers | None
+    contracted_dscr: Numbers | None
+    battery_derating: Numbers
+    ancillary_derating: Numbers
+    price_years: PriceYears | Sequence[PriceYears]
+    draws: int
+    seed: int | Sequence[int]
 
 
 class Options(Assumptions, total=False):
@@ -43,6 +52,7 @@ class Options(Assumptions, total=False):
     within: Names
     choose: Names
     worst: Names
+    exceedance: float | None
     stored: bool
     currency: str | None
     rates: Mapping[str, float] | None

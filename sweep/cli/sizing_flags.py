@@ -69,10 +69,13 @@ def _narrowed(store: str, at: dict[str, str]) -> Any:
     from sweep.decide.axes import position_of
     from sweep.decide.price_years import YEAR, in_year
     from sweep.decide.stored_results import monthly
+    from sweep.finance.assumptions import in_draw
+    from sweep.finance.terms import DRAW
 
     results = in_year(monthly(store), at[YEAR]) if YEAR in at else monthly(store)
+    results = in_draw(results, at[DRAW]) if DRAW in at else results
     return results.isel(
-        {axis: position_of(results, axis, value) for axis, value in at.items() if axis != YEAR}
+        {axis: position_of(results, axis, value) for axis, value in at.items() if axis not in (YEAR, DRAW)}
     )
 
 
@@ -104,7 +107,7 @@ def _assumption_flag(name: str, assumption: Assumption) -> inspect.Parameter:
     if assumption.kind is bool:
         return _parameter(name, bool, f"{_spelt(name)}/{_spelt(f'no_{name}')}", assumption.meaning, None)
     text = assumption.meaning + _default(assumption.default)
-    return _parameter(name, str, _spelt(name), text, "NUMBER[,NUMBER]")
+    return _parameter(name, str, _spelt(name), text, "NUMBER[,NUMBER]" if assumption.unit else "WORD[,WORD]")
 
 
 def _parameter(name: str, kind: Any, flag: str, text: str, metavar: str | None) -> inspect.Parameter:

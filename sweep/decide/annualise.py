@@ -13,6 +13,8 @@ from sweep.model.timeline import CLOCK_CHANGE_HOURS, HOURS_PER_YEAR, is_whole_ye
 from sweep.study.file.grid import owner
 from sweep.study.study import CONNECTION_KINDS
 
+FULL_HOURS = "full_hours"  # a coordinate with the length of each month, where the months have no dates
+
 
 class Year(NamedTuple):
     """What each month's amount is multiplied by, so that the months add up to a year."""
@@ -27,10 +29,14 @@ class Year(NamedTuple):
         return bool((abs(self.by_month / self.by_time - 1) < 1e-12).all())
 
 
+def full_hours(results: xr.Dataset) -> xr.Variable:
+    """The length of each calendar month."""
+    return xr.Variable("month", pd.DatetimeIndex(results["month"].values).days_in_month.to_numpy() * 24.0)
+
+
 def year_of(results: xr.Dataset) -> Year:
     """Whole years count as such, leap years too; any other span is scaled to 365 days."""
-    months = pd.DatetimeIndex(results["month"].values)
-    full = xr.Variable("month", months.days_in_month.to_numpy() * 24.0)
+    full = results.variables[FULL_HOURS] if FULL_HOURS in results else full_hours(results)
     hours = results.variables["hours"] + 0 * full
     covered = hours.sum("month")
     covered = covered.where(covered > 0, HOURS_PER_YEAR)  # a scenario with no month has no totals to scale

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.decide.price_years import YEAR
+from sweep.finance.terms import PRICE_YEAR
 from sweep.model.errors import InputError, suggest
 from sweep.model.words import label
 from sweep.study.file.grid import COUNT
@@ -23,7 +24,10 @@ SIZES = (
 # What a buyer decides and the results put a price on. A higher pv_scale, a wider charge band or a longer
 # horizon would always win, because nothing in a study charges for them.
 RESTRAINTS = ("friction", "wear_per_kwh", "cycle_budget", "max_cycles")
-CHOICES = ("battery", "solar", *SIZES, *RESTRAINTS, "renewal", "replace_year", "tariff", "contract_kva")
+CHOICES = (
+    *("battery", "solar", *SIZES, *RESTRAINTS),
+    *("renewal", "replace_year", "tariff", "contract_kva", "offtake"),
+)
 
 Names = str | Iterable[str]
 
@@ -33,7 +37,7 @@ class Roles(NamedTuple):
 
     cases: tuple[str, ...]  # each combination of these is answered by itself
     choices: tuple[str, ...]  # each combination of these is a design
-    worst: tuple[str, ...]  # a design is judged by its worst result along these
+    worst: tuple[str, ...]  # a design is judged by its worst result along these, or by a percentile
 
 
 def listed(names: Names) -> list[str]:
@@ -43,9 +47,9 @@ def listed(names: Names) -> list[str]:
 
 
 def axes_of(results: xr.Dataset) -> list[str]:
-    """The dimensions besides the month, in the order of the store."""
+    """The dimensions besides those of time, in the order of the store."""
     found = dict.fromkeys((*(results["status"].dims if "status" in results else ()), *results.dims))
-    return [str(dim) for dim in found if dim != "month"]
+    return [str(dim) for dim in found if dim not in ("month", PRICE_YEAR)]
 
 
 def roles_of(results: xr.Dataset, within: Names = (), choose: Names = (), worst: Names = ()) -> Roles:

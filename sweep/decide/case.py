@@ -13,12 +13,12 @@ from sweep.decide.dispatch import displaced
 from sweep.decide.points import Points
 from sweep.decide.price_years import YEAR, years_of
 from sweep.decide.question import Question
-from sweep.decide.ranking import Judged, Values, rows_of
-from sweep.decide.scores import baselines, breaches_of, excess, needed, passed_over, score
+from sweep.decide.rows import Judged, Values, judged_rows
+from sweep.decide.scores import baselines, needed
 from sweep.decide.stored_results import as_written
-from sweep.decide.totals import SUPPORTING, combine
-from sweep.finance.appraisal import appraise
+from sweep.decide.totals import SUPPORTING
 from sweep.finance.currency import converted
+from sweep.finance.terms import BY_YEAR, DRAW, PRICE_YEAR, cycle_counts
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.scenario import Scenario
 from sweep.study.file.grid import COUNT
@@ -48,7 +48,8 @@ class Judge:
     def __init__(self, points: Points | None, stored: xr.Dataset, roles: Roles, question: Question) -> None:
         self._points, self.stored, self.roles, self.question = points, stored, roles, question
         self.with_breaches = False  # whether the table has them, though the study has no controller
-        self.worsts = values_along(stored, roles.worst)
+        # Draws need no solves, so they stay a dimension of each trial's totals.
+        self.worsts = values_along(stored, [axis for axis in roles.worst if axis != DRAW])
         self.displaced = cache(lambda keys: displaced(self.points.study, keys))
         self.as_written = lru_cache(None, typed=True)(
             lambda key, value: as_written(self.points.study, key, value)
@@ -56,10 +57,9 @@ class Judge:
         self._places = {
             dim: {each: at for at, each in enumerate(own.tolist())} for dim, own in stored.indexes.items()
         }
-        self._known = {
-            name: (stored.variables[name].dims, stored.variables[name].values)
-            for name in ("hours", *baselines(stored))
-        }
+        names = (prefix + name for name in ("hours", *baselines(stored)) for prefix in ("", BY_YEAR))
+        known = {name: stored.variables[name] for name in names if name in stored.variables}
+        self._known = {name: (each.dims, each.values) for name, each in known.items()}
 
     @property
     def has_study(self) -> bool:
@@ -88,11 +88,20 @@ class Judge:
         assert self._points
         return self._points
 
-    def stored_at(self, name: str, values: Values) -> float:
-        """The hours or a reference bill of the stored results; the highest along any other axes."""
+    def stored_at(self, name: str, values: Values) -> Any:
+        """The hours or a reference bill of the stored results; the highest along any other axes.
+
+        It is a number, or an array by price year. A name that the results lack is NaN.
+        """
+        by_year = (self.stored.sizes[PRICE_YEAR],) if name.startswith(BY_YEAR) else ()
+        if name not in self._known:
+            return np.full(by_year, np.nan)
         dims, array = self._known[name]
-        own = array[tuple(self._places[dim].get(values.get(str(dim)), slice(None)) for dim in dims)]
-        return float(own.max() if own.ndim else own)
+        array = np.moveaxis(array, dims.index(PRICE_YEAR), -1) if by_year else array
+        places = (
+            self._places[dim].get(values.get(str(dim)), slice(None)) for dim in dims if dim != PRICE_YEAR
+        )
+        return array[tuple(places)].reshape(-1, *by_year).max(axis=0)
 
     def monthly(self, trials: Sequence[Trial]) -> xr.Dataset:
         """Results with a `row` for each trial in each of its worst cases. Only their own year has hours."""
@@ -110,9 +119,7 @@ class Judge:
         results = needed(
             self.monthly(trials), self.question, *SUPPORTING, "contract_fee", "baseline_contract_fee"
         )
-        return self._with_assumptions(
-            combine(results, True, self.question.currency, self.question.rates)[0], trials
-        )
+        return self._with_assumptions(self.question.totals(results)[0], trials)
 
     def with_assumed_outcomes(self, trials: Sequence[Trial], outcomes: Mapping[str, Any]) -> xr.Dataset:
         """The same with made-up yearly outcomes, by row or for all, and so without solving."""
@@ -124,30 +131,22 @@ class Judge:
     def judged(self, trials: Sequence[Trial]) -> list[Judged]:
         """Solve these trials, which have equally many worst cases."""
         others = [Trial(each.case, each.cycles_of) for each in trials if each.cycles_of]
-        terms, shape = self.terms([*trials, *others]), (len(trials), len(trials[0].case.worsts))
-        cycles = terms["cycles"].values.reshape(-1, shape[1]).copy()
-        cycles[np.flatnonzero([bool(each.cycles_of) for each in trials])] = cycles[len(trials) :]
-        cycles[np.flatnonzero([each.cycles_of == {} for each in trials])] *= 0.0
-        appraised = appraise(
-            terms.assign(cycles=("row", cycles.ravel())).isel(row=slice(shape[0] * shape[1]))
-        )
-
-        def by_trial(variable: Any) -> np.ndarray:
-            return np.broadcast_to(variable.values, shape[0] * shape[1]).reshape(shape)
-
-        known = appraised.variables
-        outside = passed_over(by_trial(known["status"]))
-        scores = np.where(outside, -np.inf, by_trial(score(appraised, self.question.rank)))
-        broken = np.where(outside, 0.0, by_trial(excess(appraised, self.question.limits))).max(axis=1)
-        breaches = np.zeros(len(trials))
-        if self.question.shuns_breaches and "limit_breaches" in known:
-            breaches = by_trial(breaches_of(known)).max(axis=1)
-        worst = np.arange(len(trials)) * shape[1] + scores.argmax(axis=1)
-        rows = rows_of(appraised, shape[0] * shape[1], self.roles, self.question, worst, shape[1])
-        merits = np.where(np.isnan(scores.max(axis=1)), np.inf, [broken, scores.max(axis=1)]).T.tolist()
+        terms, count, worsts = self.terms([*trials, *others]), len(trials), len(trials[0].case.worsts)
+        rows = np.arange((count + len(others)) * worsts).reshape(-1, worsts)
+        if any(each.cycles_of is not None for each in trials):
+            sources = rows.copy()
+            sources[np.flatnonzero([bool(each.cycles_of) for each in trials])] = rows[count:]
+            counts = np.repeat([each.cycles_of != {} for each in (*trials, *others)], worsts)
+            for name in cycle_counts(terms.variables):
+                terms[name] = terms.variables[name].isel(row=sources.ravel()) * xr.Variable("row", counts)
+        by_worst = xr.Variable(("row", "case"), rows[:count]) if worsts > 1 else slice(count)
+        terms = terms.isel(row=by_worst)
+        spread = self.question.spread(dim for dim in ("case", DRAW) if dim in terms.dims)
         return [
-            Judged(each.design, merit[0], merit[1], row | each.design | {"solved_again": True}, own)
-            for each, merit, row, own in zip(trials, merits, rows, breaches.tolist(), strict=True)
+            own._replace(design=each.design, row=own.row | each.design | {"solved_again": True})
+            for each, own in zip(
+                trials, judged_rows(terms, count, spread, self.roles, self.question), strict=True
+            )
         ]
 
     def _with_assumptions(self, yearly: xr.Dataset, trials: Sequence[Trial]) -> xr.Dataset:
@@ -164,13 +163,24 @@ class Judge:
             named[name] = xr.Variable(
                 "row", np.array([row.get(name, defaults.get(name, 0.0)) for row in rows])
             )
-        references = {
-            name: np.fmin(
-                own, xr.Variable("row", [each for trial in trials for each in trial.case.reference(name)])
-            )
-            for name, own in baselines(yearly).items()
-        }
-        return yearly.assign_coords(named).assign(references)
+        if DRAW in stored.coords and DRAW not in rows[0]:
+            named[DRAW] = stored.variables[DRAW]
+        return yearly.assign_coords(named).assign(_references(yearly, trials))
+
+
+def _references(yearly: xr.Dataset, trials: Sequence[Trial]) -> dict[str, xr.Variable]:
+    """The bills that savings count from: those of the stored results, or a design's own if that is lower."""
+
+    def stored(name: str, dims: Any) -> xr.Variable:
+        return xr.Variable(dims, [each for trial in trials for each in trial.case.reference(name)])
+
+    found = {}
+    for name, own in baselines(yearly).items():
+        found[name] = xr.ufuncs.fmin(own, stored(name, "row"))
+        if PRICE_YEAR in yearly.dims:
+            of_store = stored(BY_YEAR + name, ("row", PRICE_YEAR))
+            found[BY_YEAR + name] = baselines(yearly, BY_YEAR)[name].where(found[name] == own, of_store)
+    return found
 
 
 def _values_by_row(trials: Sequence[Trial]) -> list[Values]:
@@ -186,19 +196,16 @@ class Case:
         self.judge, self.values, self.number, self.worsts = judge, values, number, worsts or judge.worsts
         self.stored, self.roles, self.question = judge.stored, judge.roles, judge.question
         self.year: int = (values | self.worsts[0]).get(YEAR, 0)  # of the first worst case; 0 is all years
-        self._references: dict[str, list[float]] = {}
+        self._references: dict[str, list[Any]] = {}
 
     @property
     def study(self) -> Study:
         return self.judge.points.study
 
-    def reference(self, name: str) -> list[float]:
+    def reference(self, name: str) -> list[Any]:
         """In each worst case, a stored bill that savings count from."""
         if name not in self._references:
-            known = name in self.stored.variables
-            self._references[name] = [
-                self.judge.stored_at(name, self.values | each) if known else np.nan for each in self.worsts
-            ]
+            self._references[name] = [self.judge.stored_at(name, self.values | each) for each in self.worsts]
         return self._references[name]
 
     def points(self, design: Values) -> list[Values]:
@@ -240,5 +247,5 @@ class Case:
     def _as_written(self, values: Values) -> Values:
         written = self.judge.as_written
         return {
-            key: written(key, each) for key, each in values.items() if key not in ASSUMPTIONS and key != YEAR
+            key: written(key, each) for key, each in values.items() if key not in (*ASSUMPTIONS, YEAR, DRAW)
         }

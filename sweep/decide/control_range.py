@@ -61,7 +61,7 @@ def control_ranges(decision: Decision, details: Sequence[Detail]) -> list[Contro
 
 
 def _range_of(judge: Judge, detail: Detail) -> Work[ControlRange]:
-    own, case, design = detail.row, in_worst_case(judge, detail.row), detail.trial.design
+    own, case, design = detail.row, in_worst_case(judge, detail.row, all_draws=True), detail.trial.design
     if not own["rated_kwh"]:
         return ControlRange({own["control"]: own})
     (point,), found = case.points(design), []

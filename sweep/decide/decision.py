@@ -17,9 +17,11 @@ from sweep.decide.lockstep import Work, finish, together
 from sweep.decide.points import Points
 from sweep.decide.portfolio import search_counts, with_all_kinds
 from sweep.decide.price_years import YEAR, by_whole_year
+from sweep.decide.project_years import year_findings
 from sweep.decide.question import Question
-from sweep.decide.ranking import Judged, Lookup, Stored, best_of, columns_of
+from sweep.decide.ranking import Lookup, Stored, best_of
 from sweep.decide.rivals import Rivals
+from sweep.decide.rows import Judged
 from sweep.decide.scores import check_limits, needed, terms_of
 from sweep.decide.search import Found, check_keys, search_sizes
 from sweep.decide.simplex import MOST_SOLVES
@@ -31,7 +33,7 @@ from sweep.decide.stored_results import (
     study_of,
     with_control,
 )
-from sweep.decide.totals import SUPPORTING, combine
+from sweep.decide.totals import SUPPORTING
 from sweep.decide.verdict_columns import edges_of, in_order, with_verdicts
 from sweep.decide.wear import untuned
 from sweep.decide.winners import Winner, add_spread, add_study_findings, check
@@ -140,11 +142,12 @@ def _unranked(results: xr.Dataset, question: Question, resources: Resources | No
     found: list[Finding] = []
     if any(YEAR in listed(names) for names in question.axes):
         results, found = _by_year(results, question)
-    yearly, of_span = combine(needed(results, question, *SUPPORTING), True, question.currency, question.rates)
+    yearly, of_span = question.totals(needed(results, question, *SUPPORTING))
     roles = question.roles(yearly)
     terms = terms_of(yearly, question, roles)
     found += of_span + exclusions.unpriced(terms, question) + exclusions.unknown_baselines(terms, roles)
     found += finance_findings(terms, study) + cost_findings(results) + exclusions.free_pv(roles)
+    found += year_findings(terms, results, question.spread(roles.worst), question.exceedance is not None)
     evaluator = Evaluator(study, results.encoding["source"], resources) if study else None
     points = Points(evaluator, results) if evaluator else None
     stored = None if question.ranges else Stored(terms, roles, question)
@@ -248,6 +251,8 @@ def _ranked(decision: Decision, find: _Find) -> Decision:
         "the best designs' neighbours",
     )
     add_spread(list(winners.values()), judge, decision.results)
+    if winners and all("npv_worst_year" in each.columns for each in winners.values()):  # each says more
+        decision.of_ranking[:] = [each for each in decision.of_ranking if each.code != "mean_of_years"]
     if winners and judge.can_name_points:
         references = (
             table["reference_tariff"][list(winners)] if "reference_tariff" in table else [None] * len(winners)
@@ -302,10 +307,7 @@ def _on_grid(judge: Judge) -> Stored:
 def _table(rows: list[dict[str, Any]], judge: Judge) -> pd.DataFrame:
     table, question = pd.DataFrame(rows), judge.question
     if not rows:  # the columns of the grid, without any design
-        on_grid = _on_grid(judge)
-        table = pd.DataFrame(
-            columns_of(on_grid.appraised(*np.empty((2, 0), int)), 0, on_grid.roles, on_grid.question)
-        )
+        table = pd.DataFrame(_on_grid(judge).empty_columns())
     table = table.drop(columns=[name for name in table if name.startswith("_")])
     table = table.assign(**{key: 0.0 for key in question.ranges if key not in table})
     if "wear_per_kwh" in table:

@@ -12,7 +12,7 @@ from sweep.decide.case import Trial
 from sweep.decide.decision import Decision
 from sweep.decide.dispatch import Moment, schedule
 from sweep.decide.price_years import by_whole_year, has_several_years
-from sweep.decide.ranking import Values
+from sweep.decide.rows import Values
 from sweep.decide.stored_results import months_of, point_of
 from sweep.decide.totals import combine
 from sweep.decide.winners import in_worst_case

@@ -10,7 +10,7 @@ from sweep.decide.axes import Roles
 from sweep.decide.question import Question
 from sweep.decide.totals import has_result
 from sweep.finance.appraisal import has_simple_payback
-from sweep.finance.projects import calendar_years, solar_years, term
+from sweep.finance.terms import calendar_years, solar_years, term
 from sweep.model.errors import InputError
 from sweep.model.findings import Finding, finding
 from sweep.model.outcomes import Status

@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.decide.case import Case, Trial
 from sweep.decide.lockstep import Work, together
-from sweep.decide.ranking import Judged, Values
+from sweep.decide.rows import Judged, Values
 from sweep.decide.verdict_columns import Edges
 from sweep.model.findings import Finding, finding
 from sweep.model.operation import Operation

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.decide.axes import Names, as_matrix, axes_of, listed, roles_of
-from sweep.decide.price_years import YEAR, by_whole_year
+from sweep.decide.price_years import YEAR, blend_findings, by_whole_year
 from sweep.decide.stored_results import monthly
 from sweep.decide.totals import combine, has_result
 from sweep.finance.appraisal import FIGURES
@@ -13,7 +13,7 @@ from sweep.model.arrays import Flags, Floats
 from sweep.model.errors import InputError, suggest
 from sweep.model.findings import Finding, finding
 from sweep.model.names import attributes_of
-from sweep.model.outcomes import FACTS, OUTCOMES, TERMS, Status, outcome_named
+from sweep.model.outcomes import OUTCOMES, Status, fact_named, outcome_named
 
 # These count from the bill of the same tariff without storage, so a dearer tariff can look better by them.
 _RELATIVE = {name for name in OUTCOMES if name.endswith("gain")} | (
@@ -35,10 +35,10 @@ def pareto_flags(
     dataset: xr.Dataset, minimise: Names, maximise: Names, within: Names, choose: Names
 ) -> tuple[xr.DataArray, list[Finding]]:
     """Whether each scenario is on the front, for the arguments of `sweep.pareto`."""
+    blended: list[Finding] = []
     if "month" in dataset.variables:
-        dataset, _ = combine(
-            by_whole_year(monthly(dataset))[0] if YEAR in listed(within) else monthly(dataset)
-        )
+        dataset = by_whole_year(monthly(dataset))[0] if YEAR in listed(within) else monthly(dataset)
+        blended, (dataset, _) = blend_findings(dataset), combine(dataset)
     signs = _signs(dataset, listed(minimise), listed(maximise))
     within = listed(within)
     if "tariff" in dataset.dims and _RELATIVE & signs.keys() and "tariff" not in listed(choose):
@@ -63,12 +63,12 @@ def pareto_flags(
     flags = xr.Variable(dims, front(costs).reshape([dataset.sizes[dim] for dim in dims]))
     attrs = attributes_of("pareto_front", "1", f"On the Pareto front of {' and '.join(signs)}")
     found = xr.DataArray(flags.transpose(*axes_of(dataset)), dataset.coords, name="pareto", attrs=attrs)
-    return found, [finding("no_design_axis", axis=axis) for axis in unasked[-1:]]
+    return found, blended + [finding("no_design_axis", axis=axis) for axis in unasked[-1:]]
 
 
 def is_money(name: str) -> bool:
     """Whether a variable is in a currency."""
-    declared = outcome_named(name) or FIGURES.get(name) or FACTS.get(name) or TERMS.get(name)
+    declared = outcome_named(name) or FIGURES.get(name) or fact_named(name)
     return declared is not None and "money" in declared.unit
 
 

@@ -14,7 +14,7 @@ from sweep.engine.evaluator import Evaluator
 from sweep.engine.requests import Request
 from sweep.model.arrays import Floats, Ints
 from sweep.model.errors import InputError
-from sweep.model.outcomes import FACTS, TERMS, Status
+from sweep.model.outcomes import Status, terms_among
 from sweep.operate.solver_choice import choose_method
 from sweep.study.ratings import is_default, ratings_at
 from sweep.study.study import Point
@@ -30,7 +30,7 @@ class Points:
         self.fixed = point_of(self.study, results)  # the keys of the grid that have one value in the results
         self.months, self.years = months_of(self.study, results), years_of(results).values
         self.span = range(int(self.months.min()), int(self.months.max()) + 1)
-        self._month, self._terms = results["month"].variable, TERMS.keys() & results.variables.keys()
+        self._month, self._terms = results["month"].variable, terms_among(results.variables)
         self._cells: dict[Any, Floats] = {}
         self._connections: dict[Any, tuple[str, Floats]] = {}
         self._valid: dict[Any, bool] = {}
@@ -63,11 +63,7 @@ class Points:
         """What is known of these points without solving them, as coordinates by `row`."""
         columns = ratings_at(self.study, points)
         columns["currency"] = np.array([self._of_connection(point)[0] for point in points])
-        kept = (
-            name
-            for name, own in columns.items()
-            if name in (*FACTS, *self._terms) or not is_default(name, own)
-        )
+        kept = (name for name, own in columns.items() if name in self._terms or not is_default(name, own))
         return {name: ("row", columns[name]) for name in kept}
 
     def is_valid(self, point: Point) -> bool:

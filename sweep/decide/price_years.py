@@ -13,7 +13,7 @@ from sweep.model.findings import Finding, finding
 from sweep.model.timeline import HOURS_PER_YEAR
 
 YEAR = "year"
-_WHOLE_SHARE = 0.9  # of a year's hours: with so many it counts as a year, and is scaled to one
+WHOLE_HOURS = 0.9 * HOURS_PER_YEAR  # with so many a calendar year counts as whole, and is scaled to one
 
 
 def years_of(results: xr.Dataset) -> xr.Variable:
@@ -41,7 +41,7 @@ def by_whole_year(results: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
     split = by_year(results)
     hours = split.variables["hours"]
     covered = hours.sum("month")
-    whole = covered >= _WHOLE_SHARE * HOURS_PER_YEAR
+    whole = covered >= WHOLE_HOURS
     odd = (covered > 0) & ~whole & whole.any(YEAR)
     years = split[YEAR].values[odd.any([dim for dim in odd.dims if dim != YEAR]).values]
     found = [finding("partial_years", years=list(map(str, years)))] if years.size else []
@@ -51,6 +51,15 @@ def by_whole_year(results: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
 def has_several_years(results: xr.Dataset) -> bool:
     """Whether two calendar years can be nearly whole."""
     return int((np.unique(years_of(results), return_counts=True)[1] >= 11).sum()) > 1
+
+
+def blend_findings(results: xr.Dataset) -> list[Finding]:
+    """A finding where the totals of some scenario are the mean of several years."""
+    if YEAR in results.dims or not has_several_years(results):
+        return []
+    hours = results.variables["hours"] + 0 * years_of(results)
+    count = round(float(hours.sum("month").max()) / HOURS_PER_YEAR)
+    return [finding("mean_of_years", count=count)] if count > 1 else []
 
 
 def in_year(results: xr.Dataset, year: str) -> xr.Dataset:

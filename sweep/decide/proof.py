@@ -17,9 +17,10 @@ from sweep.account.accountant import baseline_of
 from sweep.decide.case import Case, Trial
 from sweep.decide.lockstep import Work
 from sweep.decide.question import Ranges
-from sweep.decide.ranking import Values
+from sweep.decide.rows import Values
 from sweep.decide.simplex import DIGITS
 from sweep.engine.requests import Request, with_any_battery
+from sweep.finance.linearity import nonlinear_term
 from sweep.finance.projects import projects_of
 from sweep.model.arrays import Floats
 from sweep.model.features import Trait
@@ -71,6 +72,9 @@ def proven_sizes(case: Case, base: Values, ranges: Ranges) -> Work[Proven | str]
     months = case.judge.points.own_months(point, case.year)
     years = float(years_in(scenario.connection.timeline.month_hours[months].sum()))
     yearly_baseline = float(baseline_of(scenario.connection)["bill"][months].sum() / years)
+    assumed = case.judge.with_assumed_outcomes([Trial(case, top)], {"gain": 0.0, "baseline_bill": 0.0})
+    if obstacle := nonlinear_term(assumed.variables):
+        return obstacle
     worths, costs, capital = _linear_cash_flows(case, designs, yearly_baseline)
     found = np.column_stack([[_ratings(case, each) for each in designs], costs, capital])
     origin, by_side = found[0], found[1 : sides + 1] - found[0]

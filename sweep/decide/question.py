@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -10,11 +10,16 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from sweep.decide.axes import Names, Roles, listed, roles_of
+from sweep.decide.price_years import YEAR
+from sweep.decide.project_years import totals_to_appraise
+from sweep.decide.spread import WORST, Spread, checked_percent, nothing_to_spread
 from sweep.finance.assumptions import assumed
 from sweep.finance.currency import Exchange
+from sweep.finance.terms import DRAW
 from sweep.model.arguments import SIZING
 from sweep.model.errors import InputError, suggest
 from sweep.model.finance import checked_assumption
+from sweep.model.findings import Finding
 
 GOALS = {
     "npv": "highest net present value",
@@ -22,6 +27,7 @@ GOALS = {
     "payback": "shortest payback",
     "bill": "lowest bill",
 }
+MEDIAN = 50.0
 Ranges = Mapping[str, tuple[float, float]]
 
 
@@ -49,11 +55,32 @@ class Question:
     rates: Exchange
     stored: bool
     given: Mapping[str, Any]  # the assumptions that the caller states
+    exceedance: float | None = None
     assumptions: Mapping[str, xr.Variable] = field(default_factory=dict)  # all, once `on` has set them
 
     def on(self, results: xr.Dataset) -> "Question":
-        """The question with the assumptions that these results' study gives for the others."""
-        return replace(self, assumptions=assumed(results, self.given))
+        """The question with the assumptions that these results' study gives for the others.
+
+        Drawn price years join the axes of the worst case; where they are the only one, the median counts.
+        """
+        assumptions = assumed(results, self.given, any(YEAR in listed(names) for names in self.axes))
+        within, choose, worst = map(listed, self.axes)
+        if DRAW in choose:
+            raise InputError("choose names draw, but a buyer cannot choose the prices. Use within or worst.")
+        exceedance = self.exceedance
+        if DRAW in assumptions and DRAW not in (*within, *worst):
+            exceedance, worst = exceedance or (None if worst else MEDIAN), [*worst, DRAW]
+        if exceedance and not worst:
+            raise nothing_to_spread()
+        return replace(self, assumptions=assumptions, axes=(within, choose, worst), exceedance=exceedance)
+
+    def totals(self, results: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
+        """The yearly totals of monthly results, as its cash flows need them, and the findings on those."""
+        return totals_to_appraise(results, self.assumptions, self.currency, self.rates)
+
+    def spread(self, dims: Iterable[str]) -> Spread:
+        """How it sums up a design's cases along these dimensions."""
+        return Spread(tuple(dims), self.exceedance or WORST)
 
     @property
     def budget(self) -> float:
@@ -94,7 +121,9 @@ def ask(**arguments: Any) -> Question:
     ranges = {key.replace(".", "_", 1): _range(key, ends) for key, ends in (search or {}).items()}
     axes = listed(given["within"]), listed(given["choose"]), listed(given["worst"])
     exchange = given["currency"], given["rates"]
-    return Question(rank, tuple(bounds), int(top), ranges, axes, *exchange, bool(given["stored"]), arguments)
+    percent = None if given["exceedance"] is None else checked_percent(given["exceedance"])
+    stored = bool(given["stored"])
+    return Question(rank, tuple(bounds), int(top), ranges, axes, *exchange, stored, arguments, percent)
 
 
 def _limit(text: str) -> Limit:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep.decide.case import Case
-from sweep.decide.ranking import Judged
+from sweep.decide.rows import Judged
 from sweep.decide.search import Found
 from sweep.model.findings import Finding, finding
+from sweep.model.kinds import of_kind, split_kind, with_kinds
 from sweep.model.words import Row
 from sweep.operate.cycle_budget import ends_far_under
 
@@ -63,12 +64,8 @@ def of_choice(case: Case, found: Found, ranked: list[Judged]) -> Iterator[Findin
 
 def of_operation(case: Case, best: Judged) -> Iterator[Finding]:
     """What the best design's battery goes through, and what its controller falls short of."""
-    row, life = best.row, best.row["life_years"]
-    if row["rated_kwh"] and life < row["counted_years"]:
-        if math.isnan(row["_service_years"]):
-            yield finding("bought_again" if row["_renewed"] else "not_replaced", life=life)
-        elif row["_service_years"] > life:
-            yield finding("outlives_its_life", service=row["_service_years"], life=life)
+    row = best.row
+    yield from _of_renewals(row)
     if "tuned_friction" in row and case.judge.can_name_points:
         scenario = case.scenario(best.design)
         budget = scenario.cycles_per_year
@@ -94,6 +91,21 @@ def of_lives(case: Case, listed: list[Judged]) -> Iterator[Finding]:
     project_years = case.values.get("project_years", case.question.assumptions["project_years"].values.max())
     if case.question.rank == "npv" and math.isnan(project_years) and years and max(years) > 1.1 * min(years):
         yield finding("unequal_lives", shortest=min(years), longest=max(years))
+
+
+def _of_renewals(row: Row) -> Iterator[Finding]:
+    """What becomes of each kind of battery whose life ends before the project does."""
+    kinds = [split_kind(name, ("life_years",))[1] for name in with_kinds(row, "life_years")]
+    for kind in filter(None, kinds) if any(kinds) else kinds:
+        life, service = row[of_kind("life_years", kind)], row[of_kind("_service_years", kind)]
+        battery = f"{kind} battery".strip()
+        if not (row["rated_kwh"] and life < row["counted_years"]):
+            continue
+        if math.isnan(service):
+            code = "bought_again" if row[of_kind("_renewed", kind)] else "not_replaced"
+            yield finding(code, life=life, battery=battery)
+        elif service > life:
+            yield finding("outlives_its_life", service=service, life=life, battery=battery)
 
 
 def _against_foresight(loss: float, breaks_limits: bool) -> Finding:

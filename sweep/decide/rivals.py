@@ -7,10 +7,11 @@ import xarray as xr
 
 from sweep.decide.case import Case, Trial, values_along
 from sweep.decide.lockstep import Work
-from sweep.decide.ranking import Judged, Lookup, Stored, is_of_battery, scores_of, worn_out
+from sweep.decide.ranking import Lookup, Stored, is_of_battery
+from sweep.decide.rows import Judged, worn_out
 from sweep.decide.search import Found, without_battery, without_solar
 from sweep.decide.wear import at_best_wear, may_tune
-from sweep.finance.projects import term
+from sweep.finance.terms import cycle_counts, term
 from sweep.model.arrays import Floats
 from sweep.study.file.grid import COUNT
 
@@ -49,8 +50,8 @@ class Rivals:
         stored, terms = self.stored, self.stored.terms
         if not (worn := stored.highest(worn_out(terms)) > 0).any():
             return np.full(worn.shape, np.nan)
-        unworn = scores_of(terms.assign(cycles=0 * terms.variables["cycles"]), stored.question)
-        return np.where(worn, stored.worst_of(unworn), np.nan)
+        unworn = terms.assign({name: 0 * terms.variables[name] for name in cycle_counts(terms.variables)})
+        return np.where(worn, stored.as_matrix(stored.scores_with(unworn)), np.nan)
 
     def _with_less(self, case: Case, designs: list[Judged]) -> Work[list[Judged]]:
         """The solar alone, the leading batteries alone, and nothing at all, where the grid lacks them."""

@@ -8,26 +8,20 @@ import xarray as xr
 
 from sweep.decide.axes import Roles
 from sweep.decide.pareto import is_money
+from sweep.decide.project_years import OF_CASH_FLOWS
 from sweep.decide.question import Limit, Question
+from sweep.decide.spread import Spread
 from sweep.finance.appraisal import FIGURES
 from sweep.finance.currency import bill_currency, require_one
-from sweep.finance.projects import required
+from sweep.finance.terms import BY_YEAR, PRICE_YEAR, required
 from sweep.model.arguments import LONGEST_YEARS
-from sweep.model.arrays import Flags
 from sweep.model.errors import InputError, suggest
-from sweep.model.outcomes import Status, outcome_named
-from sweep.model.states import STATE_VARIABLES
+from sweep.model.kinds import kinds_among, of_kind, with_kinds
+from sweep.model.outcomes import outcome_named
 
 # Shown with the best designs wherever the study has them, since a low bill can hide them.
 TELLING = ("tuned_friction", "full_cycles", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
-_ALSO_USED = (
-    *STATE_VARIABLES,
-    "throughput_kwh",
-    "cycle_price",
-    "ends_short",
-    "ancillary_revenue",
-    "capacity_revenue",
-)
+_ALSO_USED = (*OF_CASH_FLOWS, "cycle_price", "ends_short", "capacity_revenue")
 _ESSENTIAL = ("bill", "baseline_bill", "gain", "cycles", "status")
 
 
@@ -45,25 +39,29 @@ def terms_of(yearly: xr.Dataset, question: Question, roles: Roles) -> xr.Dataset
         require_one(bill_currency(terms), roles.cases, "a budget or a limit on money")
     terms = needed(terms, question).compute()
     for name, baseline in baselines(terms).items():
-        cheapest = baseline.fillna(np.inf).min(
-            [axis for axis in roles.choices if axis in baseline.dims], skipna=False
-        )
+        baseline, choices = baseline.fillna(np.inf), [axis for axis in roles.choices if axis in baseline.dims]
+        cheapest = baseline.min(choices, skipna=False)
         terms[name] = cheapest.where(cheapest < np.inf)
+        if PRICE_YEAR in terms.dims:  # one tariff for all years: that which is cheapest in their mean
+            by_year = baselines(terms, BY_YEAR)[name]
+            terms[BY_YEAR + name] = by_year.isel(baseline.argmin(choices)) if choices else by_year
     return terms
 
 
-def baselines(terms: xr.Dataset) -> dict[str, xr.Variable]:
+def baselines(terms: xr.Dataset, prefix: str = "") -> dict[str, xr.Variable]:
     """Each scenario's own bill without storage, under the name of the reference that it can be."""
-    found = {"reference_bill": terms.variables["baseline_bill"]}
-    if "later_baseline_bill" in terms:
-        found["later_reference_bill"] = terms.variables["later_baseline_bill"].fillna(found["reference_bill"])
+    found = {"reference_bill": terms.variables[f"{prefix}baseline_bill"]}
+    if (later := terms.variables.get(f"{prefix}later_baseline_bill")) is not None:
+        found["later_reference_bill"] = later.fillna(found["reference_bill"])
     return found
 
 
 def needed(results: xr.Dataset, question: Question, *more: str) -> xr.Dataset:
     """The results without the outcomes that sizing does not use."""
     wanted = {*_ESSENTIAL, *TELLING, *_ALSO_USED, *more, *(limit.name for limit in question.limits)}
-    return results.drop_vars([name for name in results.data_vars if name not in wanted])
+    wanted |= {*with_kinds(results.data_vars, *wanted)}
+    unused = (name for name, each in results.data_vars.items() if PRICE_YEAR not in each.dims)
+    return results.drop_vars([name for name in unused if name not in wanted])
 
 
 def score(appraised: xr.Dataset, rank: str) -> xr.Variable:
@@ -76,25 +74,20 @@ def score(appraised: xr.Dataset, rank: str) -> xr.Variable:
     if rank == "payback":
         # One that is worn out before it has paid back comes after all that last.
         return known["payback_years"] + LONGEST_YEARS * (known["payback_years"] > known["counted_years"])
-    free = (known["investment"] * (1 - known["debt_share"]) == 0) & (known["npv"] > 0)
+    free = (known["investment"] <= known["debt"] * (1 + 1e-12)) & (known["npv"] > 0)
     return (-known["irr"]).fillna(np.inf).where(~free, -np.inf).where(known["npv"].notnull())
 
 
-def excess(appraised: xr.Dataset, limits: Iterable[Limit]) -> xr.Variable:
+def excess(appraised: xr.Dataset, limits: Iterable[Limit], spread: Spread) -> xr.Variable:
     """By how much the limits are broken, each relative to its bound; 0 where all are kept."""
     total = xr.Variable((), 0.0)
     for name, is_upper, bound in limits:
         over = (appraised.variables[name] - bound) * (1 if is_upper else -1) / (abs(bound) or 1.0)
         # An outcome that does not apply to a scenario, such as breaches with foresight, exceeds nothing.
         over = over.fillna(0.0 if is_upper and outcome_named(name) else np.inf)
-        total = total + over.where(over > 1e-9, 0.0)
+        over = spread.reached(over, appraised.variables["status"])
+        total = total + over.where(~(over <= 1e-9), 0.0)
     return total
-
-
-def passed_over(status: np.ndarray) -> Flags:
-    """Of a design's cases along the last axis, those that have no dates while another has."""
-    outside: Flags = status == Status.OUTSIDE
-    return outside & ~outside.all(axis=-1, keepdims=True)
 
 
 def breaches_of(known: Mapping[Any, Any]) -> Any:
@@ -106,6 +99,7 @@ def check_limits(results: xr.Dataset, question: Question) -> None:
     """Refuse a limit that names no number of the results or of their economics."""
     terms, limits = results.assign_coords(question.assumptions), question.limits
     figures = FIGURES.keys() - (set() if "solar_gain" in terms else {"solar_npv", "battery_npv"})
+    figures |= {of_kind("life_years", kind) for kind in kinds_among(terms.variables)}
     numbers = [*figures, *(str(name) for name, each in terms.variables.items() if each.dtype.kind in "if")]
     for limit in limits:
         if limit.name not in numbers:

@@ -11,7 +11,8 @@ from sweep.decide.dispatch import with_values
 from sweep.decide.lockstep import Work, together
 from sweep.decide.proof import proven_sizes
 from sweep.decide.question import Question, Ranges
-from sweep.decide.ranking import Judged, Values, is_of_battery
+from sweep.decide.ranking import is_of_battery
+from sweep.decide.rows import Judged, Values
 from sweep.decide.simplex import LEAST_SHARE, simplex_sizes
 from sweep.decide.wear import at_best_wear, may_tune, with_plain_npv
 from sweep.model.errors import InputError, suggest

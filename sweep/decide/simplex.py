@@ -14,7 +14,7 @@ import numpy as np
 from sweep.decide.case import Case, Trial
 from sweep.decide.lockstep import Work
 from sweep.decide.question import Ranges
-from sweep.decide.ranking import Judged, Values
+from sweep.decide.rows import Judged, Values
 from sweep.model.arrays import Floats
 
 DIGITS = 4  # sizes are tried, and so reported, to this many significant digits

@@ -11,13 +11,15 @@ import xarray as xr
 from sweep.model.arrays import Ints
 from sweep.model.errors import InputError
 from sweep.model.findings import Finding, holds_at
+from sweep.model.kinds import kinds_among, with_kinds
 from sweep.model.operation import Operation
-from sweep.model.outcomes import FACTS, TERMS
+from sweep.model.outcomes import FACTS, fact_named, terms_among
 from sweep.model.scenario import per_connection
 from sweep.model.words import label
 from sweep.store.files import Files
-from sweep.store.manifest import identity, read_findings
+from sweep.store.manifest import identity, read_findings, read_grid
 from sweep.store.reading import open_results, read_study
+from sweep.study.file.grid import COUNT
 from sweep.study.ratings import facts
 from sweep.study.study import Study
 
@@ -33,7 +35,7 @@ def opened(results: Results) -> xr.Dataset:
     if empty := [str(dim) for dim, size in results.sizes.items() if not size]:
         raise InputError(f"the selection is empty along {empty[0]}. Select values that the store has.")
     return results.assign_coords(
-        {name: results.variables[name].compute() for name in (*FACTS, *TERMS) if name in results}
+        {name: each.compute() for name, each in results.variables.items() if fact_named(name)}
     )
 
 
@@ -46,7 +48,28 @@ def monthly(results: Results) -> xr.Dataset:
             f"the dataset has no {lacking[0]}. Pass the store, or what open_results returns, narrowed only "
             "with sel or isel and without drop."
         )
+    dataset = _with_kinds(dataset)
     return dataset if "month" in dataset.dims else dataset.expand_dims("month", axis=-1)
+
+
+def _with_kinds(results: xr.Dataset) -> xr.Dataset:
+    """A portfolio's results with each kind's facts, which a store up to release 0.2 has only in its study.
+
+    Where the user has assigned other lives, those hold for all kinds.
+    """
+    if kinds_among(results.variables) or not (store := results.encoding.get("source")):
+        return results
+    with suppress(InputError, KeyError):
+        if sum(key.startswith(COUNT) for key in read_grid(Files(store))) > 1 and (
+            study := find_study(results)
+        ):
+            known = _facts_at(study, results)
+            assigned = [
+                name for name in ("rated_cycles", "rated_years") if not _agrees(results, name, known[name])
+            ]
+            lacking = set(terms_among(known)) - {*results.variables, *with_kinds(known, *assigned)}
+            return results.assign_coords({name: known[name] for name in known if name in lacking})
+    return results
 
 
 def find_study(results: xr.Dataset) -> Study | None:
@@ -121,18 +144,25 @@ def is_as_stored(study: Study, results: xr.Dataset) -> bool:
     """
     if not all(axis in results.coords for axis in study.axes):
         return False
-    for name, (dims, values) in facts(study).items():
-        if "month" in dims:
-            continue
-        try:
-            own = xr.DataArray(values, {dim: study.labels(dim) for dim in dims}, dims).sel(
-                {dim: results[dim].values for dim in dims}
-            )
-        except KeyError:
-            return False
-        if not own.variable.broadcast_equals(results.variables[name].to_base_variable()):
-            return False
-    return True
+    try:
+        return all(_agrees(results, name, each) for name, each in _facts_at(study, results).items())
+    except KeyError:
+        return False
+
+
+def _facts_at(study: Study, results: xr.Dataset) -> dict[str, xr.Variable]:
+    """The study's facts for the scenarios of a selection. Raises KeyError if that has labels of its own."""
+    return {
+        name: xr.DataArray(values, {dim: study.labels(dim) for dim in dims}, dims)
+        .sel({dim: results[dim].values for dim in dims})
+        .variable
+        for name, (dims, values) in facts(study).items()
+        if "month" not in dims
+    }
+
+
+def _agrees(results: xr.Dataset, name: str, fact: xr.Variable) -> bool:
+    return fact.broadcast_equals(results.variables[name].to_base_variable())
 
 
 def months_of(study: Study, results: xr.Dataset) -> Ints:

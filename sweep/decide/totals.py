@@ -12,8 +12,9 @@ import xarray as xr
 from sweep.decide.annualise import Year, contract_fees, year_of
 from sweep.decide.stored_results import study_if_kept
 from sweep.finance.currency import ROUNDING, Exchange, bill_currency, converted, cost_currency, money_unit
-from sweep.finance.projects import required
+from sweep.finance.terms import required
 from sweep.model.findings import Finding, finding
+from sweep.model.kinds import kinds_among, of_kind
 from sweep.model.names import attributes_of
 from sweep.model.outcomes import FACTS, Outcome, Status, outcomes_among
 from sweep.model.states import DEMAND_PARTS, STATE_GAINS
@@ -44,7 +45,7 @@ def combine(
     if "cycle_price" in found and "throughput_kwh" in found:
         rated_kwh = results.variables["rated_kwh"].to_base_variable()
         found["full_cycles"] = found["throughput_kwh"] / rated_kwh.where(rated_kwh > 0)
-    status = _worst_status(results.variables["status"])
+    status = worst_status(results.variables["status"], ["month"])
     complete = has_result(status)
     coords = {name: each.variable for name, each in results.coords.items() if "month" not in each.dims}
     combined = xr.Dataset(
@@ -107,8 +108,8 @@ def _over_months(results: xr.Dataset, name: str, outcome: Outcome) -> xr.Variabl
     return getattr(values, outcome.combine)("month", skipna=False)
 
 
-def _worst_status(status: xr.Variable) -> xr.Variable:
-    """Failed, or else infeasible, pending, unproven, solved and outside, in this order."""
+def worst_status(status: xr.Variable, dims: list[str]) -> xr.Variable:
+    """Along some dimensions: failed, or else infeasible, pending, unproven, solved and outside."""
     order = np.array(
         [Status.OUTSIDE, Status.SOLVED, Status.UNPROVEN, Status.PENDING, Status.INFEASIBLE, Status.FAILED],
         np.int8,
@@ -117,8 +118,9 @@ def _worst_status(status: xr.Variable) -> xr.Variable:
 
     def worst(codes: np.ndarray) -> np.ndarray:
         # Month by month, since numpy is slow to reduce a short last axis.
-        found = np.zeros(codes.shape[:-1], np.int8)
-        for month in np.moveaxis(severity.take(codes), -1, 0):
+        shape = codes.shape[: codes.ndim - len(dims)]
+        found, along = np.zeros(shape, np.int8), int(np.prod(codes.shape[len(shape) :]))
+        for month in np.moveaxis(severity.take(codes).reshape(*shape, along), -1, 0):
             found = np.maximum(found, month)
         return order.take(found)
 
@@ -127,7 +129,7 @@ def _worst_status(status: xr.Variable) -> xr.Variable:
         status.fillna(Status.PENDING).astype(np.int8)
         if status.dtype.kind == "f"
         else status,  # after `where`
-        input_core_dims=[["month"]],
+        input_core_dims=[dims],
         dask="parallelized",
         output_dtypes=[np.int8],
         dask_gufunc_kwargs={"allow_rechunk": True},
@@ -159,6 +161,12 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
             has_battery = name not in STATE_GAINS or STATE_GAINS[name].capacity
             monthly = results.variables[part] - (baseline_fee - fee if has_battery else 0.0)
             changes[name] = changes[part] = (monthly * extra).sum("month", skipna=False)
+    for kind in kinds_among(results.variables):
+        for name, part in (DEMAND_PARTS | {"gain": "demand_gain"}).items():
+            if (own := of_kind(part, kind)) in spans:
+                change = ((results.variables[own] - (baseline_fee - fee)) * extra).sum("month", skipna=False)
+                change = change.where(results.variables[of_kind("rated_kwh", kind)] > 0, 0.0)
+                changes[of_kind(name, kind)] = changes[own] = change
     found |= {name: found[name] + change for name, change in changes.items() if name in found}
     if "gain" in found and (others := found.keys() & DEMAND_PARTS.keys() - changes.keys()):
         # Without demand charges this changes nothing. A store up to release 0.2 lacks the parts, so there

@@ -6,7 +6,8 @@ import xarray as xr
 
 from sweep.decide.axes import Roles
 from sweep.decide.question import Question
-from sweep.decide.ranking import FIRST_COLUMNS, is_of_battery
+from sweep.decide.ranking import is_of_battery
+from sweep.decide.rows import FIRST_COLUMNS
 from sweep.decide.scores import TELLING
 from sweep.study.file.grid import COUNT
 

@@ -19,7 +19,8 @@ import xarray as xr
 from sweep.decide.axes import RESTRAINTS
 from sweep.decide.case import Case, Trial
 from sweep.decide.lockstep import Work
-from sweep.decide.ranking import TIE, Judged, Values, worn_out
+from sweep.decide.ranking import TIE
+from sweep.decide.rows import Judged, Values, worn_out
 from sweep.model.findings import Finding
 from sweep.study.study import Study
 

@@ -15,13 +15,14 @@ from sweep.decide.case import Case, Judge, Trial
 from sweep.decide.lockstep import Work
 from sweep.decide.neighbours import costly_rules, steps_beyond
 from sweep.decide.price_years import YEAR, has_several_years
-from sweep.decide.ranking import Judged, Values
+from sweep.decide.rows import Judged, Values
 from sweep.decide.scores import needed
 from sweep.decide.search import Found
 from sweep.decide.study_findings import findings_at
 from sweep.decide.totals import SUPPORTING
 from sweep.decide.verdict_columns import Edges
 from sweep.decide.year_spread import rare_months, spread_over_years
+from sweep.finance.terms import DRAW
 from sweep.model.findings import Finding, each_once, finding
 
 
@@ -89,9 +90,15 @@ def add_study_findings(winners: list[Winner], reference_tariffs: list[Any]) -> N
 
 
 def add_spread(winners: list[Winner], judge: Judge, results: xr.Dataset) -> None:
-    """Add how each winner's gain is spread over the months and the years."""
+    """Add how each winner's gain is spread over the months and the years, where their mean counts."""
     is_blend = YEAR not in results.dims and has_several_years(results)
-    buyers = [each for each in winners if remarks.buys(each.best.row)]
+    price_years = judge.stored.variables["price_years"]
+    buyers = [
+        each
+        for each in winners
+        if remarks.buys(each.best.row)
+        and not (is_blend and each.best.row.get("price_years", price_years) != "mean")
+    ]
     for own, monthly in _monthly(buyers if results.sizes["month"] >= 11 else [], judge, results, is_blend):
         for winner, found in zip(own, rare_months(monthly, len(own)), strict=True):
             winner.findings += found
@@ -124,7 +131,8 @@ def _monthly(
         yield solved, needed(judge.monthly(trials), judge.question, *wanted)
 
 
-def in_worst_case(judge: Judge, row: Values) -> Case:
-    """The case of a row, narrowed to the worst case that the row shows."""
-    values, worst = ({axis: row[axis] for axis in axes} for axes in (judge.roles.cases, judge.roles.worst))
+def in_worst_case(judge: Judge, row: Values, all_draws: bool = False) -> Case:
+    """The case of a row, narrowed to the worst case that the row shows, but for its draw with `all_draws`."""
+    narrowed = [axis for axis in judge.roles.worst if not (all_draws and axis == DRAW)]
+    values, worst = ({axis: row[axis] for axis in axes} for axes in (judge.roles.cases, narrowed))
     return Case(judge, values, worsts=[worst])

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.decide.price_years import YEAR, by_whole_year
 from sweep.decide.question import Question
-from sweep.decide.ranking import Values
+from sweep.decide.rows import Values
 from sweep.decide.scores import baselines
 from sweep.decide.totals import combine
 from sweep.finance.appraisal import appraise

@@ -19,7 +19,7 @@ from sweep.model.outcomes import Cells
 from sweep.model.scenario import Infeasible, Scenario
 from sweep.model.slow_imports import slow_import
 from sweep.model.states import State
-from sweep.operate.evaluate import outcomes_of
+from sweep.operate.evaluate import outcomes_of, with_kinds_alone
 from sweep.operate.own_control import under_own_control
 from sweep.operate.spare_converters import Solved
 from sweep.operate.trace import traced
@@ -102,8 +102,8 @@ def _dispatch(
     steps, reasons, operated, cells = traced(scenario, kinds, months)
     record: Record = {"columns": list(steps), "steps": np.array(list(steps.values())), "why": reasons}
     if outcomes:
-        cells = outcomes_of(scenario, operated, cells, months)
-        record |= record_of(cells._replace(values=picked(scenario.connection, cells.values, outcomes)))
+        cells = with_kinds_alone(scenario, outcomes_of(scenario, operated, cells, months), months)
+        record |= record_of(cells._replace(values=picked(scenario, cells.values, outcomes)))
     return record
 
 
@@ -125,10 +125,13 @@ def _sizes(
 def _counts(scenario: Scenario, months: range, *offer: Any) -> Record:
     """The offer is the arguments of `best_counts` after the windows."""
     with slow_import("sweep.solve.program"):
-        from sweep.operate.count_search import best_counts
+        from sweep.operate.count_search import Unstated, best_counts
 
     windows = [slice(*pair) for pair in pairwise(window_edges(scenario, months).tolist())]
-    return best_counts(scenario, windows, *offer)._asdict()
+    try:
+        return best_counts(scenario, windows, *offer)._asdict()
+    except Unstated as error:
+        return {"obstacle": str(error)}
 
 
 _KINDS: dict[str, Callable[..., Record]] = {"dispatch": _dispatch, "sizes": _sizes, "counts": _counts}

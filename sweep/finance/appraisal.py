@@ -1,22 +1,28 @@
 """Each scenario's investment figures: life, NPV, IRR, payback, break-even prices and levelised costs."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from sweep.finance.currency import ROUNDING, bill_currency, money_unit, require_costs_match
-from sweep.finance.projects import Known, Projects, projects_of
+from sweep.finance.projects import projects_of
+from sweep.finance.terms import DRAW, Known, term
 from sweep.model.arguments import ASSUMPTIONS
+from sweep.model.kinds import kinds_among, split_kind, with_kinds
 from sweep.model.names import attributes_of
 from sweep.model.outcomes import TERMS, Fact
 
+_good = partial(Fact, more_is_better=True)
+
 FIGURES = {
     "investment": Fact("money", "Capital cost less subsidy and rebates"),
-    "life_years": Fact("years", "The shorter of the battery's calendar life and cycle life"),
-    "counted_years": Fact("years", "The years that the cash flows cover"),
-    "saving": Fact("money/year", "Saving in the simulated year, after derating and upkeep"),
-    "lifetime_saving": Fact("money", "Savings less upkeep over all years, before tax and not discounted"),
-    "revenue_per_kw": Fact("money/(kW year)", "The battery's yearly gain over its rated power"),
-    "gain_per_cycle": Fact("money/cycle", "The battery's gain over its equivalent full cycles"),
+    "life_years": _good("years", "The shorter of the battery's calendar life and cycle life"),
+    "counted_years": _good("years", "The years that the cash flows cover"),
+    "saving": _good("money/year", "What the new project earns in its first year, after derating and upkeep"),
+    "lifetime_saving": _good("money", "Earnings less upkeep over all years, before tax and not discounted"),
+    "revenue_per_kw": _good("money/(kW year)", "The battery's yearly gain over its rated power"),
+    "gain_per_cycle": _good("money/cycle", "The battery's gain over its equivalent full cycles"),
     "break_even_per_cycle": Fact("money/cycle", "The battery's investment over its cycle life"),
     "payback_years": Fact("years", "Until savings repay the investment"),
     "payback_is_simple": Fact(
@@ -25,49 +31,72 @@ FIGURES = {
     "discounted_payback_years": Fact(
         "years", "Until discounted savings repay the investment within its life"
     ),
-    "npv": Fact("money", "Net present value"),
-    "irr": Fact("1/year", "Internal rate of return"),
-    "break_even_per_kwh": Fact("money/kWh", "Capital cost per rated kWh at which the battery adds no value"),
+    "npv": _good("money", "Net present value"),
+    "irr": _good("1/year", "Internal rate of return of the owner's cash, after any loan"),
+    "project_irr": _good("1/year", "Internal rate of return without the loan"),
+    "break_even_per_kwh": _good("money/kWh", "Capital cost per rated kWh at which the battery adds no value"),
     "life_cycle_cost": Fact("money", "Present value of all bills and costs, after tax"),
     "levelised_cost": Fact(
         "money/kWh", "Battery costs per kWh taken from storage, without the charging energy"
     ),
-    "debt_cover": Fact("1", "Lowest yearly earnings before tax over the loan payment"),
-    "solar_npv": Fact("money", "Net present value of the solar alone"),
-    "battery_npv": Fact("money", "What the battery adds to the net present value of the solar"),
+    "debt": _good("money", "The amount that is borrowed"),
+    "debt_cover": _good("1", "Lowest yearly earnings before tax over the loan payment"),
+    "solar_npv": _good("money", "Net present value of the solar alone"),
+    "battery_npv": _good("money", "What the battery adds to the net present value of the solar"),
 }
 # With none of these, the years are so alike that the first one gives the payback.
-_BEYOND_SIMPLE_PAYBACK = ("project_years", "tax_rate", "upkeep_escalation", "escalate_first_year", "salvage")
-_NOT_IN_SAVINGS = ("discount_rate", "subsidy", "tax_rate", "salvage", "debt_share", "debt_rate", "debt_years")
+_BEYOND_SIMPLE_PAYBACK = (
+    *("project_years", "tax_rate", "upkeep_escalation", "escalate_first_year", "salvage", "price_years"),
+)
+# The assumptions that a figure depends on, where that is not all.
+_OF_PRICE_YEARS = ("price_years", "seed")
+_OF_LIVES = ("years", "project_years", *_OF_PRICE_YEARS)
+_OF_SAVING = ("derating", "battery_derating", "ancillary_derating", "upkeep", *_OF_PRICE_YEARS)
+_DEPENDS_ON = {
+    "life_years": _OF_LIVES,
+    "counted_years": _OF_LIVES,
+    "saving": _OF_SAVING,
+    "lifetime_saving": (
+        *_OF_LIVES,
+        *_OF_SAVING,
+        "escalation",
+        "fade",
+        "upkeep_escalation",
+        "escalate_first_year",
+    ),
+}
+
+
+def figure_named(name: str) -> Fact | None:
+    """The declaration of a variable, if it is one of FIGURES or the life of one kind of battery."""
+    base, kind = split_kind(name, ("life_years",))
+    return FIGURES[base]._replace(meaning=f"Life of the {kind} batteries") if kind else FIGURES.get(name)
 
 
 def appraise(terms: xr.Dataset) -> xr.Dataset:
     """The same totals, with the entries of FIGURES. Those of solar are there only where the study has any."""
     require_costs_match(terms)
-    known, projects = terms.variables, projects_of(terms)
-    own, found = projects.fields, _arranged(projects.figures(), known)
-    investment = known["capital_cost"] * (1 - known["subsidy"]) - (
-        own["battery.rebate"] + own["solar.rebate"]
-    )
-    of_battery = own["battery.cost"] * (1 - known["subsidy"]) - own["battery.rebate"]
-    saving = _first_saving(projects, "reference_bill" in known)
+    known = terms.variables
+    found, cost = _arranged(projects_of(terms).figures(), known), known["capital_cost"].to_base_variable()
+    investment = cost * (1 - known["subsidy"]) - (term(known, "battery_rebate") + term(known, "solar_rebate"))
+    of_battery = (cost - term(known, "solar_cost")) * (1 - known["subsidy"]) - term(known, "battery_rebate")
+    battery_gain = known["gain"] - known["solar_gain"] if "solar_gain" in known else known["gain"]
     # Buying nothing and saving nothing is worth nothing, for however long.
-    idle = (known["rated_kwh"] + own["solar.size"] == 0) & (abs(saving) < ROUNDING)
-    saving = saving.where(~idle, 0.0)
-    payback = found.pop("cash_payback_years").where(~idle, np.inf)
+    idle = (known["rated_kwh"] + term(known, "rated_solar_kw") == 0) & (abs(found["saving"]) < ROUNDING)
+    saving = found["saving"].where(~idle, 0.0)
+    payback, is_simple = found.pop("cash_payback_years").where(~idle, np.inf), has_simple_payback(terms)
     simple = (investment / _positive(saving)).where(~((saving <= 0) & investment.notnull()), np.inf)
-    if (is_simple := has_simple_payback(terms)).ndim or is_simple.chunks is not None:
+    if kinds_among(known):
+        is_simple = is_simple & ~(found["life_years"] < found["counted_years"])
+    if is_simple.ndim or is_simple.chunks is not None:
         payback = payback.where(~is_simple, simple)
     elif is_simple:
         payback = simple
     found |= {
         "investment": investment,
-        "life_years": xr.as_variable(own["battery.life_years"]),
-        "counted_years": xr.as_variable(own["counted_years"]),
         "saving": saving,
-        "revenue_per_kw": (known["gain"] - own["solar_gain"])
-        / _positive(known["rated_kw"].to_base_variable()),
-        "gain_per_cycle": (known["gain"] - own["solar_gain"]) / _positive(known["cycles"]),
+        "revenue_per_kw": battery_gain / _positive(known["rated_kw"].to_base_variable()),
+        "gain_per_cycle": battery_gain / _positive(known["cycles"]),
         "break_even_per_cycle": of_battery / known["rated_cycles"],
         "payback_years": payback,
         "payback_is_simple": is_simple.copy(deep=False),
@@ -82,51 +111,48 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
         del found["life_cycle_cost"]
     currency = money_unit("money", bill_currency(terms))
     for name, variable in found.items():
-        variable.attrs = attributes_of(
-            name, FIGURES[name].unit.replace("money", currency), FIGURES[name].meaning
-        )
-    return terms.assign({name: found[name] for name in FIGURES if name in found})
+        figure = figure_named(name)
+        assert figure
+        variable.attrs = attributes_of(name, figure.unit.replace("money", currency), figure.meaning)
+    return terms.assign({name: found[name] for name in FIGURES if name in found} | found)
 
 
 def has_simple_payback(terms: xr.Dataset) -> xr.Variable:
-    """By scenario, whether the payback is simply the investment over the first saving."""
+    """By scenario, whether its terms let the payback be the investment over the first saving."""
     known, simple = terms.variables, xr.Variable((), True)
     defaults = {name: each.default for name, each in TERMS.items()} | {"later_gain": np.nan}
     defaults |= {name: ASSUMPTIONS[name].default for name in _BEYOND_SIMPLE_PAYBACK}
-    for name, default in defaults.items():
+    for name in (*with_kinds(known, *TERMS), *_BEYOND_SIMPLE_PAYBACK, "later_gain"):
         if name in known and (simple.ndim or simple.chunks is not None or simple):
-            own = known[name].to_base_variable()
+            own, default = known[name].to_base_variable(), defaults[split_kind(name, defaults)[0]]
             simple = simple & (own.isnull() if default is None or default != default else own == default)
     return simple
 
 
 def _arranged(figures: dict[str, xr.Variable], known: Known) -> dict[str, xr.Variable]:
-    """The figures with their dimensions in the order that programs rely on."""
-    flows = ("rated_cycles", "cycles", "rated_years", "years", "gain", "derating")
+    """The figures with the dimensions that they depend on, in the order that programs rely on."""
+    lives = ("rated_cycles", "cycles", "rated_years", "years")
+    flows = (*lives, "gain", "derating")
     orders = {
+        "life_years": lives,
+        "counted_years": ("project_years", *lives),
+        "saving": ("gain", "derating", "upkeep"),
         "lifetime_saving": (*flows, "upkeep", "escalation", "fade"),
         "break_even_per_kwh": (*flows, "escalation", "fade", "discount_rate", "subsidy", "upkeep"),
     }
     usual = ("capital_cost", "subsidy", *flows, "upkeep", "escalation", "fade", "discount_rate")
-    saving = figures["lifetime_saving"]
-    figures["lifetime_saving"] = saving.isel({dim: 0 for dim in _NOT_IN_SAVINGS if dim in saving.dims})
-    return {
-        name: figure.transpose(
-            *dict.fromkeys(dim for each in orders.get(name, usual) for dim in known[each].dims), ...
+    arranged = {}
+    for name, figure in figures.items():
+        base = split_kind(name, ("life_years",))[0]
+        idle = [
+            dim for dim in figure.dims if dim in ASSUMPTIONS and dim not in _DEPENDS_ON.get(base, ASSUMPTIONS)
+        ]
+        own = figure.isel(dict.fromkeys(idle, 0)) if idle else figure
+        first = dict.fromkeys(dim for each in orders.get(base, usual) for dim in known[each].dims)
+        arranged[name] = own.transpose(
+            *first, ..., *([DRAW] if DRAW in own.dims and DRAW not in first else [])
         )
-        for name, figure in figures.items()
-    }
-
-
-def _first_saving(projects: Projects, has_reference: bool) -> xr.Variable:
-    own = projects.fields
-    saving = 0 * own["gain"] + (own["reference_bill"] - own["baseline_bill"] if has_reference else 0.0)
-    for gain in (own["solar_gain"], own["gain"] - own["solar_gain"]):
-        saving = saving + np.maximum(gain, 0.0) * own["derating"] + np.minimum(gain, 0.0)
-    for kind in ("battery", "solar"):
-        share = xr.as_variable(own[f"{kind}.upkeep_share"])
-        saving = saving - (share * own[f"{kind}.cost"]).where(share > 0, 0.0) - own[f"{kind}.upkeep_amount"]
-    return saving
+    return arranged
 
 
 def _positive(values: xr.Variable) -> xr.Variable:

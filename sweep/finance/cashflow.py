@@ -3,276 +3,222 @@
 Money is nominal. The purchase is in year 0, and all else falls at the end of its year; a last year that the
 project covers in part brings that part of its savings and upkeep. The conventions are SAM's.
 
-A project is a record of PROJECT with two of PURCHASE, its battery and its solar. `Schedules` holds what
-varies by year, and records name its rows.
+Each asset is bought, aged, renewed and taxed by itself. The project is their sum, with one stream of gains,
+one offtake and one loan.
 """
 
-from math import ceil, inf, isnan
-from typing import Any, NamedTuple
+from math import ceil, inf, isnan, nan
 
-import numpy as np
-
-from sweep.model.arguments import LONGEST_YEARS
-from sweep.model.arrays import Flags, Floats
-from sweep.model.states import CAPACITIES, SUNS
-from sweep.solve.kernel.jit import inline, kernel
-
-Record = Any
-
-_OF_PURCHASE = (
-    "size",  # 0 where nothing is bought
-    "cost",
-    "rebate",
-    "upkeep_share",  # of the cost, each year
-    "upkeep_amount",  # each year, on top of that
-    "tax_credit",
-    "bonus",
-    "depreciation",  # a row of `Schedules.depreciation`
-    "life_years",
-    "renewed",  # 1 if it is bought again at each end of its life
-    "replace_year",  # NaN unless it is replaced once, then
-    "replace_cost",  # NaN for the first cost
+from sweep.finance.earnings import gains, incentives, under_offtake
+from sweep.finance.lives import add_batch, capacity_at, life_from, price_year
+from sweep.finance.loan import borrow, is_sized_by_cover
+from sweep.finance.records import (
+    CAPACITY,
+    CASH_FLOW,
+    CREDIT,
+    DEPRECIATION,
+    GUARANTEED,
+    INCENTIVE,
+    INSTANT,
+    INTEREST,
+    INVESTMENT,
+    LINES,
+    LOAN,
+    REFERENCE_BILL,
+    REPLACEMENT,
+    SALVAGE,
+    SAVING,
+    TAX,
+    THROUGHPUT,
+    UPKEEP,
+    WITHOUT_DEBT,
+    Record,
+    Records,
+    Schedules,
+    Sheet,
 )
-ASSUMED = (
-    *("discount_rate", "escalation", "upkeep_escalation", "escalate_first_year", "derating", "fade"),
-    *("subsidy", "tax_rate", "salvage", "debt_share", "debt_rate", "debt_years", "project_years"),
-)
-_OF_PROJECT = (
-    "counted_years",
-    *("gain", "solar_gain"),  # in the first year
-    "solar_alone",  # 1 while a project is valued without its battery
-    *("reference_bill", "later_reference_bill", "baseline_bill", "later_baseline_bill"),
-    *("cycles", "throughput_kwh", "degradation", "top_up_cost"),
-    "ageing",  # a row of the losses in `Schedules`; 0 has none
-    "top_ups",  # a row of `Schedules.top_ups`; 0 has none
-    *ASSUMED,
-)
-PURCHASE = np.dtype([(name, np.float64) for name in _OF_PURCHASE])
-_BY_STATE = "later_gains", np.float64, (len(SUNS), len(CAPACITIES))
-PROJECT = np.dtype([*((name, np.float64) for name in _OF_PROJECT), _BY_STATE])
-
-# Money that comes in is positive, and money that goes out negative. The last four are no cash.
-LINES = (
-    *("investment", "saving", "upkeep", "replacement", "salvage", "tax_credit", "loan", "interest", "tax"),
-    *("cash_flow", "without_debt", "depreciation", "capacity", "reference_bill"),
-)
-INVESTMENT, SAVING, UPKEEP, REPLACEMENT, SALVAGE, CREDIT, LOAN, INTEREST, TAX = range(9)
-CASH_FLOW, WITHOUT_DEBT, DEPRECIATION, CAPACITY, REFERENCE_BILL = range(9, len(LINES))
-YEARS = LONGEST_YEARS + 2
-_INSTANT = 1e-9  # years
-
-
-class Schedules(NamedTuple):
-    """Rows by whole years. The losses are those of `model.ageing.Losses`."""
-
-    depreciation: Floats  # from year 1
-    loss_by_time: Floats
-    loss_by_cycles: Floats
-    cycle_exponent: Floats  # one number a row
-    top_ups: Flags
-
-
-class Sheet(NamedTuple):
-    """What `fill_sheet` writes to."""
-
-    lines: Floats  # years by LINES
-    added_in: Floats  # the battery's modules: when each batch was installed,
-    added: Floats  # and its share of the rated energy
-
-
-def new_sheet() -> Sheet:
-    """Room for the longest project."""
-    return Sheet(np.zeros((YEARS, len(LINES))), np.zeros(YEARS), np.zeros(YEARS))
+from sweep.model.arrays import Floats
+from sweep.solve.kernel.jit import inline, inner, kernel
 
 
 @kernel
-def fill_sheet(project: Record, battery: Record, solar: Record, schedules: Schedules, sheet: Sheet) -> int:
-    """Write the project's lines from year 0, and return its last year."""
-    lines, last = sheet.lines, max(ceil(project.counted_years - _INSTANT), 1)
+def fill_sheet(project: Record, assets: Records, years: Records, schedules: Schedules, sheet: Sheet) -> int:
+    """Write the lines of a project whose years are set, from year 0, and return its last year."""
+    lines, last = sheet.lines, _year_of(project.counted_years)
     for year in range(last + 1):
         for line in range(len(LINES)):
             lines[year, line] = 0.0
-    if battery.size > 0:
-        _buy(project, battery, schedules, lines, last)
-    if solar.size > 0:
-        _buy(project, solar, schedules, lines, last)
-    _operate(project, battery, solar, schedules, sheet, last)
-    if project.debt_share > 0:
-        _borrow(project, lines, last)
+    for place in range(len(assets)):
+        own = assets[place]
+        own.since, own.until, own.capacity, own.cycled = nan, 0.0 if own.size > 0 else inf, nan, 0.0
+        if own.size > 0:
+            _buy(project, own, schedules, lines)
+            if own.ageing:
+                pace = years[0, int(own.column)].cycles / 1000
+                own.pace = pace ** schedules.cycle_exponent[int(own.ageing)]
+    _operate(project, assets, years, schedules, sheet, last)
+    if project.debt_share > 0 or is_sized_by_cover(project):
+        borrow(project, lines, last)
     for year in range(last + 1):
-        own = lines[year]
-        income = own[SAVING] + own[UPKEEP] + own[REPLACEMENT] + own[SALVAGE]
-        tax = -project.tax_rate * (income - own[DEPRECIATION])
-        own[TAX] = tax - project.tax_rate * own[INTEREST]
-        own[WITHOUT_DEBT] = own[INVESTMENT] + income + own[CREDIT] + tax
-        own[CASH_FLOW] = own[WITHOUT_DEBT] + own[LOAN] + own[INTEREST] * (1 - project.tax_rate)
+        row = lines[year]
+        income = row[SAVING] + row[INCENTIVE] + row[UPKEEP] + row[REPLACEMENT] + row[SALVAGE]
+        tax = -project.tax_rate * (income - row[DEPRECIATION])
+        row[TAX] = tax - project.tax_rate * row[INTEREST]
+        row[WITHOUT_DEBT] = row[INVESTMENT] + income + row[CREDIT] + tax
+        row[CASH_FLOW] = row[WITHOUT_DEBT] + row[LOAN] + row[INTEREST] * (1 - project.tax_rate)
     return last
 
 
 @inline
-def _buy(project: Record, purchase: Record, schedules: Schedules, lines: Floats, last: int) -> None:
+def first_saving(project: Record, assets: Records, years: Records, sheet: Sheet) -> float:
+    """What the new project earns in its first year, less upkeep, before any growth. It needs no life."""
+    year, upkeep, kw = years[price_year(project, sheet, 1)], 0.0, 0.0
+    for place in range(len(assets)):
+        own = assets[place]
+        own.capacity = 1.0
+        if own.size > 0:
+            upkeep, kw = upkeep + _upkeep(own), kw + own.power_kw
+    of_solar, beside = gains(project, assets, year, True)
+    if project.offtake_years and kw > 0:
+        beside = under_offtake(project, beside, project.offtake_price * kw)
+    of_tariff = year[0].reference_bill - year[0].baseline_bill
+    return of_tariff + of_solar + beside + incentives(assets, year, 1) - upkeep
+
+
+@inline
+def _year_of(time: float) -> int:
+    return max(ceil(time - INSTANT), 1)
+
+
+@inline
+def _buy(project: Record, asset: Record, schedules: Schedules, lines: Floats) -> None:
     """The first cost, and what tax and salvage give back. A subsidy is no part of the owner's cost."""
-    own_cost = purchase.cost * (1 - project.subsidy)
-    lines[0, INVESTMENT] -= _paid(project, purchase)
-    lines[1, CREDIT] += purchase.tax_credit * own_cost
-    basis = own_cost * (1 - purchase.tax_credit / 2)
-    shares = schedules.depreciation[int(purchase.depreciation)]
-    lines[1, DEPRECIATION] += basis * purchase.bonus
-    for year in range(1, last + 1 if purchase.depreciation else 1):
-        lines[year, DEPRECIATION] += basis * (1 - purchase.bonus) * shares[year - 1]
-    lines[last, SALVAGE] += project.salvage * purchase.cost
-    if purchase.renewed and isnan(purchase.replace_year):
-        units = ceil(project.counted_years / purchase.life_years - _INSTANT)
-        price = _paid(project, purchase) if units == 1 else _price_again(purchase)
-        lines[last, SALVAGE] += price * (units - project.counted_years / purchase.life_years)
-        for unit in range(1, units):
-            lines[ceil(unit * purchase.life_years - _INSTANT), REPLACEMENT] -= price
-    elif purchase.replace_year < project.counted_years:
-        lines[int(purchase.replace_year), REPLACEMENT] -= _price_again(purchase)
+    own_cost, last = asset.cost * (1 - project.subsidy), _year_of(asset.counted_years)
+    lines[0, INVESTMENT] -= _paid(project, asset)
+    lines[1, CREDIT] += 0.0 if asset.credit_years else asset.tax_credit * own_cost
+    for year in range(1, last + 1 if asset.credit_years else 1):
+        lines[year, CREDIT] += (
+            asset.tax_credit * own_cost * schedules.shares[int(asset.credit_years), year - 1]
+        )
+    basis = own_cost * (1 - asset.tax_credit / 2)
+    lines[1, DEPRECIATION] += basis * asset.bonus
+    for year in range(1, last + 1 if asset.depreciation else 1):
+        share = schedules.shares[int(asset.depreciation), year - 1]
+        lines[year, DEPRECIATION] += basis * (1 - asset.bonus) * share
+    lines[last, SALVAGE] += project.salvage * asset.cost
 
 
 @inline
-def _paid(project: Record, purchase: Record) -> float:
-    return purchase.cost * (1 - project.subsidy) - purchase.rebate
+def _paid(project: Record, asset: Record) -> float:
+    return asset.cost * (1 - project.subsidy) - asset.rebate
 
 
 @inline
-def _price_again(purchase: Record) -> float:
-    return purchase.cost if isnan(purchase.replace_cost) else purchase.replace_cost
+def _upkeep(asset: Record) -> float:
+    """Without upkeep, an unknown cost does no harm."""
+    return asset.upkeep_amount + (asset.upkeep_share * asset.cost if asset.upkeep_share else 0.0)
 
 
-@inline
-def _service(project: Record, purchase: Record, time: float) -> tuple[float, float]:
-    """The start and the end of the unit that runs just after this time; NaN and inf if none runs."""
-    since, until = 0.0, purchase.life_years
-    if purchase.size == 0:
-        return np.nan, inf
-    if not isnan(purchase.replace_year):
-        since, until = 0.0, purchase.replace_year
-        if time + _INSTANT >= until:
-            since, until = until, until + purchase.life_years if isnan(project.project_years) else inf
-    elif purchase.renewed:
-        since = purchase.life_years * int((time + _INSTANT) / purchase.life_years)
-        until = since + purchase.life_years
-    return (since, until) if time + _INSTANT < until else (np.nan, inf)
+@inner
+def _next_unit(project: Record, asset: Record, place: int, years: Records, sheet: Sheet) -> None:
+    """At the start, and where a unit ends: install the next one, if there is any, and pay for it."""
+    since, is_first = asset.until, asset.until == 0
+    renews = asset.renewed > 0 and isnan(asset.replace_year) and not isnan(project.project_years)
+    if since + INSTANT >= asset.counted_years or not (is_first or renews or since == asset.replace_year):
+        asset.since, asset.until, asset.capacity = nan, inf, nan
+        return
+    life = nan if is_first else life_from(project, asset, years, sheet, since)
+    life = asset.life_years if isnan(life) else life
+    price = (
+        _paid(project, asset) if is_first else asset.cost if isnan(asset.replace_cost) else asset.replace_cost
+    )
+    until = since + life
+    if not isnan(asset.replace_year):
+        until = asset.replace_year if is_first else until if isnan(project.project_years) else inf
+    if not is_first:
+        sheet.lines[_year_of(since), REPLACEMENT] -= price
+    if renews and until + INSTANT >= asset.counted_years:  # the life that is left is credited
+        sheet.lines[_year_of(asset.counted_years), SALVAGE] += price * (until - asset.counted_years) / life
+    asset.since, asset.until = since, min(until, asset.counted_years)
+    asset.capacity, asset.faded_years, asset.batches = 1.0, 0.0, 0.0
+    add_batch(asset, place, sheet, since, 1.0)
 
 
 @inline
 def _operate(
-    project: Record, battery: Record, solar: Record, schedules: Schedules, sheet: Sheet, last: int
+    project: Record, assets: Records, years: Records, schedules: Schedules, sheet: Sheet, last: int
 ) -> None:
-    """Savings, upkeep and top-ups. A year is cut where a unit ends."""
-    lines, installed, batches = sheet.lines, -1.0, 0
+    """Savings, upkeep, replacements and top-ups. A year is cut where a unit ends."""
     prices = 1 + project.escalation * project.escalate_first_year
     costs = 1 + project.upkeep_escalation * project.escalate_first_year
-    pace = (project.cycles / 1000) ** schedules.cycle_exponent[int(project.ageing)] if project.ageing else 0.0
-    for year in range(1, last + 1):
-        time, end, first = year - 1.0, min(float(year), project.counted_years), year == 1
-        reference = project.reference_bill if first else project.later_reference_bill
-        tariff_saving = reference - (project.baseline_bill if first else project.later_baseline_bill)
-        lines[year, REFERENCE_BILL] = reference * prices * (end - time)
-        while time + _INSTANT < end:
-            since, until = _service(project, battery, time)
-            solar_since, solar_until = _service(project, solar, time)
-            stop, capacity, upkeep, sun = min(end, until, solar_until), np.nan, 0.0, 1.0
-            if not isnan(solar_since):
-                upkeep, sun = _upkeep(solar), (1 - project.degradation) ** int(time - solar_since + _INSTANT)
-            if not isnan(since):
-                if since != installed:
-                    installed, batches, sheet.added_in[0], sheet.added[0] = since, 1, since, 1.0
-                capacity, upkeep = 1.0, upkeep + _upkeep(battery)
-                if project.ageing:
-                    capacity = _capacity(project, schedules, sheet, batches, pace, time) / 2
-                    capacity += _capacity(project, schedules, sheet, batches, pace, stop) / 2
-                elif project.fade:
-                    capacity = (1 - project.fade) ** int(time - since + _INSTANT)
-                lines[year, CAPACITY] += capacity * (stop - time)
-            saving = tariff_saving + _gain(project, battery, first, capacity, sun)
-            lines[year, SAVING] += saving * prices * (stop - time)
-            lines[year, UPKEEP] -= upkeep * costs * (stop - time)
-            goes_on = not isnan(since) and stop == year < min(until, project.counted_years)
-            if goes_on and schedules.top_ups[int(project.top_ups), year] and project.ageing:
-                missing = 1 - _capacity(project, schedules, sheet, batches, pace, stop)
-                sheet.added_in[batches], sheet.added[batches], batches = stop, missing, batches + 1
-                lines[year, REPLACEMENT] -= missing * project.top_up_cost
+    per_kw, rated_kwh, kinds, paid_years = project.offtake_price, 0.0, len(assets) - 1, 0.0
+    for place in range(len(assets)):
+        if assets[place].size > 0:
+            rated_kwh += assets[place].size if place < kinds else 0.0
+            paid_years = max(paid_years, assets[place].incentive_years)
+    for number in range(1, last + 1):
+        time, end, first = number - 1.0, min(float(number), project.counted_years), number == 1
+        year, row = years[price_year(project, sheet, number)], sheet.lines[number]
+        reference = year[0].reference_bill if first else year[0].later_reference_bill
+        of_tariff = reference - (year[0].baseline_bill if first else year[0].later_baseline_bill)
+        row[REFERENCE_BILL] = reference * prices * (end - time)
+        saving, merchant, kw_years, upkeep, left_kwh = 0.0, 0.0, 0.0, 0.0, 0.0
+        while time + INSTANT < end:
+            stop = end
+            for place in range(len(assets)):
+                while assets[place].until <= time + INSTANT:
+                    _next_unit(project, assets[place], place, years, sheet)
+                stop = min(stop, assets[place].until)
+            for place in range(len(assets)):
+                own = assets[place]
+                if not isnan(own.since):
+                    if (
+                        time == number - 1 or time <= own.since + INSTANT
+                    ):  # another asset's end changes nothing
+                        _run(project, own, place, year, schedules, sheet, time, min(end, own.until))
+                    upkeep += _upkeep(own) * (stop - time)
+                    if place < kinds:
+                        left_kwh += own.size * own.capacity * (stop - time)
+                        kw_years += own.power_kw * (stop - time)
+                        row[THROUGHPUT] += year[int(own.column)].throughput_kwh * own.capacity * (stop - time)
+            of_solar, beside = gains(project, assets, year, first)
+            saving, merchant = (
+                saving + (of_tariff + of_solar) * (stop - time),
+                merchant + beside * (stop - time),
+            )
+            if number <= paid_years:
+                row[INCENTIVE] += incentives(assets, year, number) * (stop - time)
             time = stop
+        merchant *= prices
+        if number <= project.offtake_years and kw_years > 0:
+            row[GUARANTEED] = project.offtake_share * per_kw * kw_years
+            merchant = under_offtake(project, merchant, per_kw * kw_years)
+        row[SAVING], row[UPKEEP] = saving * prices + merchant, -upkeep * costs
+        row[CAPACITY] = left_kwh / rated_kwh if rated_kwh else 0.0
         prices, costs = prices * (1 + project.escalation), costs * (1 + project.upkeep_escalation)
+        per_kw *= 1 + project.offtake_growth
 
 
 @inline
-def _upkeep(purchase: Record) -> float:
-    """Without upkeep, an unknown cost does no harm."""
-    return purchase.upkeep_amount + (purchase.upkeep_share * purchase.cost if purchase.upkeep_share else 0.0)
-
-
-@inline
-def _capacity(
-    project: Record, schedules: Schedules, sheet: Sheet, batches: int, pace: float, time: float
-) -> float:
-    """The share of the rated energy that is left. Each batch of modules ages from its own start."""
-    by_time = schedules.loss_by_time[int(project.ageing)]
-    by_cycles = schedules.loss_by_cycles[int(project.ageing)]
-    capacity = 0.0
-    for batch in range(batches):
-        age = max(time - sheet.added_in[batch], 0.0)
-        whole = int(age)
-        before = by_time[whole] + pace * by_cycles[whole]
-        after = by_time[whole + 1] + pace * by_cycles[whole + 1]
-        capacity += sheet.added[batch] * max(1 - before - (after - before) * (age - whole), 0.0)
-    return capacity
-
-
-@inline
-def _gain(project: Record, battery: Record, first: bool, capacity: float, sun: float) -> float:
-    """A year's gain at these shares of capacity and solar output. With no battery, `capacity` is NaN."""
-    aged = capacity if project.ageing and not isnan(capacity) else 1.0
-    gains, alone = project.later_gains, len(CAPACITIES) - 1
-    both, of_solar = _at_capacity(project, 0, aged), gains[0, alone]
-    if sun < 1:
-        lost = (1 - sun) / (1 - SUNS[1])
-        both += lost * (_at_capacity(project, 1, aged) - both)
-        of_solar += lost * (gains[1, alone] - of_solar)
-    if first:
-        both += project.gain - gains[0, 0]
-        of_solar += project.solar_gain - gains[0, alone]
-    beside = both - of_solar
-    if isnan(capacity):
-        beside = 0.0 if battery.size or project.solar_alone else beside
-    elif beside > 0 and not project.ageing:  # a loss does not shrink as the battery fades
-        beside *= capacity
-    return _derated(project, of_solar) + _derated(project, beside)
-
-
-@inline
-def _at_capacity(project: Record, sun: int, capacity: float) -> float:
-    """A later year's gain at one of SUNS, linear between the capacities that were solved."""
-    gains, below = project.later_gains, 1
-    if capacity >= 1 - _INSTANT:
-        return gains[sun, 0]
-    while CAPACITIES[below] > capacity:
-        below += 1
-    share = (capacity - CAPACITIES[below]) / (CAPACITIES[below - 1] - CAPACITIES[below])
-    return gains[sun, below] + share * (gains[sun, below - 1] - gains[sun, below])
-
-
-@inline
-def _derated(project: Record, gain: float) -> float:
-    return gain * project.derating if gain > 0 else gain
-
-
-@inline
-def _borrow(project: Record, lines: Floats, last: int) -> None:
-    """A level annuity. What is still owed when the project ends is repaid then."""
-    owed = lines[0, LOAN] = -project.debt_share * lines[0, INVESTMENT]
-    payment = owed * annuity(project)
-    for year in range(1, min(int(project.debt_years), last) + 1):
-        lines[year, INTEREST] = -owed * project.debt_rate
-        repaid = owed if year == last else payment - owed * project.debt_rate
-        lines[year, LOAN], owed = -repaid, owed - repaid
-
-
-@inline
-def annuity(project: Record) -> float:
-    """The yearly payment on a loan of 1."""
-    rate = project.debt_rate
-    return rate / (1 - (1 + rate) ** -project.debt_years) if rate else 1 / project.debt_years
+def _run(
+    project: Record,
+    asset: Record,
+    place: int,
+    year: Records,
+    schedules: Schedules,
+    sheet: Sheet,
+    time: float,
+    stop: float,
+) -> None:
+    """Set an asset's mean capacity between two times of one year, and top it up where that year ends."""
+    if not asset.ageing:
+        while asset.fade and asset.faded_years + 1 <= time - asset.since + INSTANT:
+            asset.capacity, asset.faded_years = asset.capacity * (1 - asset.fade), asset.faded_years + 1
+        return
+    before = capacity_at(project, asset, place, schedules, sheet, time)
+    asset.cycled += year[int(asset.column)].cycles * (stop - time)
+    after = capacity_at(project, asset, place, schedules, sheet, stop)
+    asset.capacity = (before + after) / 2
+    if stop == int(stop) < asset.until and schedules.top_ups[int(asset.top_ups), int(stop)]:
+        add_batch(asset, place, sheet, stop, 1 - after)
+        sheet.lines[int(stop), REPLACEMENT] -= (1 - after) * asset.top_up_cost

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.model.errors import InputError
 from sweep.model.findings import Finding, finding
-from sweep.model.outcomes import TERMS, outcomes_among
+from sweep.model.outcomes import Term, fact_named, outcomes_among
 from sweep.model.words import option
 
 ROUNDING = 1e-6  # an amount of money that is nothing but rounding
@@ -32,12 +32,12 @@ def converted(results: xr.Dataset, currency: str | None, rates: Exchange) -> xr.
         _factors(names, worth, currency) for names in (bill_currency(results), cost_currency(results))
     )
     money = [name for name, outcome in outcomes_among(results.data_vars).items() if "money" in outcome.unit]
-    costs = [
-        "capital_cost",
-        *(name for name, term in TERMS.items() if name in results and "money" in term.unit),
-    ]
+    facts = {name: each for name in results.variables if (each := fact_named(name)) and "money" in each.unit}
+    factors = {
+        name: by_bill if isinstance(each, Term) and each.of_bill else by_cost for name, each in facts.items()
+    }
     return results.assign({name: results.variables[name] * by_bill for name in money}).assign_coords(
-        {name: results.variables[name] * by_cost for name in costs}
+        {name: results.variables[name] * factor for name, factor in factors.items()}
         | {"currency": currency, "cost_currency": ""}
     )
 
@@ -74,9 +74,13 @@ def require_costs_match(results: xr.Dataset) -> None:
 def cost_findings(results: xr.Dataset) -> list[Finding]:
     """A finding where one price would be read in several currencies."""
     known, codes = results.variables, [code for code in np.unique(bill_currency(results).values) if code]
-    if len(codes) > 1 and ((known["cost_currency"] == "") & (known["capital_cost"] > 0)).any():
-        return [finding("unnamed_cost_currency", codes=" and as ".join(codes))]
-    return []
+    if len(codes) < 2:
+        return []
+    unnamed = {
+        "unnamed_cost_currency": ((known["cost_currency"] == "") & (known["capital_cost"] > 0)).any(),
+        "offtake_in_each_currency": "offtake_price" in known and known["offtake_price"].any(),
+    }
+    return [finding(code, codes=" and as ".join(codes)) for code, holds in unnamed.items() if holds]
 
 
 def money_unit(unit: str, currencies: xr.Variable) -> str:

@@ -1,62 +1,96 @@
 """What the cash flows of many projects come to: NPV, IRR, payback, debt cover and levelised costs."""
 
 from math import exp, inf, isnan, log, nan
-from typing import Any
 
-from sweep.finance.cashflow import (
-    CAPACITY,
+from sweep.finance.cashflow import fill_sheet, first_saving
+from sweep.finance.lives import set_years
+from sweep.finance.loan import is_sized_by_cover
+from sweep.finance.records import (
     CASH_FLOW,
+    COVER,
+    INCENTIVE,
     LOAN,
     REFERENCE_BILL,
-    REPLACEMENT,
     SAVING,
+    THROUGHPUT,
     UPKEEP,
     WITHOUT_DEBT,
     Record,
+    Records,
     Schedules,
     Sheet,
-    annuity,
-    fill_sheet,
 )
 from sweep.model.arrays import Floats
-from sweep.solve.kernel.jit import inline, kernel
+from sweep.solve.kernel.jit import inline, inner, kernel
 
-# The figures of a project's own cash flows, and those that need the flows of other projects beside it.
+# The figures of a project's own cash flows, and those that need the flows of other projects beside it. In a
+# portfolio, the life of each kind follows the first group.
 GROUPS = (
     (
-        "npv",
-        "lifetime_saving",
-        "cash_payback_years",
-        "discounted_payback_years",
-        "life_cycle_cost",
-        "debt_cover",
-        "irr",
+        *("saving", "life_years", "counted_years", "npv", "lifetime_saving", "cash_payback_years"),
+        *("discounted_payback_years", "life_cycle_cost", "debt", "debt_cover", "irr", "project_irr"),
     ),
     ("solar_npv", "break_even_per_kwh", "levelised_cost"),
 )
+_OWN_FIGURES = len(GROUPS[0])
 IRR_TOLERANCE = 1e-12
 
 
 @kernel
 def find_figures(
-    projects: Any, purchases: Any, group: int, schedules: Schedules, sheet: Sheet, out: Floats
+    projects: Records,
+    all_assets: Records,
+    all_years: Records,
+    draws: Floats,
+    group: int,
+    schedules: Schedules,
+    sheet: Sheet,
+    out: Floats,
 ) -> None:
-    """Write a row of one of GROUPS for each project. `purchases` has its battery and its solar."""
+    """Write one of GROUPS for each project in each of `draws`, which count from the project's own draw."""
     for index in range(len(projects)):
-        project, battery, solar, row = projects[index], purchases[index, 0], purchases[index, 1], out[index]
-        if isnan(project.counted_years + project.gain):
-            continue
-        if group == 1:
-            _of_battery(project, battery, solar, schedules, sheet, row)
-            continue
-        lines = sheet.lines[: fill_sheet(project, battery, solar, schedules, sheet) + 1]
-        row[0], row[1] = _present(project, lines, CASH_FLOW), 0.0
-        for year in range(len(lines)):
-            row[1] += lines[year, SAVING] + lines[year, UPKEEP]
-        row[2] = _payback(project, lines, 1.0)
-        row[3] = _payback(project, lines, 1 / (1 + project.discount_rate))
-        row[4] = _present(project, lines, REFERENCE_BILL) * (1 - project.tax_rate) - row[0]
-        row[5], row[6] = _debt_cover(project, lines), _internal_rate(lines)
+        project, assets, years = projects[index], all_assets[index], all_years[index]
+        for draw in range(len(draws)):
+            row = out[index, draw]
+            row[:] = nan
+            set_years(project, assets, years, sheet, project.draw + draws[draw])
+            if group == 0:
+                _without_flows(project, assets, years, sheet, row)
+            if isnan(project.counted_years + years[0, 0].gain):
+                continue
+            if group == 0:
+                _of_flows(
+                    project, sheet.lines[: fill_sheet(project, assets, years, schedules, sheet) + 1], row
+                )
+            else:
+                _of_batteries(project, assets, years, schedules, sheet, row)
+
+
+@inline
+def _without_flows(project: Record, assets: Records, years: Records, sheet: Sheet, row: Floats) -> None:
+    row[0], row[2], shortest = first_saving(project, assets, years, sheet), project.counted_years, inf
+    for kind in range(len(assets) - 1):
+        if assets[kind].size > 0:
+            shortest = min(shortest, assets[kind].life_years) + 0 * assets[kind].life_years
+            if len(assets) > 2:
+                row[_OWN_FIGURES + kind] = assets[kind].life_years
+    row[1] = assets[0].life_years if shortest == inf else shortest
+
+
+@inline
+def _of_flows(project: Record, lines: Floats, row: Floats) -> None:
+    earned, cover = 0.0, inf
+    for year in range(1, len(lines)):
+        earned += lines[year, SAVING] + lines[year, INCENTIVE] + lines[year, UPKEEP]
+    row[3], row[4] = _present(project, lines, CASH_FLOW), earned
+    row[5], row[6] = _payback(project, lines, 1.0), _payback(project, lines, 1 / (1 + project.discount_rate))
+    row[7] = _present(project, lines, REFERENCE_BILL) * (1 - project.tax_rate) - row[3]
+    row[8], row[10] = lines[0, LOAN] + 0 * row[3], _internal_rate(lines, CASH_FLOW)
+    row[11] = _internal_rate(lines, WITHOUT_DEBT) if lines[0, LOAN] else row[10]
+    if lines[0, LOAN] > 0:
+        for year in range(1, min(int(project.debt_years) + 1, len(lines))):
+            cover = min(cover, lines[year, COVER])
+        row[9] = cover
 
 
 @inline
@@ -80,32 +114,21 @@ def _payback(project: Record, lines: Floats, factor: float) -> float:
     return nan if isnan(balance) else found if balance >= 0 else inf
 
 
-@inline
-def _debt_cover(project: Record, lines: Floats) -> float:
-    """The least that a year of the loan earns before tax, over the yearly payment."""
-    if not lines[0, LOAN] > 0:
-        return nan
-    least = inf
-    for year in range(1, min(int(project.debt_years) + 1, len(lines))):
-        least = min(least, lines[year, SAVING] + lines[year, UPKEEP] + lines[year, REPLACEMENT])
-    return least / (lines[0, LOAN] * annuity(project))
-
-
-@inline
-def _internal_rate(lines: Floats) -> float:
+@inner
+def _internal_rate(lines: Floats, line: int) -> float:
     """The rate at which the net present value is zero; NaN where there is no single such rate.
 
     Flows that both lose money in all and end negative have none or two. Any others have a root on the side of
     0 % that their sum gives. Newton's method finds it within a bracket, on the logarithms of the discount
     factor and of the present value, where that is almost a straight line.
     """
-    equity = -lines[0, CASH_FLOW]
-    repays = _value_and_slope(lines, 1.0)[0] > equity
-    if not (equity > 0 and (repays or lines[len(lines) - 1, CASH_FLOW] > 0)):
+    equity = -lines[0, line]
+    repays = _value_and_slope(lines, line, 1.0)[0] > equity
+    if not (equity > 0 and (repays or lines[len(lines) - 1, line] > 0)):
         return nan
     low, high, factor = 0.0 if repays else 1.0, 1.0 if repays else inf, 1.0
     for _ in range(200):
-        value, slope = _value_and_slope(lines, factor)
+        value, slope = _value_and_slope(lines, line, factor)
         if isnan(value):
             break
         low, high = (factor, high) if value <= equity else (low, factor)
@@ -118,43 +141,75 @@ def _internal_rate(lines: Floats) -> float:
 
 
 @inline
-def _value_and_slope(lines: Floats, factor: float) -> tuple[float, float]:
+def _value_and_slope(lines: Floats, line: int, factor: float) -> tuple[float, float]:
     """Horner's rule for the present value from year 1 on, and for its derivative by the discount factor."""
     value, slope = 0.0, 0.0
     for year in range(len(lines) - 1, 0, -1):
-        value += lines[year, CASH_FLOW]
+        value += lines[year, line]
         slope, value = slope * factor + value, value * factor
     return value, slope
 
 
-@inline
-def _of_battery(
-    project: Record, battery: Record, solar: Record, schedules: Schedules, sheet: Sheet, row: Floats
+@inner
+def _of_batteries(
+    project: Record, assets: Records, years: Records, schedules: Schedules, sheet: Sheet, row: Floats
 ) -> None:
-    """The NPV without the battery, the battery's break-even price, and its levelised cost."""
-    size, cost, row[0] = battery.size, battery.cost, 0.0
+    """The NPV without the batteries, their break-even price, and their levelised cost."""
+    kinds, solar, rated_kwh, row[0] = len(assets) - 1, assets[len(assets) - 1], 0.0, 0.0
+    for kind in range(kinds):
+        rated_kwh, assets[kind].size = rated_kwh + assets[kind].size, -assets[kind].size
     if solar.size > 0:
-        battery.size, project.solar_alone = 0.0, size > 0
-        row[0] = _npv(project, battery, solar, schedules, sheet)
-        battery.size, project.solar_alone = size, 0.0
-    if not size > 0:
+        row[0] = _npv(project, assets, years, schedules, sheet)
+    for kind in range(kinds):
+        assets[kind].size = -assets[kind].size
+    if not rated_kwh > 0:
         return
-    # The NPV is linear in the battery's cost.
-    battery.cost = 0.0
-    free = _npv(project, battery, solar, schedules, sheet)
-    battery.cost = 1000 * size
-    burden = (free - _npv(project, battery, solar, schedules, sheet)) / (1000 * size)
-    battery.cost, row[1] = cost, (free - row[0]) / (burden * size) if burden > 1e-12 else nan
-    solar_size, solar.size = solar.size, 0.0
-    lines = sheet.lines[: fill_sheet(project, battery, solar, schedules, sheet) + 1]
-    solar.size = solar_size
-    costs = _present(project, lines, SAVING) - _present(project, lines, WITHOUT_DEBT) / (1 - project.tax_rate)
-    kwh = project.throughput_kwh * _present(project, lines, CAPACITY)
+    row[1] = _break_even(project, assets, years, schedules, sheet, rated_kwh, row[0]) / rated_kwh
+    solar.size = -solar.size
+    lines = sheet.lines[: fill_sheet(project, assets, years, schedules, sheet) + 1]
+    solar.size = -solar.size
+    earned = _present(project, lines, SAVING) + _present(project, lines, INCENTIVE)
+    costs = earned - _present(project, lines, WITHOUT_DEBT) / (1 - project.tax_rate)
+    kwh = _present(project, lines, THROUGHPUT)
     row[2] = costs / kwh if kwh > 0 else nan
 
 
 @inline
-def _npv(project: Record, battery: Record, solar: Record, schedules: Schedules, sheet: Sheet) -> float:
+def _break_even(
+    project: Record,
+    assets: Records,
+    years: Records,
+    schedules: Schedules,
+    sheet: Sheet,
+    rated_kwh: float,
+    without: float,
+) -> float:
+    """The cost of the batteries at which the NPV is that without them. The kinds keep their shares of it.
+
+    The NPV is linear in that cost, so the first secant finds it, unless a loan is sized by cover.
+    """
+    kinds, stated, found = len(assets) - 1, 0.0, nan
+    for kind in range(kinds):
+        assets[kind].stated_cost = assets[kind].cost
+        stated += assets[kind].cost if assets[kind].size > 0 else 0.0
+    cost, earlier_cost, earlier_npv = 0.0, nan, nan
+    for step in range(30 if is_sized_by_cover(project) else 2):
+        for kind in range(kinds):
+            own = assets[kind]
+            own.cost = cost * (own.stated_cost / stated if stated > 0 else own.size / rated_kwh)
+        npv = _npv(project, assets, years, schedules, sheet) - without
+        burden = (earlier_npv - npv) / (cost - earlier_cost)
+        found = 1000 * rated_kwh if step == 0 else cost + npv / burden if burden > 1e-12 else nan
+        if not abs(found - cost) > 1e-9 * abs(cost):
+            break
+        cost, earlier_cost, earlier_npv = found, cost, npv
+    for kind in range(kinds):
+        assets[kind].cost = assets[kind].stated_cost
+    return found
+
+
+@inline
+def _npv(project: Record, assets: Records, years: Records, schedules: Schedules, sheet: Sheet) -> float:
     return _present(
-        project, sheet.lines[: fill_sheet(project, battery, solar, schedules, sheet) + 1], CASH_FLOW
+        project, sheet.lines[: fill_sheet(project, assets, years, schedules, sheet) + 1], CASH_FLOW
     )

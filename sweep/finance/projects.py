@@ -7,99 +7,92 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from sweep.finance.cashflow import (
+from sweep.finance.cashflow import fill_sheet
+from sweep.finance.figures import GROUPS, find_figures
+from sweep.finance.lives import price_years_of, set_years
+from sweep.finance.records import (
+    ASSET,
     ASSUMED,
+    OFFTAKE,
+    PRICE_YEARS,
     PROJECT,
-    PURCHASE,
+    YEAR,
     YEARS,
+    Records,
     Schedules,
-    fill_sheet,
     new_sheet,
 )
-from sweep.finance.figures import GROUPS, find_figures
+from sweep.finance.terms import BY_YEAR, DRAW, PRICE_YEAR, Known, batteries_in, outcome, required, term
 from sweep.model.ageing import losses_of
-from sweep.model.arguments import LONGEST_YEARS
-from sweep.model.arrays import Floats
-from sweep.model.errors import InputError
+from sweep.model.arrays import Floats, Ints
 from sweep.model.finance import depreciation_shares
-from sweep.model.outcomes import TERMS
+from sweep.model.kinds import of_kind
+from sweep.model.outcomes import KIND_USE
 from sweep.model.states import CAPACITIES, STATE_GAINS, SUNS
 
-BLOCK = 2048  # projects at a time, so that their records stay in the processor's cache
+AT_ONCE = 250_000  # projects and draws in a chunk of lazy figures
+_BLOCK_BYTES = 1 << 20  # of records at a time, so that they stay in the processor's cache
+_PURCHASE_TERMS = ("tax_credit", "bonus", "incentive", "incentive_years")
 
-Known = Mapping[Any, xr.Variable]
+
+class Field(NamedTuple):
+    """Where a value goes in a project's records."""
+
+    records: str  # "project", "asset", "mean year" or "price years"
+    name: str
+    place: int = 0  # of the asset, or of the column of the years
 
 
 class Projects(NamedTuple):
-    """Each field of the records, such as "gain" or "battery.cost", as a number or a Variable."""
+    """The value of each field, as a number or a Variable."""
 
-    fields: dict[str, Any]
+    fields: dict[Field, Any]
     schedules: Schedules
+    kinds: list[str]
+    price_years: int  # how many there are
+    draws: xr.Variable  # along DRAW, or else one 0
 
     def figures(self) -> dict[str, xr.Variable]:
         """Every figure of GROUPS. Where the fields are lazy, a group is computed only if it is used."""
-        varying = {name: each for name, each in self.fields.items() if isinstance(each, xr.Variable)}
-        fixed = self._replace(
-            fields={name: each for name, each in self.fields.items() if name not in varying}
-        )
+        varying = {field: each for field, each in self.fields.items() if isinstance(each, xr.Variable)}
+        fixed = self._replace(fields={field: self.fields[field] for field in self.fields.keys() - varying})
         lazy = any(each.chunks for each in varying.values())
+        if lazy and (self.price_years or self.draws.ndim):
+            varying = _rechunked(varying, AT_ONCE // max(self.draws.size, self.price_years))
         found: dict[str, xr.Variable] = {}
         for groups in ([0], [1]) if lazy else ([0, 1],):
-            names = [name for group in groups for name in GROUPS[group]]
+            names = [name for group in groups for name in self.names(group)]
             stacked = xr.apply_ufunc(
                 partial(_figures, fixed, list(varying), groups),
                 *varying.values(),
-                output_core_dims=[["figure"]],
+                input_core_dims=[[PRICE_YEAR] if each.records == "price years" else [] for each in varying],
+                output_core_dims=[["figure", *self.draws.dims]],
                 dask="parallelized",
                 output_dtypes=[float],
-                dask_gufunc_kwargs={"output_sizes": {"figure": len(names)}},
+                dask_gufunc_kwargs={"output_sizes": {"figure": len(names), **self.draws.sizes}},
             )
-            found |= {
-                name: xr.Variable(stacked.dims[:-1], stacked.data[..., at]) for at, name in enumerate(names)
-            }
+            found |= {name: stacked.isel(figure=place) for place, name in enumerate(names)}
         return found
 
-    def lines(self) -> Floats | None:
-        """The years by LINES of a single project; None where its life or its result is unknown."""
-        ((project,), ((battery, solar),)), *_ = _records(
-            {name: float(each) for name, each in self.fields.items()}, ()
-        )
-        if np.isnan(project["counted_years"] + project["gain"]):
+    def names(self, group: int) -> list[str]:
+        """The figures of one of GROUPS."""
+        lives = (of_kind("life_years", kind) for kind in self.kinds if kind and group == 0)
+        return [*GROUPS[group], *lives]
+
+    def lines(self) -> tuple[Floats, Ints] | None:
+        """A single project's years by LINES, and the row of each one's price year.
+
+        None where its life or its result is unknown.
+        """
+        values = {field: np.asarray(each) for field, each in self.fields.items()}
+        (project,), (assets,), (years,) = next(_records(self._replace(fields=values), ()))
+        sheet = new_sheet(len(assets), len(years))
+        set_years(project, assets, years, sheet, project["draw"])
+        if np.isnan(project["counted_years"] + years[0, 0]["gain"]):
             return None
-        sheet = new_sheet()
-        return sheet.lines[: fill_sheet(project, battery, solar, self.schedules, sheet) + 1]
-
-
-def required(results: xr.Dataset, name: str, purpose: str) -> xr.Variable:
-    """A variable that the user's selection must have kept."""
-    if name not in results.variables:
-        raise InputError(f"{purpose} needs {name}, which the dataset lacks. Keep it in your selection.")
-    return results.variables[name]
-
-
-def term(known: Known, name: str) -> Any:
-    """An entry of TERMS, or its default where the results lack it."""
-    return known.get(name, TERMS[name].default)
-
-
-def calendar_years(known: Known) -> xr.Variable:
-    """How long the battery lasts if its cycles do not end it sooner; NaN where nothing says."""
-    return np.fmin(known["rated_years"].clip(max=LONGEST_YEARS), known["years"]).fillna(
-        known["project_years"]
-    )
-
-
-def life_years(known: Known) -> xr.Variable:
-    """The shorter of the battery's calendar life and its cycle life."""
-    worn = (known["rated_cycles"] / known["cycles"].clip(min=1e-9)).clip(max=LONGEST_YEARS)
-    return np.fmin(worn, calendar_years(known)) + 0 * (known["gain"] + known["cycles"])
-
-
-def solar_years(known: Known) -> xr.Variable:
-    """How long the solar lasts; NaN where nothing says."""
-    return np.fmin(known["years"], np.minimum(term(known, "solar_years"), LONGEST_YEARS)).fillna(
-        known["project_years"]
-    )
+        rows = np.zeros(fill_sheet(project, assets, years, self.schedules, sheet) + 1, np.int64)
+        price_years_of(project, sheet, rows)
+        return sheet.lines[: len(rows)], rows
 
 
 def projects_of(terms: xr.Dataset) -> Projects:
@@ -110,143 +103,207 @@ def projects_of(terms: xr.Dataset) -> Projects:
     for name in ("gain", "cycles"):
         required(terms, name, "economics")
     known = {name: each.to_base_variable() for name, each in terms.variables.items()}
-    texts: dict[str, list[str]] = {"depreciation": [""], "ageing": [""], "top_ups": [""]}
-    fields = _gains(known) | {name: known[name] for name in (*ASSUMED, "cycles")}
-    fields |= _battery(known) | _solar(known)
-    for kind in ("battery", "solar"):
-        fields |= {
-            f"{kind}.{name}": term(known, f"{kind}_{name}") for name in ("rebate", "tax_credit", "bonus")
-        }
-        fields[f"{kind}.depreciation"] = _rows(term(known, f"{kind}_depreciation"), texts["depreciation"])
-    fields |= {name: _rows(term(known, f"battery_{name}"), texts[name]) for name in ("ageing", "top_ups")}
-    fields["counted_years"] = _counted_years(known, fields["battery.life_years"])
+    kinds, has_draws = batteries_in(known), DRAW in terms.dims
+    texts: dict[str, list[str]] = {"shares": [""], "ageing": [""], "top_ups": [""]}
+    whole = {name: known[name] for name in ASSUMED} | {name: term(known, name) for name in OFFTAKE}
+    whole["price_years"] = _rows(known["price_years"], list(PRICE_YEARS))
+    whole[DRAW] = 0.0 if has_draws else known.get(DRAW, 0.0)
+    fields = {Field("project", name): each for name, each in whole.items()}
+    assets = [_battery(known, kind, kinds, texts) for kind in kinds] + [_solar(known, texts)]
+    fields |= {Field("asset", name, place): own[name] for place, own in enumerate(assets) for name in own}
+    tables = {"mean year": ""} | ({"price years": BY_YEAR} if PRICE_YEAR in terms.dims else {})
+    for records, prefix in tables.items():
+        for column, kind in enumerate(dict.fromkeys(("", *kinds))):
+            fields |= {
+                Field(records, name, column): each for name, each in _year(known, kind, prefix).items()
+            }
+    is_mean_gain = Field("mean year", "gain").__eq__  # it stays a Variable, so that there is one
     constant = {
-        name: float(each.data) for name, each in fields.items() if _is_constant(each) and name != "gain"
+        field: float(each.data)
+        for field, each in fields.items()
+        if _is_constant(each) and not is_mean_gain(field)
     }
-    return Projects(fields | constant, _schedules(**texts))
-
-
-def _is_constant(field: Any) -> bool:
-    return isinstance(field, xr.Variable) and not field.ndim and field.chunks is None
-
-
-def _gains(known: Known) -> dict[str, Any]:
-    """An outcome of later years that a scenario does not have is that of its first."""
-
-    def own(name: str, otherwise: Any) -> Any:
-        return known[name].fillna(otherwise) if name in known else otherwise
-
-    found = {"gain": known["gain"], "solar_gain": known.get("solar_gain", 0.0)}
-    found |= {f"later_{name}": own(f"later_{name}", first) for name, first in found.items()}
-    found["baseline_bill"] = known.get("baseline_bill", np.nan if "reference_bill" in known else 0.0)
-    found["later_baseline_bill"] = own("later_baseline_bill", found["baseline_bill"])
-    found["reference_bill"] = known.get("reference_bill", found["baseline_bill"])
-    later = found["reference_bill" if "reference_bill" in known else "later_baseline_bill"]
-    found["later_reference_bill"] = known.get("later_reference_bill", later)
-    return (
-        {name: known.get(name, np.nan) for name in (*STATE_GAINS, "throughput_kwh")}
-        | found
-        | {"solar_alone": 0.0}
-    )
-
-
-def _battery(known: Known) -> dict[str, Any]:
-    cost = known["capital_cost"] - known["solar_cost"] if "solar_cost" in known else known["capital_cost"]
-    return {
-        "battery.size": known["rated_kwh"],
-        "battery.cost": cost,
-        "battery.upkeep_share": known["battery_upkeep"].fillna(known["upkeep"])
-        if "battery_upkeep" in known
-        else known["upkeep"],
-        "battery.upkeep_amount": 0.0,
-        "battery.life_years": life_years(known),
-        "battery.renewed": known["project_years"].notnull() * term(known, "battery_renewed"),
-        "battery.replace_year": term(known, "battery_replace_year"),
-        "battery.replace_cost": term(known, "battery_replace_cost"),
-        "top_up_cost": term(known, "battery_top_up_cost"),
-    }
-
-
-def _solar(known: Known) -> dict[str, Any]:
-    upkeep = known.get("solar_upkeep", xr.Variable((), np.nan))
-    return {
-        "solar.size": term(known, "rated_solar_kw"),
-        "solar.cost": term(known, "solar_cost"),
-        "solar.upkeep_share": known["upkeep"] * upkeep.isnull(),
-        "solar.upkeep_amount": upkeep.fillna(0.0),
-        "solar.life_years": solar_years(known),
-        "solar.renewed": known["project_years"].notnull(),
-        "solar.replace_year": np.nan,
-        "solar.replace_cost": np.nan,
-        "degradation": term(known, "solar_degradation"),
-    }
-
-
-def _counted_years(known: Known, life: xr.Variable) -> xr.Variable:
-    """The project's years; or else the solar's life; or else that of the battery and its one replacement."""
-    counted = life
-    if "battery_replace_year" in known:
-        longest = known["years"].fillna(LONGEST_YEARS)
-        counted = np.minimum(life + known["battery_replace_year"].fillna(0.0), longest)
-    if "rated_solar_kw" in known:
-        counted = counted.where(known["rated_solar_kw"] == 0, solar_years(known))
-    if known["project_years"].notnull().any():
-        counted = known["project_years"].fillna(counted)
-    return counted if counted is life else counted.where((known["rated_kwh"] == 0) | life.notnull())
-
-
-def _rows(field: Any, texts: list[str]) -> Any:
-    """The place of each text of a field in a list, which grows as needed."""
-    if isinstance(field, str):
-        return 0.0
-    distinct, positions = np.unique(field.values, return_inverse=True)
-    texts += [text for text in distinct.tolist() if text not in texts]
-    rows = np.array([texts.index(text) for text in distinct.tolist()], dtype=float)
-    return xr.Variable(field.dims, rows[positions].reshape(field.shape))
-
-
-def _schedules(depreciation: list[str], ageing: list[str], top_ups: list[str]) -> Schedules:
-    shares = np.array([(depreciation_shares(text) + (0.0,) * YEARS)[:YEARS] for text in depreciation])
-    by_time, by_cycles, exponent = map(np.array, zip(*map(losses_of, ageing), strict=True))
-    topped = np.array([np.isin(np.arange(YEARS), np.array(text.split(), dtype=int)) for text in top_ups])
-    return Schedules(shares, by_time, by_cycles, exponent, topped)
+    draws = known[DRAW].astype(float) if has_draws else xr.Variable((), 0.0)
+    return Projects(fields | constant, _schedules(**texts), kinds, terms.sizes.get(PRICE_YEAR, 0), draws)
 
 
 def compile_figures() -> None:
     """Compile the kernel of the cash flows, by a call without a project."""
-    records = np.empty(0, PROJECT), np.empty((0, 2), PURCHASE)
-    find_figures(*records, 0, _schedules([""], [""], [""]), new_sheet(), np.empty((0, 0)))
+    records = np.empty(0, PROJECT), np.empty((0, 2), ASSET), np.empty((0, 1, 1), YEAR)
+    find_figures(*records, np.zeros(1), 0, _schedules([""], [""], [""]), new_sheet(2, 1), np.empty((0, 1, 0)))
 
 
-def _figures(fixed: Projects, names: list[str], groups: list[int], *arrays: np.ndarray) -> Floats:
-    shape, sheet = np.broadcast_shapes(*map(np.shape, arrays)), new_sheet()
-    found = [np.full((int(np.prod(shape)), len(GROUPS[group])), np.nan) for group in groups]
-    for block, (projects, purchases) in enumerate(
-        _records(fixed.fields | dict(zip(names, arrays, strict=True)), shape)
-    ):
+def _is_constant(value: Any) -> bool:
+    return isinstance(value, xr.Variable) and not value.ndim and value.chunks is None
+
+
+def _year(known: Known, kind: str, prefix: str) -> dict[str, Any]:
+    """The fields of YEAR. An outcome of later years that a scenario does not have is that of its first."""
+
+    def own(name: str, otherwise: Any = np.nan) -> Any:
+        values = outcome(known, name, kind, prefix)
+        if values is None and name in KIND_USE:  # a store up to release 0.2 has only the fleet's
+            values = outcome(known, name, "", prefix)
+            values = (
+                values * _share(known, "rated_kwh", kind)
+                if name != "cycles" and values is not None
+                else values
+            )
+        return otherwise if values is None else values
+
+    def later(name: str, first: Any) -> Any:
+        values = outcome(known, f"later_{name}", kind, prefix)
+        return first if values is None else values.fillna(first)
+
+    found = {name: own(name) for name in ("gain", *KIND_USE, *STATE_GAINS)}
+    found |= {name: own(name, 0.0) for name in ("solar_gain", "ancillary_revenue")}
+    found |= {f"later_{name}": later(name, found[name]) for name in ("gain", "solar_gain")}
+    if kind:
+        return found
+    has_reference = prefix + "reference_bill" in known
+    found |= {name: own(name) for name in ("solar_kwh", "solar_alone_kwh")}
+    found["hours"] = own("hours") if prefix else 0.0
+    found["baseline_bill"] = own("baseline_bill", np.nan if has_reference else 0.0)
+    found["later_baseline_bill"] = later("baseline_bill", found["baseline_bill"])
+    found["reference_bill"] = own("reference_bill", found["baseline_bill"])
+    usual = found["reference_bill" if has_reference else "later_baseline_bill"]
+    return found | {"later_reference_bill": own("later_reference_bill", usual)}
+
+
+def _share(known: Known, name: str, kind: str) -> xr.Variable:
+    """A kind's share of an amount of all batteries; that of the rated energy where the amounts do not say."""
+    share = xr.as_variable(term(known, name, kind)) / sum(
+        term(known, name, each) for each in batteries_in(known)
+    )
+    return share.fillna(0.0 if name == "rated_kwh" else _share(known, "rated_kwh", kind))
+
+
+def _battery(known: Known, kind: str, kinds: list[str], texts: dict[str, list[str]]) -> dict[str, Any]:
+    """A kind has its share of the portfolio's cost, so that a user may assign another `capital_cost`."""
+
+    def own(name: str) -> Any:
+        return term(known, f"battery_{name}", kind)
+
+    cost = known["capital_cost"] - known["solar_cost"] if "solar_cost" in known else known["capital_cost"]
+    upkeep = own("upkeep")
+    found = {name: own(name) for name in (*_PURCHASE_TERMS, "rebate", "renewed", "replace_year")}
+    found |= {name: own(name) for name in ("replace_cost", "top_up_cost")}
+    found |= {name: term(known, name, kind) for name in ("rated_years", "rated_cycles")}
+    found |= {name: _rows(own(name), texts["shares"]) for name in ("credit_years", "depreciation")}
+    return found | {
+        "size": term(known, "rated_kwh", kind),
+        "power_kw": term(known, "rated_kw", kind),
+        "cost": cost * _share(known, "capital_cost", kind) if kind else cost,
+        "upkeep_share": upkeep.fillna(known["upkeep"])
+        if isinstance(upkeep, xr.Variable)
+        else known["upkeep"],
+        "fade": known["fade"],
+        "ageing": _rows(own("ageing"), texts["ageing"]),
+        "top_ups": _rows(own("top_ups"), texts["top_ups"]),
+        "column": float(kinds.index(kind) + 1 if kind else 0),
+    }
+
+
+def _solar(known: Known, texts: dict[str, list[str]]) -> dict[str, Any]:
+    upkeep = known.get("solar_upkeep", xr.Variable((), np.nan))
+    found = {name: term(known, f"solar_{name}") for name in (*_PURCHASE_TERMS, "rebate", "cost")}
+    for name in ("credit_years", "depreciation"):
+        found[name] = _rows(term(known, f"solar_{name}"), texts["shares"])
+    return found | {
+        "size": term(known, "rated_solar_kw"),
+        "upkeep_share": known["upkeep"] * upkeep.isnull(),
+        "upkeep_amount": upkeep.fillna(0.0),
+        "rated_years": term(known, "solar_years"),
+        "fade": term(known, "solar_degradation"),
+        "renewed": 1.0,
+        **dict.fromkeys(("rated_cycles", "replace_year", "replace_cost"), np.nan),
+    }
+
+
+def _rows(value: Any, texts: list[str]) -> Any:
+    """The place of each text of a Variable in a list, which grows as needed."""
+    if isinstance(value, str):
+        return 0.0
+    distinct, positions = np.unique(value.values, return_inverse=True)
+    texts += [text for text in distinct.tolist() if text not in texts]
+    rows = np.array([texts.index(text) for text in distinct.tolist()], dtype=float)
+    return xr.Variable(value.dims, rows[positions].reshape(value.shape))
+
+
+def _schedules(shares: list[str], ageing: list[str], top_ups: list[str]) -> Schedules:
+    by_year = np.array([(depreciation_shares(text) + (0.0,) * YEARS)[:YEARS] for text in shares])
+    by_time, by_cycles, exponent = map(np.array, zip(*map(losses_of, ageing), strict=True))
+    topped = np.array([np.isin(np.arange(YEARS), np.array(text.split(), dtype=int)) for text in top_ups])
+    return Schedules(by_year, by_time, by_cycles, exponent, topped)
+
+
+def _rechunked(varying: dict[Field, xr.Variable], room: int) -> dict[Field, xr.Variable]:
+    """The lazy fields in chunks of at most so many scenarios, each with all its price years."""
+    chunks = {PRICE_YEAR: -1}
+    for dim, sizes in reversed(dict(varying[Field("mean year", "gain")].chunksizes).items()):
+        chunks[str(dim)] = min(sizes[0], max(room, 1))
+        room //= chunks[str(dim)]
+    return {
+        field: each.chunk({dim: size for dim, size in chunks.items() if dim in each.dims})
+        if each.chunks
+        else each
+        for field, each in varying.items()
+    }
+
+
+def _figures(fixed: Projects, fields: list[Field], groups: list[int], *arrays: np.ndarray) -> Floats:
+    """The arrays' shape by the figures of these groups, and by the draws if there are any."""
+    given = dict(zip(fields, arrays, strict=True))
+    shape = np.broadcast_shapes(*(_shape_of(field, each) for field, each in given.items()))
+    draws, sheet = np.ravel(fixed.draws.values), new_sheet(len(fixed.kinds) + 1, fixed.price_years + 1)
+    found = [np.empty((int(np.prod(shape)), len(draws), len(fixed.names(group)))) for group in groups]
+    start = 0
+    for records in _records(fixed._replace(fields=fixed.fields | given), shape):
         for group, out in zip(groups, found, strict=True):
-            find_figures(projects, purchases, group, fixed.schedules, sheet, out[block * BLOCK :])
-    stacked = found[0] if len(found) == 1 else np.hstack(found)
-    return stacked.reshape(*shape, stacked.shape[1])
+            find_figures(*records, draws, group, fixed.schedules, sheet, out[start:])
+        start += len(records[0])
+    stacked = (found[0] if len(found) == 1 else np.dstack(found)).swapaxes(1, 2)
+    return stacked.reshape(*shape, stacked.shape[1], *fixed.draws.shape)
 
 
-def _records(fields: Mapping[str, Any], shape: tuple[int, ...]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The records of each block in turn, in the same memory."""
-    count = int(np.prod(shape))
-    projects, purchases = np.empty(min(count, BLOCK), PROJECT), np.empty((min(count, BLOCK), 2), PURCHASE)
+def _shape_of(field: Field, values: Any) -> tuple[int, ...]:
+    return np.shape(values)[: -1 if field.records == "price years" else None]
+
+
+def _records(projects: Projects, shape: tuple[int, ...]) -> Iterator[tuple[Records, Records, Records]]:
+    """The records of each block in turn, in the same memory. A field without a value is 0."""
+    count, kinds = int(np.prod(shape)), len(projects.kinds)
+    table = projects.price_years + 1, kinds + 1 if kinds > 1 else 1
+    each_bytes = PROJECT.itemsize + (kinds + 1) * ASSET.itemsize + int(np.prod(table)) * YEAR.itemsize
+    block = max(min(count, _BLOCK_BYTES // each_bytes), 1)
+    whole, assets, years = (
+        np.zeros((block, *dims), dtype)
+        for dims, dtype in (((), PROJECT), ((kinds + 1,), ASSET), (table, YEAR))
+    )
     varying = []
-    for name, values in fields.items():
-        kind, _, own = name.rpartition(".")
-        if (state := STATE_GAINS.get(name)) and state.later:
-            column = projects["later_gains"][:, SUNS.index(state.sun), CAPACITIES.index(state.capacity)]
-        else:
-            column = purchases[own][:, int(kind == "solar")] if kind else projects[own]
-        if np.size(values) == 1:
+    for field, values in projects.fields.items():
+        column = _column(field, {"project": whole, "asset": assets}.get(field.records, years))
+        if np.prod(_shape_of(field, values)) == 1:
             column[:] = np.ravel(values)
         else:
-            varying.append((column, np.broadcast_to(values, shape).reshape(-1)))
-    for start in range(0, count, BLOCK):
-        size = min(BLOCK, count - start)
+            spread = np.broadcast_to(values, (*shape, *column.shape[1:]))
+            varying.append((column, spread.reshape(count, *column.shape[1:])))
+    for start in range(0, count, block):
+        size = min(block, count - start)
         for column, values in varying:
             column[:size] = values[start : start + size]
-        yield projects[:size], purchases[:size]
+        yield whole[:size], assets[:size], years[:size]
+
+
+def _column(field: Field, records: Records) -> Floats:
+    """A field in the records of a block, by project, and where it has them by price year."""
+    if (state := STATE_GAINS.get(field.name)) and state.later:
+        values = records["later_gains"][..., SUNS.index(state.sun), CAPACITIES.index(state.capacity)]
+    else:
+        values = records[field.name]
+    places: Mapping[str, Any] = {
+        "project": ...,
+        "asset": np.s_[:, field.place],
+        "mean year": np.s_[:, 0, field.place],
+    }
+    return values[places.get(field.records, np.s_[:, 1:, field.place])]

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from sweep.finance.appraisal import appraise
+from sweep.finance.assumptions import has_loan
+from sweep.model.kinds import with_kinds
 from sweep.model.words import percent
 
 _COSTS = ("capital_cost", "solar_cost", "battery_replace_cost", "battery_top_up_cost")
 _LIVES = ("rated_years", "rated_cycles", "years")
 _CREDITS = ("battery_tax_credit", "solar_tax_credit")
 _SUPPORT = ("subsidy", "battery_rebate", "solar_rebate")
+_INCENTIVES = ("battery_incentive", "solar_incentive")
 
 Change = tuple[str, dict[str, Any]]  # in words, and as new values of the terms
 
@@ -38,7 +41,7 @@ def swings(terms: xr.Dataset) -> list[Swing]:
 
 def _changes(terms: xr.Dataset) -> Iterator[tuple[str, list[Change]]]:
     def changed(names: tuple[str, ...], change: Callable[[float], float]) -> dict[str, float]:
-        return {name: change(float(terms[name])) for name in names if name in terms.variables}
+        return {name: change(float(terms[name])) for name in with_kinds(terms.variables, *names)}
 
     def by_a_fifth(*names: str) -> list[Change]:
         return [
@@ -57,6 +60,7 @@ def _changes(terms: xr.Dataset) -> Iterator[tuple[str, list[Change]]]:
 
     yield "Capital cost", by_a_fifth(*_COSTS)
     yield "Yearly gain", by_a_fifth("derating")
+    yield "Offtake price", by_a_fifth("offtake_price")
     yield "Battery life", by_a_fifth(*_LIVES)
     yield "Discount rate", by_points("discount_rate", 0.02)
     yield "Yearly price escalation", by_points("escalation", 0.02, -0.99)
@@ -65,9 +69,13 @@ def _changes(terms: xr.Dataset) -> Iterator[tuple[str, list[Change]]]:
     )
     less = "1 % of the cost less" if has_upkeep else "none"
     yield "Yearly O&M", [(less, upkeep(-0.01)), ("1 % of the cost more", upkeep(0.01))]
-    for name, keys in (("Tax credit", _CREDITS), ("Subsidy and rebates", _SUPPORT)):
+    for name, keys in (
+        ("Tax credit", _CREDITS),
+        ("Subsidy and rebates", _SUPPORT),
+        ("Incentives", _INCENTIVES),
+    ):
         yield name, [("not granted", changed(keys, lambda _: 0.0)), ("as assumed", {})]
     if float(terms["tax_rate"]):
         yield "Income tax rate", by_points("tax_rate", 0.05)
-    if float(terms["debt_share"]):
+    if has_loan(terms.variables):
         yield "Loan interest rate", by_points("debt_rate", 0.02)

@@ -22,7 +22,8 @@ def synthetic_market(recipe: MarketRecipe, timezone: str) -> Series:
     hours = (timeline.seconds - timeline.start_s) // 3600
     scarce = random.random(hours[-1] + 1) < recipe.spikes_per_year / 8760
     spikes = (scarce * random.lognormal(1.5, 0.8, scarce.size))[hours]
-    return _series(timeline, price=np.round(recipe.mean_price * (level + spikes), 2))
+    grown = (1 + recipe.yearly_growth) ** (timeline.instants.year.to_numpy() - recipe.first_year)
+    return _series(timeline, price=np.round(recipe.mean_price * (level + spikes) * grown, 2))
 
 
 def synthetic_product(product: Product, energy: Series) -> Series:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 LONGEST_YEARS = 100
+PriceYears = Literal["mean", "in_order", "drawn"]
 
 
 class Argument(NamedTuple):
@@ -29,7 +30,7 @@ class Assumption(NamedTuple):
     unit: str
     meaning: str
     limits: Mapping[str, float]
-    kind: type = float
+    kind: Any = float
 
 
 SIZING = {
@@ -47,6 +48,12 @@ SIZING = {
     "within": Argument((), "words", "AXIS", "Answer for each value of this axis, or for each year."),
     "choose": Argument((), "words", "AXIS", "Treat this axis as part of the design."),
     "worst": Argument((), "words", "AXIS", "Judge by the worst case along this axis, or by the worst year."),
+    "exceedance": Argument(
+        None,
+        "number",
+        "PERCENT",
+        "Judge by what this percentage of the draws, or of the cases along worst, reach: 90 gives P90.",
+    ),
     "stored": Argument(
         False,
         "switch",
@@ -90,9 +97,32 @@ ASSUMPTIONS = {
     "salvage": Assumption(
         0.0, "fraction", "Share of the first cost that is recovered in the last year.", _SHARE
     ),
-    "debt_share": Assumption(0.0, "fraction", "Share of the investment that is borrowed.", _SHARE),
-    "debt_rate": Assumption(None, "fraction", "Yearly interest on the loan.", _RATE),
-    "debt_years": Assumption(
-        None, "years", "Term of the loan, which is repaid in equal payments.", _YEARS, int
+    "debt_share": Assumption(
+        0.0, "fraction", "Share of the investment that is borrowed; with dscr, the most that may be.", _SHARE
     ),
+    "debt_rate": Assumption(None, "fraction", "Yearly interest on the loan.", _RATE),
+    "debt_years": Assumption(None, "years", "Term of the loan.", _YEARS, int),
+    "dscr": Assumption(
+        None, "1", "Size the loan so that each year's earnings are this many times its payment.", {"ge": 1}
+    ),
+    "contracted_dscr": Assumption(
+        None, "1", "The same for earnings that an offtake guarantees; dscr unless given.", {"ge": 1}
+    ),
+    "battery_derating": Assumption(
+        1.0, "fraction", "Share of the battery's simulated gain that is counted.", {"gt": 0, "le": 1}
+    ),
+    "ancillary_derating": Assumption(
+        1.0, "fraction", "Share of the simulated ancillary revenue that is counted.", _SHARE
+    ),
+    "price_years": Assumption(
+        "mean",
+        "",
+        "Which simulated year each project year earns: their mean, each in_order, or one that is drawn.",
+        {},
+        PriceYears,
+    ),
+    "draws": Assumption(
+        1000, "1", "How many sequences of price years are drawn.", {"ge": 1, "le": 100_000}, int
+    ),
+    "seed": Assumption(0, "1", "Another seed draws other sequences.", {"ge": 0, "lt": 2**53}, int),
 }

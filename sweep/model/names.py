@@ -3,7 +3,8 @@
 One that is not listed reads well as it is, with spaces for its underscores.
 """
 
-from sweep.model.outcomes import REVENUE
+from sweep.model.kinds import split_kind
+from sweep.model.outcomes import KIND_FACTS, KIND_OUTCOMES, REVENUE
 from sweep.model.states import DEMAND_PARTS, STATE_VARIABLES, state_label
 
 
@@ -38,6 +39,17 @@ NAMES = {
     "replace_cost_per_kva": "Replacement cost per kVA",
     "top_up_years": "Augmentation after",
     "top_up_cost_per_kwh": "Augmentation cost per kWh",
+    "incentive_per_kwh": "Incentive per kWh",
+    "incentive_years": "Incentive term",
+    # The offtake
+    "per_kw_year": "Guarantee per kW",
+    "term_years": "Contract term",
+    "upside_share": "Owner's share of the upside",
+    "offtake_escalation": "Yearly offtake escalation",
+    "offtake_price": "Offtake's guarantee",
+    "offtake_years": "Offtake's term",
+    "offtake_upside": "Offtake's floor with upside",
+    "offtake_share": "Share under the offtake",
     # Solar
     "solar_kw": "Solar size",
     "cost_per_kw": "Solar cost per kW",
@@ -129,7 +141,14 @@ NAMES = {
     "salvage": "Salvage value",
     "debt_rate": "Loan interest rate",
     "debt_years": "Loan term",
+    "dscr": "Loan's target cover (DSCR)",
+    "contracted_dscr": "Contracted cover (DSCR)",
+    "battery_derating": "Battery's gain counted",
+    "ancillary_derating": "Ancillary revenue counted",
+    "price_years": "Sequence of price years",
     # Outcomes
+    "solar_kwh": "New solar's output",
+    "solar_alone_kwh": "Solar output without battery",
     "baseline_bill": "Bill before",
     "reference_bill": "Lowest bill before",
     "fixed_cost": "Fixed fees",
@@ -171,6 +190,10 @@ NAMES = {
     "discounted_payback_years": "Discounted payback",
     "npv": "NPV",
     "irr": "IRR",
+    "project_irr": "Project IRR",
+    "debt": "Loan amount",
+    "npv_p50": "NPV at P50",
+    "npv_p90": "NPV at P90",
     "break_even_per_kwh": "Break-even cost per kWh",
     "life_cycle_cost": "Life-cycle cost",
     "levelised_cost": "Levelised cost (LCOS)",
@@ -190,6 +213,9 @@ def name_of(key: str) -> str:
     """A few words that can begin a sentence or head a column."""
     if key in NAMES:
         return NAMES[key]
+    base, kind = split_kind(key, (*KIND_FACTS, *KIND_OUTCOMES, "life_years"))
+    if kind:
+        return f"{name_of(base)}, {kind}"
     if key.startswith("count_"):
         return f"Number of {key.removeprefix('count_')} batteries"
     if key.startswith(REVENUE):

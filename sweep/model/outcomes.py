@@ -2,13 +2,15 @@
 
 from collections.abc import Hashable, Iterable
 from enum import IntEnum
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats
-from sweep.model.states import DEMAND_PARTS, STATE_VARIABLES, state_words
+from sweep.model.kinds import split_kind
+from sweep.model.states import DEMAND_PARTS, STATE_GAINS, STATE_VARIABLES, state_words
 
 
 class Status(IntEnum):
@@ -31,23 +33,26 @@ class Outcome(NamedTuple):
     # How months combine. A mean is weighted by `weight`; "loss" is 1 - gain / foresight_gain of the totals.
     combine: Literal["sum", "max", "min", "mean", "loss"] = "sum"
     weight: str = "hours"
+    more_is_better: bool = False  # which end of a spread its P90 lies at
 
+
+_earned = partial(Outcome, more_is_better=True)
 
 OUTCOMES = {
     "bill": Outcome("money", "Bill with storage"),
     "baseline_bill": Outcome("money", "Bill of the same site and tariff without storage or new solar"),
-    "gain": Outcome("money", "Baseline bill minus bill"),
+    "gain": _earned("money", "Baseline bill minus bill"),
     "energy_cost": Outcome("money", "Energy bought minus energy sold"),
     "demand_cost": Outcome("money", "Demand charges and contract fee"),
     "reactive_cost": Outcome("money", "Charge for reactive energy beyond the power factor limit"),
     "fixed_cost": Outcome("money", "Fixed fees and the top-up to a minimum bill"),
     "unserved_cost": Outcome("money", "Price of the load that was dropped"),
-    "energy_gain": Outcome("money", "Energy cost saved by storage"),
-    "demand_gain": Outcome("money", "Demand cost saved by storage"),
-    "reactive_gain": Outcome("money", "Reactive cost saved by storage"),
-    "ancillary_revenue": Outcome("money", "Payments for all ancillary awards; part of the gain", "ancillary"),
-    "capacity_revenue": Outcome("money", "Capacity payment; part of the gain", "capacity"),
-    "day_ahead_revenue": Outcome(
+    "energy_gain": _earned("money", "Energy cost saved by storage"),
+    "demand_gain": _earned("money", "Demand cost saved by storage"),
+    "reactive_gain": _earned("money", "Reactive cost saved by storage"),
+    "ancillary_revenue": _earned("money", "Payments for all ancillary awards; part of the gain", "ancillary"),
+    "capacity_revenue": _earned("money", "Capacity payment; part of the gain", "capacity"),
+    "day_ahead_revenue": _earned(
         "money", "What the day-ahead position earned at its prices; part of the energy gain", "day_ahead"
     ),
     "wear_cost": Outcome("money", "What friction and wear charged the optimiser; not in the bill"),
@@ -57,15 +62,15 @@ OUTCOMES = {
     "peak_kw": Outcome("kW", "Highest import in any step", combine="max"),
     "converter_usage": Outcome("1", "Mean apparent power over the converter's rating", combine="mean"),
     "load_kwh": Outcome("kWh", "Energy that the load asked for", "site"),
-    "self_sufficiency": Outcome("1", "One minus import over load", "site", "mean", "load_kwh"),
+    "self_sufficiency": _earned("1", "One minus import over load", "site", "mean", "load_kwh"),
     "unserved_kwh": Outcome("kWh", "Load that was dropped", "unserved"),
     "pf_violations": Outcome("steps", "Steps under the power factor limit", "pf_limit"),
-    "pf_mean": Outcome("1", "Mean power factor at the meter", "reactive", "mean"),
-    "pf_min": Outcome("1", "Lowest power factor at the meter", "reactive", "min"),
-    "backup_hours": Outcome("h", "Mean time that the stored energy would carry the load", "backup", "mean"),
-    "backup_hours_min": Outcome("h", "Shortest time that it would carry the load", "backup", "min"),
+    "pf_mean": _earned("1", "Mean power factor at the meter", "reactive", "mean"),
+    "pf_min": _earned("1", "Lowest power factor at the meter", "reactive", "min"),
+    "backup_hours": _earned("h", "Mean time that the stored energy would carry the load", "backup", "mean"),
+    "backup_hours_min": _earned("h", "Shortest time that it would carry the load", "backup", "min"),
     "tuned_friction": Outcome("1", "Friction that keeps the cycle budget", "cycle_budget", "mean"),
-    "foresight_gain": Outcome("money", "Gain of the same design with foresight", "mpc"),
+    "foresight_gain": _earned("money", "Gain of the same design with foresight", "mpc"),
     "loss_of_opportunity": Outcome("1", "One minus gain over foresight gain", "mpc", "loss"),
     "limit_breaches": Outcome("steps", "Steps at which the controller could not keep a limit", "mpc"),
     "ends_short": Outcome("steps", "Of those, the last step if it is only under the initial charge", "mpc"),
@@ -81,25 +86,45 @@ OUTCOMES = {
         "cycles", "Throughput over rated energy, which max_cycles limits; in totals only", "totals"
     ),
     "cycle_price": Outcome("money/kWh", "Worth of one more kWh under the cycle limit", "max_cycles", "mean"),
-    **{name: Outcome("money", state_words(name), name) for name in STATE_VARIABLES},
+    "solar_kwh": _earned("kWh", "Output of the new solar, less its share of what is spilled", "solar_kwh"),
+    "solar_alone_kwh": _earned("kWh", "The same without the battery", "solar_kwh"),
     **{
-        part: Outcome("money", f"The part of {name} on demand charges and the contract fee", part)
+        name: Outcome("money", state_words(name), name, more_is_better=name in STATE_GAINS)
+        for name in STATE_VARIABLES
+    },
+    **{
+        part: _earned("money", f"The part of {name} on demand charges and the contract fee", part)
         for name, part in DEMAND_PARTS.items()
     },
 }
 
 REVENUE = "revenue_"  # and a product's name: an outcome of the studies that offer it
 
+# A portfolio has these for each kind of battery too: how it is used beside the others, and what it would
+# gain by itself. The cash flows need them where the kinds age or end at different times.
+KIND_USE = ("cycles", "throughput_kwh")
+_BATTERY_GAINS = ("gain", *(name for name, state in STATE_GAINS.items() if state.capacity))
+KIND_ALONE = (
+    *_BATTERY_GAINS,
+    *(DEMAND_PARTS.get(name, "demand_gain") for name in _BATTERY_GAINS),
+    "ancillary_revenue",
+)
+KIND_OUTCOMES = (*KIND_USE, *KIND_ALONE)
+
 
 def outcome_named(name: str) -> Outcome | None:
     """The declaration of a variable, if it is an outcome."""
     if name.startswith(REVENUE) and name not in OUTCOMES and name != "revenue_per_kw":  # one of economics
-        return Outcome("money", f"Payments for awards of {name.removeprefix(REVENUE)}", "ancillary")
-    return OUTCOMES.get(name)
+        return _earned("money", f"Payments for awards of {name.removeprefix(REVENUE)}", "ancillary")
+    base, kind = split_kind(name, KIND_OUTCOMES)
+    if not kind:
+        return OUTCOMES.get(name)
+    whose = f"of the {kind} batteries" if base in KIND_USE else f"if only the {kind} batteries were there"
+    return OUTCOMES[base]._replace(meaning=f"{OUTCOMES[base].meaning.partition(';')[0]}, {whose}")
 
 
 def outcomes_among(names: Iterable[Hashable]) -> dict[str, Outcome]:
-    """The outcomes among some variables, in the order of OUTCOMES and then by product."""
+    """The outcomes among some variables, in the order of OUTCOMES and then as they are given."""
     given = [str(name) for name in names]
     ordered = [*(name for name in OUTCOMES if name in given), *given]
     return {name: outcome for name in ordered if (outcome := outcome_named(name))}
@@ -110,6 +135,7 @@ class Fact(NamedTuple):
 
     unit: str
     meaning: str
+    more_is_better: bool = False  # which end of a spread its P90 lies at
 
 
 FACTS = {
@@ -122,8 +148,8 @@ FACTS = {
         "money", "Cost of all batteries and new solar, in cost_currency; NaN where one has no cost"
     ),
     "cost_currency": Fact("", "Currency of the capital cost; empty where it is that of the bill"),
-    "rated_cycles": Fact("cycles", "Cycle life, the shortest in a portfolio; NaN where none is given"),
-    "rated_years": Fact("years", "Calendar life, the shortest in a portfolio; NaN where none is given"),
+    "rated_cycles": Fact("cycles", "Cycle life, the shortest in a portfolio; NaN where none is given", True),
+    "rated_years": Fact("years", "Calendar life, the shortest in a portfolio; NaN where none is given", True),
 }
 
 
@@ -133,14 +159,22 @@ class Term(NamedTuple):
     unit: str
     meaning: str
     default: float | str
+    of_bill: bool = False  # whether its money is in the currency of the bill, and not in that of the costs
 
 
 def _taxed(kind: str) -> dict[str, Term]:
     return {
         f"{kind}_rebate": Term("money", f"Rebate on the {kind}, in cost_currency; at most its cost", 0.0),
         f"{kind}_tax_credit": Term("1", f"Share of the {kind} cost that is credited", 0.0),
+        f"{kind}_credit_years": Term(
+            "", f"Each year's part of the {kind} credit, unless all is in the first", ""
+        ),
         f"{kind}_depreciation": Term("", f"Depreciation schedule of the {kind}", ""),
         f"{kind}_bonus": Term("1", f"Bonus depreciation of the {kind}", 0.0),
+        f"{kind}_incentive": Term(
+            "money/kWh", f"Incentive on the {kind}'s {'output' if kind == 'solar' else 'throughput'}", 0.0
+        ),
+        f"{kind}_incentive_years": Term("years", f"Term of the {kind}'s incentive", 0.0),
     }
 
 
@@ -163,13 +197,50 @@ TERMS = {
     ),
     "solar_degradation": Term("1/year", "Share of the solar output that is lost each year", 0.0),
     "solar_years": Term("years", "Life of the solar; NaN where none is given", np.nan),
+    "offtake_price": Term("money/(kW year)", "What the offtake guarantees in its first year", 0.0, True),
+    "offtake_years": Term("years", "Term of the offtake; 0 where there is none", 0.0),
+    "offtake_upside": Term("1", "The owner's share of what the market pays above the guarantee", 0.0),
+    "offtake_share": Term("1", "Share of the battery that is under the offtake", 0.0),
+    "offtake_growth": Term("1/year", "Yearly growth of the guarantee", 0.0),
 }
+
+# A portfolio has these for each kind of battery too: the amounts always, and the others where kinds differ.
+KIND_AMOUNTS = (
+    *("rated_kwh", "rated_kw", "capital_cost"),
+    *("battery_rebate", "battery_replace_cost", "battery_top_up_cost"),
+)
+KIND_FACTS = tuple(
+    dict.fromkeys(
+        (
+            *KIND_AMOUNTS,
+            "rated_cycles",
+            "rated_years",
+            *(name for name in TERMS if name.startswith("battery_")),
+        )
+    )
+)
+
+
+def fact_named(name: Hashable) -> Fact | Term | None:
+    """The declaration of a coordinate, if it is a fact or a term, of the whole or of one kind."""
+    base, kind = split_kind(name, KIND_FACTS)
+    found = FACTS.get(base) or TERMS.get(base)
+    if not (found and kind):
+        return found
+    meaning = found.meaning.replace(" of all batteries", "").replace(" and new solar", "")
+    meaning = meaning.replace(", the shortest in a portfolio", "")
+    return found._replace(meaning=f"The {kind} batteries: {meaning[0].lower()}{meaning[1:]}")
+
+
+def terms_among(names: Iterable[Hashable]) -> list[str]:
+    """The facts among some variables that only some studies have: TERMS, and the facts of each kind."""
+    return [str(name) for name in names if name not in FACTS and fact_named(name)]
 
 
 class Cells(NamedTuple):
     """The outcomes of one scenario over consecutive months."""
 
-    values: Floats  # a row for each of OUTCOMES and then of the scenario's products; a column for each month
+    values: Floats  # a row for each outcome, as `accountant.rows_of` has them; a column for each month
     status: NDArray[np.int8]  # by month
     reasons: dict[int, str]  # by column, for each month that is not solved
 

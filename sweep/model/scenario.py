@@ -169,6 +169,8 @@ class Scenario:
     degrades: bool = False  # the same for lower solar output
     commitment: Commitment | None = None  # once the first of two settlements is solved
     requested_kw: Floats | None = None  # by step: the power that the user's own control asks for
+    kinds: tuple[str, ...] = ()  # in a study of portfolios, the label of each entry of the fleet
+    pays_solar: bool = False  # whether an incentive needs the output of the new solar
 
     @property
     def later_states(self) -> list[State]:

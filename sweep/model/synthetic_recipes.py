@@ -20,6 +20,7 @@ class MarketRecipe(Recipe):
     solar_dip: float = setting(0.0, "1", "Depth of a clear summer noon's dip, over the level.", ge=0)
     volatility: float = setting(0.15, "1", "Spread of the weather's lasting effect, over the level.", ge=0)
     spikes_per_year: float = setting(0.0, "1/year", "How many hours of scarcity to expect.", ge=0, le=8760)
+    yearly_growth: float = setting(0.0, "fraction", "Growth of the level from year to year.", gt=-1, lt=1)
 
 
 class ProductRecipe(Table):

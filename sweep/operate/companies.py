@@ -59,6 +59,6 @@ def _likeness(scenario: Scenario) -> Hashable:
     one = scenario.fleet[0]
     losses = one.charge_efficiency, one.discharge_efficiency, one.self_discharge_per_hour
     prices = one.converter_wear, one.throughput_price
-    others = scenario.cycles_per_year, scenario.max_cycles, scenario.ages, scenario.degrades
+    others = scenario.cycles_per_year, scenario.max_cycles, scenario.ages, scenario.degrades, scenario.kinds
     shared = scenario.connection, scenario.operation, scenario.commitment, scenario.requested_kw
     return losses, prices, others, *map(id, shared)

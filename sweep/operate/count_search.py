@@ -7,7 +7,6 @@ portfolio that the planes rate best is solved next, until that is one whose bill
 
 from collections.abc import Sequence
 from itertools import groupby, pairwise
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +16,13 @@ from sweep.model.errors import InputError
 from sweep.model.features import Trait, feature_against
 from sweep.model.scenario import Infeasible, Scenario
 from sweep.operate.cutting_planes import minimise
+from sweep.operate.portfolios import affordable, most_affordable
 from sweep.solve.program.counts import Stretch
 from sweep.solve.program.highs import TOLERANCE
 
-MOST_PORTFOLIOS = 2_000_000
-_USE_GRID = "or sweep count.NAME axes and pick the best of the grid."
+
+class Unstated(InputError):
+    """The planes cannot state a scenario. The message can follow "because"."""
 
 
 class Portfolio(NamedTuple):
@@ -51,20 +52,17 @@ def best_counts(
     of the timeline together. Each starts at the initial charge and ends as `end_charge` says. Nothing was run
     before the first. The bill is then the one that solving the chosen portfolio window by window gives.
 
-    Raises InputError where that cannot be stated, and Infeasible if no portfolio keeps the limits. Each month
+    Raises Unstated where that cannot be stated, and Infeasible if no portfolio keeps the limits. Each month
     of each portfolio that is tried has `solver_seconds`.
     """
     capital = np.array(costs, dtype=float)
     prices = np.zeros(len(capital)) if unit_prices is None else np.array(unit_prices, dtype=float)
     _check_offer(len(scenario.fleet), capital, budget, most, prices)
     if feature := feature_against(scenario, Trait.COUNTS):
-        raise InputError(
-            f"The best portfolio cannot be solved directly, because {feature.words} (see "
-            f"{', '.join(feature.keys.split())}). Leave that out, {_USE_GRID}"
-        )
+        raise Unstated(f"{feature.words} (see {', '.join(feature.keys.split())})")
     _check_windows(scenario, windows)
-    most = _affordable(capital, budget, most)
-    offers = _offers(capital, budget, most)
+    most = most_affordable(capital, budget, most)  # lower counts give tighter big-M rows
+    offers = affordable(capital, budget, most)
     stretches = [Stretch(scenario, own, most) for own in _apart(scenario, windows)]
     counts = _Counts(stretches, offers, offers @ prices)
     minimise(counts, counts.visit(len(offers) - 1))
@@ -126,26 +124,6 @@ def _apart(scenario: Scenario, windows: Sequence[slice]) -> list[list[slice]]:
     ]
 
 
-def _offers(capital: Floats, budget: float, most: tuple[int, ...]) -> Ints:
-    """Every portfolio within the budget, by rising capital. Rating one on the planes is all but free."""
-    if (count := prod(each + 1 for each in most)) > MOST_PORTFOLIOS:
-        raise InputError(
-            f"The counts allow {count:,} portfolios, and the limit is {MOST_PORTFOLIOS:,}. Narrow their "
-            "ranges, or give a budget."
-        )
-    offers = np.indices([each + 1 for each in most]).reshape(len(most), -1).T
-    offers = offers[offers @ capital <= budget * (1 + 1e-12)]
-    return offers[np.lexsort((offers.sum(axis=1), offers @ capital))]
-
-
-def _affordable(capital: Floats, budget: float, most: Sequence[int]) -> tuple[int, ...]:
-    """Lower counts give tighter big-M rows."""
-    return tuple(
-        int(min(count, budget / cost + TOLERANCE if cost else count))
-        for count, cost in zip(most, capital, strict=True)
-    )
-
-
 def _check_offer(kinds: int, capital: Floats, budget: float, most: Sequence[int], prices: Floats) -> None:
     if not 0 < kinds == len(capital) == len(most) == len(prices):
         raise InputError("A portfolio needs at least one kind, and a cost and a largest count for each.")
@@ -175,7 +153,4 @@ def _check_windows(scenario: Scenario, windows: Sequence[slice]) -> None:
         "a minimum bill": splits_months and rates.minimum_bill is not None,
     }
     if found := [name for name, present in obstacles.items() if present]:
-        raise InputError(
-            f"The best portfolio cannot be solved directly with {' and '.join(found)}: each window then "
-            f'depends on the others without seeing them. Use horizon = "whole", {_USE_GRID}'
-        )
+        raise Unstated(f"each window depends on the others through {' and '.join(found)}")

@@ -8,7 +8,8 @@ import numpy as np
 
 from sweep.account.accountant import account, account_alike, outcome_of, rows_of
 from sweep.account.windows import Run, needs_whole_span
-from sweep.model.outcomes import Cells, Status
+from sweep.model.kinds import of_kind
+from sweep.model.outcomes import KIND_ALONE, Cells, Status
 from sweep.model.scenario import Scenario
 from sweep.model.states import State, variables_of
 from sweep.operate.companies import companies, fits_lanes
@@ -37,7 +38,22 @@ def evaluate(scenario: Scenario, months: range | None = None, solved: Solved | N
 
 def evaluate_company(company: Sequence[Scenario], months: range, solved: Solved | None = None) -> list[Cells]:
     """The outcomes of each scenario of a company, to the bit as `evaluate` gives them for it alone."""
-    return with_least_converters(company, months, _evaluate_company, solved)
+    found = with_least_converters(company, months, _evaluate_company, solved)
+    if len(company[0].kinds) < 2:
+        return found
+    return [with_kinds_alone(each, cells, months, solved) for each, cells in zip(company, found, strict=True)]
+
+
+def with_kinds_alone(scenario: Scenario, cells: Cells, months: range, solved: Solved | None = None) -> Cells:
+    """A portfolio's cells with what each kind would gain by itself; NaN where it cannot keep the limits."""
+    values, rows = cells.values.copy(), rows_of(scenario)
+    has_result = ~np.isnan(outcome_of(cells, "gain"))
+    operation = scenario.operation.model_copy(update={"solver": "auto"})
+    for kind, storage in enumerate(scenario.fleet if scenario.fleet[1:] and has_result.any() else ()):
+        alone = evaluate(replace(scenario, fleet=(storage,), kinds=(), operation=operation), months, solved)
+        for name in KIND_ALONE:
+            values[rows[of_kind(name, str(kind))]] = np.where(has_result, outcome_of(alone, name), np.nan)
+    return cells._replace(values=values)
 
 
 def _evaluate_company(company: Sequence[Scenario], months: range) -> list[Cells]:
@@ -79,9 +95,7 @@ def _evaluate(scenario: Scenario, months: range) -> Cells:
     except Exception as error:
         if len(months) > 1 and not needs_whole_span(scenario):
             return joined_cells([_evaluate(scenario, range(month, month + 1)) for month in months])
-        return failed_cells(
-            len(rows_of(scenario.connection)), len(months), f"{type(error).__name__}: {error}"
-        )
+        return failed_cells(len(rows_of(scenario)), len(months), f"{type(error).__name__}: {error}")
     return _within(cells, run_months, months)
 
 
@@ -158,9 +172,7 @@ def _first_year(scenario: Scenario, months: range) -> Cells:
     try:
         return account(*operate(scenario, months), months)
     except Exception as error:
-        return failed_cells(
-            len(rows_of(scenario.connection)), len(months), f"{type(error).__name__}: {error}"
-        )
+        return failed_cells(len(rows_of(scenario)), len(months), f"{type(error).__name__}: {error}")
 
 
 def _add_later_year(scenario: Scenario, state: State, later: Cells, cells: Cells) -> None:

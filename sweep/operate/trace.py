@@ -9,12 +9,12 @@ import numpy as np
 
 from sweep.account.accountant import account, run_flows
 from sweep.account.flows import AUDIT_SHARE, Flows, awards_in
+from sweep.account.indices import battery_kw, deployed_kw, spilled_kw
 from sweep.account.windows import needs_whole_span, window_edges
 from sweep.model.arrays import Floats
 from sweep.model.features import Trait
 from sweep.model.outcomes import Cells, Status
 from sweep.model.scenario import Connection, Scenario
-from sweep.model.services import IN_KW, OUT_KW
 from sweep.operate.evaluate import operate
 from sweep.operate.ratchet import Operated
 from sweep.operate.solver_choice import obstacle_to_kernels
@@ -41,16 +41,13 @@ def traced(scenario: Scenario, kinds: Sequence[str], months: range) -> Traced:
     scenario, run = operate(scenario, run_months)
     steps, flows = timeline.steps_of(run_months), run_flows(scenario, run, run_months)
 
-    deployed_kw = (flows.duties[:, IN_KW] - flows.duties[:, OUT_KW]).sum(axis=0) if len(flows.duties) else 0.0
-    power_kw = flows.power_kw.sum(axis=0) + deployed_kw
+    power_kw = battery_kw(flows)
     decided = {
         "power_kw": power_kw,
         "charge_kwh": flows.charge_kwh.sum(axis=0),
         "reactive_kvar": 0.0 - np.sign(connection.load_kvar[steps]) * flows.corrected_kvar,
         "grid_kw": flows.grid_kw,
-        "spilled_kw": np.maximum(
-            flows.grid_kw + flows.unserved_kw - (connection.net_kw[steps] + power_kw), 0.0
-        ),
+        "spilled_kw": spilled_kw(connection, flows, steps),
         "unserved_kw": flows.unserved_kw,
     }
     price = float(run.extra["cycle_price"][0]) if "cycle_price" in run.extra else 0.0
@@ -63,7 +60,7 @@ def traced(scenario: Scenario, kinds: Sequence[str], months: range) -> Traced:
         by_product = (
             np.zeros((len(products.names), len(power_kw))) if awards_kw is None else awards_kw.sum(axis=0)
         )
-        decided["deployed_kw"] = deployed_kw + np.zeros(len(power_kw))
+        decided["deployed_kw"] = deployed_kw(flows) + np.zeros(len(power_kw))
         decided |= {f"award_kw_{name}": kw for name, kw in products.by_name(by_product).items()}
     if connection.day_ahead:
         decided["day_ahead_kw"] = (

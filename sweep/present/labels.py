@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sweep.finance.appraisal import FIGURES
+from sweep.finance.appraisal import figure_named
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.findings import Finding, Wording
 from sweep.model.names import in_sentence, name_of
-from sweep.model.outcomes import FACTS, TERMS, outcome_named
+from sweep.model.outcomes import fact_named, outcome_named
 from sweep.model.settings import unit_of
 from sweep.model.words import capital
 from sweep.study.file.grid import COUNT, SETTINGS, of_product
@@ -22,6 +22,11 @@ CHOICES_IN_WORDS = {
         "greedy": "self-consumption rule",
     },
     "forecast": {"arma": "fitted (ARMA)", "arima": "fitted (ARIMA)", "persistence": "as the day before"},
+    "price_years": {
+        "mean": "their mean, in every year",
+        "in_order": "in their order",
+        "drawn": "drawn at random",
+    },
     "ancillary": {"all": "all"},
     "horizon": {"whole": "the whole span"},
     "end_charge": {"initial": "as at its start"},
@@ -35,6 +40,7 @@ LINE_NAMES = {
     "year": "Year",
     "investment": "Investment",
     "saving": "Gain",
+    "incentive": "Incentive",
     "upkeep": "O&M",
     "replacement": "Replacement",
     "salvage": "Salvage",
@@ -47,9 +53,12 @@ LINE_NAMES = {
     "balance": "Balance",
     "depreciation": "Depreciation (no cash)",
     "capacity": "Capacity left",
+    "guaranteed": "Of the gain, guaranteed",
+    "debt_cover": "Debt cover (DSCR)",
+    "price_year": "Price year",
 }
 _FOR_AUTHOR = ("unread_columns", "idle_key", "not_remembered")
-_TABLES = ("market", "site", "tariff", "solar", "battery")
+_TABLES = ("market", "site", "tariff", "solar", "battery", "offtake")
 _UNITS = {"h": "h", "1/h": "per hour", "1/year": "a year", "money/(kW year)": "money per kW and year"}
 
 
@@ -57,7 +66,7 @@ def declared_unit(key: str) -> str:
     """The unit of a key or a variable, in which "money" stands for the currency."""
     if (declared := of_product(key)[0]) in SETTINGS:
         return unit_of(SETTINGS[declared][1])
-    found = ASSUMPTIONS.get(key) or outcome_named(key) or FIGURES.get(key) or FACTS.get(key) or TERMS.get(key)
+    found = ASSUMPTIONS.get(key) or outcome_named(key) or figure_named(key) or fact_named(key)
     return found.unit if found else ""
 
 

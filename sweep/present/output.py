@@ -15,6 +15,7 @@ from sweep.decide.price_years import YEAR
 from sweep.decide.question import Question
 from sweep.decide.ranking import is_of_battery
 from sweep.decide.remarks import buys
+from sweep.finance.terms import PRICE_YEAR
 from sweep.model.findings import ANALYST, Wording
 from sweep.model.words import LARGE_KW, amount, in_mega, label, percent
 from sweep.present.summary import summary
@@ -41,6 +42,7 @@ _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
     "life_years": ("life, years", _years),
     "npv": ("NPV", amount),
     "solar_npv": ("solar alone", amount),
+    "debt": ("loan", amount),
     "irr": ("IRR", lambda share: f"{100 * share:,.1f} %"),
 }
 
@@ -51,6 +53,10 @@ def _columns(table: pd.DataFrame, question: Question) -> dict[str, tuple[str, Ca
     for names in (("rated_kwh", "rated_kw"), ("solar_kw",)):
         if table[names[-1]].max() >= LARGE_KW:
             columns |= {name: (columns[name][0].replace("k", "M"), in_mega) for name in names}
+    if not table["debt"].fillna(0).any():
+        del columns["debt"]
+    if question.exceedance:
+        columns["npv"] = f"NPV, P{label(question.exceedance)}", amount
     if not merchant:
         return {name: each for name, each in columns.items() if name not in ("gain", "revenue_per_kw")}
     columns["saving"] = "net revenue", amount
@@ -72,7 +78,7 @@ def with_remarks(decision: Decision, reader: Wording = ANALYST) -> pd.DataFrame:
 
 def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFrame:
     """The columns that a person needs, as rounded text."""
-    axes = [*roles.cases, *design_axes(roles, question), *roles.worst]
+    axes = [*roles.cases, *design_axes(roles, question), *(() if question.exceedance else roles.worst)]
     shown = {axis: table[axis].map(label) for axis in axes}
     repeats = {"rated_kwh": "energy_kwh", "rated_kw": "power_kw"}
     columns = _columns(table, question)
@@ -107,16 +113,16 @@ def cash_flows(decision: Decision) -> pd.DataFrame:
 
 def _case_columns(roles: Roles) -> dict[str, str]:
     """The axis behind each column that names a cash flow's case. Its own years count from the purchase."""
-    return {"price_year" if axis == YEAR else axis: axis for axis in roles.cases}
+    return {PRICE_YEAR if axis == YEAR else axis: axis for axis in roles.cases}
 
 
 def readable_flows(flows: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     """The same as rounded text, without the lines that are empty."""
     shown = {name: flows[name].map(label) for name in (*_case_columns(roles), "year")}
+    styles: dict[str, Callable[[Any], str]] = {"capacity": percent, PRICE_YEAR: "{:.0f}".format}
     for name in flows.columns.drop(list(shown)):
-        if flows[name].any():
-            style = percent if name == "capacity" else amount
-            shown[name.replace("_", " ")] = flows[name].map(style).where(flows[name] != 0, "")
+        if (values := flows[name].astype(float).fillna(0.0)).any():
+            shown[name.replace("_", " ")] = values.map(styles.get(name, amount)).where(values != 0, "")
     return pd.DataFrame(shown)
 
 

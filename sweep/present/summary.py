@@ -10,7 +10,8 @@ import pandas as pd
 from sweep.decide.decision import Decision
 from sweep.decide.winners import Winner
 from sweep.model.findings import ANALYST, Finding, FindingWarning, Wording, concerning, each_once
-from sweep.model.words import joined, label, percent
+from sweep.model.kinds import with_kinds
+from sweep.model.words import amount, joined, label, percent
 from sweep.present.verdict import headline, named, verdict
 
 MOST_TOLD = 10  # cases that each get a paragraph
@@ -31,6 +32,7 @@ _OF_PURCHASES = {
     "solar degradation": ("solar_degradation",),
     "replacement": ("battery_replace_year",),
     "top-ups": ("battery_top_ups",),
+    "incentives": ("battery_incentive", "solar_incentive"),
 }
 
 
@@ -113,7 +115,7 @@ def assumptions(decision: Decision, reader: Wording) -> list[str]:
     own = [
         text.format(upkeep=upkeep)
         for text, names in _OF_PURCHASES.items()
-        if any(name in decision.terms for name in names)
+        if with_kinds(decision.terms.variables, *names)
     ]
     of_battery = f"battery {upkeep}"
     instead = {
@@ -151,7 +153,7 @@ def _controls(decision: Decision, reader: Wording) -> list[str]:
 
 
 def _of_project(values: Mapping[str, np.ndarray], upkeep: str) -> list[str]:
-    """The assumptions on the project's length, tax and debt that are in use."""
+    """The assumptions on the project's years, tax and debt that are in use."""
 
     def shown(name: str, style: Callable[[float], str] = percent) -> str:
         return " or ".join(map(style, values[name]))
@@ -162,7 +164,27 @@ def _of_project(values: Mapping[str, np.ndarray], upkeep: str) -> list[str]:
         "upkeep_escalation": f"{upkeep} that grows by {shown('upkeep_escalation')} a year",
         "escalate_first_year": "growth from the first year on",
         "salvage": f"a salvage value of {shown('salvage')}",
-        "debt_share": f"a loan of {shown('debt_share')} of the investment at {shown('debt_rate')} over "
-        f"{shown('debt_years', label)} years",
     }
-    return [text for name, text in words.items() if np.nan_to_num(values[name]).any()]
+    said = [text for name, text in words.items() if np.nan_to_num(values[name]).any()]
+    for name, what in (
+        ("battery_derating", "the battery's gain"),
+        ("ancillary_derating", "ancillary revenue"),
+    ):
+        if (values[name] != 1).any():
+            said.append(f"a derating to {shown(name)} of {what}")
+    covers = [
+        f"{shown(name, label)}{on}"
+        for name, on in (("dscr", ""), ("contracted_dscr", " on guaranteed earnings"))
+        if not np.isnan(values[name]).all()
+    ]
+    term, share = f"at {shown('debt_rate')} over {shown('debt_years', label)} years", shown("debt_share")
+    if covers:
+        ceiling = "" if np.isnan(values["debt_share"]).all() else f", of at most {share} of the investment"
+        said.append(f"a loan {term} that is sized for a cover of {joined(covers)}{ceiling}")
+    elif values["debt_share"].any():
+        said.append(f"a loan of {share} of the investment {term}")
+    sequences = {
+        "in_order": "the price years in their order",
+        "drawn": f"{shown('draws', amount)} sequences of price years that are drawn at random",
+    }
+    return said + [text for name, text in sequences.items() if name in values["price_years"]]

@@ -10,8 +10,9 @@ from sweep.decide.control_range import breaks_limits
 from sweep.decide.question import GOALS, Question
 from sweep.decide.ranking import is_of_battery
 from sweep.decide.remarks import battery_loses, buys
+from sweep.finance.terms import DRAW
 from sweep.model.findings import Wording
-from sweep.model.words import Row, amount, break_even, duration, hardware, joined, label
+from sweep.model.words import Row, amount, break_even, duration, hardware, joined, label, percent
 from sweep.study.file.grid import COUNT
 
 
@@ -69,13 +70,40 @@ def verdict(row: Row, roles: Roles, question: Question, reader: Wording) -> list
     said = [f"The design with the {GOALS[question.rank]} is {design}."]
     if buys(row):
         cost = "" if math.isnan(row["capital_cost"]) else f"costs {amount(row['capital_cost'], money)} and "
-        said.append(f"It {cost}{_effect(row)}.")
-        said += _services(row) + _later(row) + _worth(row, question) + _shares(row)
+        is_mean = row.get("price_years", question.assumptions["price_years"]) == "mean"
+        said.append(f"It {cost}{_effect(row)}{'' if is_mean else ', in the mean of its price years'}.")
+        said += _services(row) + _later(row) + _offtake(row) + _worth(row, question) + _shares(row)
     if "tariff" in roles.choices:
         said.append(f"Savings count from {row['reference_tariff']}, the cheapest tariff without storage.")
-    if roles.worst:
+    if question.exceedance:
+        said += _exceedance(row, roles, question.exceedance, reader)
+    elif roles.worst:
         said.append(f"These are the figures of its worst case, {named(row, roles.worst, reader)}.")
     return said
+
+
+def _exceedance(row: Row, roles: Roles, share: float, reader: Wording) -> list[str]:
+    axes = [axis for axis in roles.worst if axis != DRAW]
+    cases = ["the draws of price years"] if DRAW in roles.worst else []
+    cases += [f"the cases along {reader.keys(axes)}"] if axes else []
+    said = [f"Each figure is at P{label(share)}: {label(share)} % of {joined(cases)} do at least as well."]
+    if not math.isnan(row.get("npv_p50", math.nan)):
+        median, low = amount(row["npv_p50"]), amount(row["npv_p90"], row["currency"])
+        said.append(f"Its NPV is {median} at P50 and {low} at P90.")
+    return said
+
+
+def _offtake(row: Row) -> list[str]:
+    if not (row["rated_kwh"] and row.get("offtake_years")):
+        return []
+    price, share, upside = (row.get(f"offtake_{name}", 0.0) for name in ("price", "share", "upside"))
+    kind, price = "floor" if upside else "toll", amount(price, row["currency"])
+    part = f" on {percent(share)} of it" if share < 1 else ""
+    above = f", and {percent(upside)} of anything above" if upside else ""
+    return [
+        f"That is what the market pays. For {row['offtake_years']:g} years a {kind}{part} pays {price} "
+        f"per kW instead{above}."
+    ]
 
 
 def _effect(row: Row) -> str:
@@ -128,11 +156,16 @@ def _worth(row: Row, question: Question) -> list[str]:
     else:
         said = [f"{life}: it {break_even(row)}." if row["rated_kwh"] and not row["solar_kw"] else f"{life}."]
     if not math.isnan(cover := row["debt_cover"]):
+        loan = f"the loan of {amount(row['debt'], money)}"
         said.append(
-            f"Its savings cover the loan payment at least {cover:.2f} times."
-            if cover >= 1
-            else f"In some year its savings do not cover the loan payment (debt cover {cover:.2f})."
+            f"Its savings cover the payment on {loan} at least {cover:.2f} times."
+            if round(cover, 2) >= 1
+            else f"In some year its savings do not cover the payment on {loan} (debt cover {cover:.2f})."
         )
+        if not math.isnan(row["irr"] + row["project_irr"]):
+            said.append(
+                f"The owner's IRR is {percent(row['irr'])}, and the project's {percent(row['project_irr'])}."
+            )
     return said
 
 

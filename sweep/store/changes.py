@@ -10,6 +10,7 @@ import numpy as np
 
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Battery
+from sweep.model.offtake import Offtake
 from sweep.model.series import Series
 from sweep.model.settings import financial_keys
 from sweep.model.solar import Solar
@@ -40,8 +41,8 @@ def conflicts(old: Study, new: Study) -> list[str]:
 
 
 def free_keys(study: Study) -> set[str]:
-    """The keys of batteries and solar that no schedule of the study depends on."""
-    keys = financial_keys(Battery) | financial_keys(Solar)
+    """The keys of batteries, solar and offtakes that no schedule of the study depends on."""
+    keys = financial_keys(Battery) | financial_keys(Solar) | financial_keys(Offtake) | {"offtake"}
     paced = any("life" in grid.values_of(study.grid, key) for key in ("cycle_budget", "max_cycles"))
     return keys - {"cycle_life", "calendar_life_years", "capacity_by_year"} if paced else keys
 
@@ -65,7 +66,8 @@ def _of_grid(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
         if key not in old or key not in new:
             yield f"{place} was {'added' if key in new else 'removed'}"
         elif lost and isinstance(old[key], list):
-            yield f"{place} no longer has {', '.join(map(repr, lost[:5]))}{' and more' * (len(lost) > 5)}"
+            more = " and more" if len(lost) > 5 else ""
+            yield f"{place} no longer has {', '.join(map(repr, lost[:5]))}{more}"
         elif lost:
             yield from _of_value(place, old[key], new[key])
 

@@ -17,9 +17,10 @@ from sweep.model.arrays import Flags, Ints
 from sweep.model.errors import InputError
 from sweep.model.features import Trait, has_trait
 from sweep.model.forecast_inputs import Feed, Outlook
-from sweep.model.outcomes import Status, outcomes_among
+from sweep.model.kinds import split_kind
+from sweep.model.outcomes import KIND_OUTCOMES, Status, outcomes_among
 from sweep.model.scenario import Connection, Scenario
-from sweep.model.states import DEMAND_PARTS, STATE_VARIABLES, State, variables_of
+from sweep.model.states import DEMAND_PARTS, State, variables_of
 from sweep.operate.solver_choice import choose_method
 from sweep.store.blocks import Block, read_block
 from sweep.store.changes import free_keys
@@ -126,9 +127,7 @@ class Extension:
         """Two rows by month: whether a cell is stale, and whether it is so if it lay outside the span."""
         old, new, point = self.old.study, self.new.study, self.new.study.point(index)
         stale = np.zeros((2, len(new.months)), bool)
-        added = {*STATE_VARIABLES, *DEMAND_PARTS.values()} & (
-            {*self.new.layout.outcomes} - {*self.old.layout.outcomes}
-        )
+        added = {*self.new.layout.outcomes} - {*self.old.layout.outcomes}
         if self.old.outdated and self.old.outdated.codes:
             stale[0] = self._is_corrected(point)
         if added:
@@ -153,9 +152,12 @@ class Extension:
         return any(code != "net_metering" or not same_tariff for code in self.old.outdated.touching(point))
 
     def _needs(self, index: int, outcomes: set[str]) -> bool:
+        """Whether a scenario has any of these outcomes, which the old store lacks, only from a new solve."""
         try:
             scenario = self.new.study.scenario(index)
             has_solar = scenario.connection.solar is not None
+            if "solar_kwh" in outcomes or any(split_kind(name, KIND_OUTCOMES)[1] for name in outcomes):
+                return True
             if scenario.operation.forecasts and DEMAND_PARTS["foresight_gain"] in outcomes:
                 return True
             return any(

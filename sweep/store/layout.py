@@ -12,7 +12,7 @@ import numpy as np
 from numcodecs import Zstd
 
 from sweep.model.names import attributes_of
-from sweep.model.outcomes import FACTS, TERMS, Status, outcomes_among
+from sweep.model.outcomes import Status, Term, fact_named, outcomes_among, terms_among
 from sweep.study.file import grid
 from sweep.study.ratings import currency_unit, facts
 from sweep.study.study import Study
@@ -86,7 +86,7 @@ def template(study: Study, layout: Layout, attributes: dict[str, Any]) -> dict[s
     made: dict[str, Any] = {}
     known = facts(study)
     described = descriptions(study, known, layout.outcomes)
-    appraisal = {"sweep_terms": " ".join(name for name in known if name in TERMS)}
+    appraisal = {"sweep_terms": " ".join(terms_among(known))}
     appraisal["sweep_finance"] = json.dumps(study.document["finance"]) if "finance" in study.document else ""
     names = stored_names(study.axes)
     appraisal["sweep_names"] = json.dumps({stored: axis for axis, stored in names.items()}) if names else ""
@@ -133,8 +133,10 @@ def descriptions(study: Study, known: dict[str, Any], outcomes: Iterable[str]) -
     meanings = {axis: grid.describe(axis) for axis in study.axes}
     meanings |= {name: (each.unit, each.meaning) for name, each in outcomes_among(outcomes).items()}
     for name in known:
-        unit, meaning = (FACTS.get(name) or TERMS[name])[:2]
-        meanings[name] = unit.replace("money", of_costs), meaning
+        fact = fact_named(name)
+        assert fact
+        of_bill = isinstance(fact, Term) and fact.of_bill
+        meanings[name] = fact.unit.replace("money", money if of_bill else of_costs), fact.meaning
     meanings |= {
         "month": ("", "First day of the local month"),
         "status": ("1", "What became of the scenario-month"),

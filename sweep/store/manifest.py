@@ -122,6 +122,11 @@ def read_findings(files: Files) -> list[Finding]:
     return _findings(described) if is_current else list(read_manifest(files).study.findings)
 
 
+def read_grid(files: Files) -> dict[str, Any]:
+    """The grid of the store's study, without reading its series."""
+    return dict(_read_described(files)["document"]["grid"])
+
+
 def _read_described(files: Files) -> dict[str, Any]:
     packed = files.get(MANIFEST)
     try:

@@ -12,7 +12,7 @@ from zarr.storage import MemoryStore, WrapperStore
 
 from sweep.model.errors import InputError
 from sweep.model.names import attributes_of, name_of
-from sweep.model.outcomes import TERMS, Status
+from sweep.model.outcomes import Status, terms_among
 from sweep.store.blocks import read_reasons
 from sweep.store.exchange import require_store
 from sweep.store.files import Files, Location
@@ -64,7 +64,7 @@ def in_memory(study: Study, outcomes: tuple[str, ...], cells: np.ndarray) -> xr.
     variables = {
         name: xr.Variable(month, each, described[name], fastpath=True) for name, each in values.items()
     }
-    return xr.Dataset(variables, coords, {"sweep_terms": " ".join(name for name in known if name in TERMS)})
+    return xr.Dataset(variables, coords, {"sweep_terms": " ".join(terms_among(known))})
 
 
 def read_study(store: Location) -> Study:

@@ -64,7 +64,7 @@ def cells_of(
         )
         found, inside = evaluate_company(company.scenarios, own, solved), slice(start, start + len(own))
         rows = np.array([cells.values for cells in found]).swapaxes(0, 1)
-        values[..., inside] = picked(first.connection, rows, outcomes)
+        values[..., inside] = picked(first, rows, outcomes)
         status[:, inside] = [cells.status for cells in found]
         for place, cells in enumerate(found):
             for column, reason in cells.reasons.items():

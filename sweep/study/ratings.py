@@ -1,7 +1,7 @@
 """Each scenario's ratings, costs and currency, computed for the whole grid without solving."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -12,7 +12,8 @@ from sweep.model.ageing import ageing_text, table_years
 from sweep.model.battery import Battery
 from sweep.model.errors import InputError
 from sweep.model.finance import Purchase, schedule_text
-from sweep.model.outcomes import FACTS, TERMS
+from sweep.model.kinds import of_kind
+from sweep.model.outcomes import KIND_AMOUNTS, KIND_FACTS, TERMS, Term, fact_named
 from sweep.model.scenario import per_connection
 from sweep.study.file import grid
 from sweep.study.study import CONNECTION_KINDS, Point, Study, owned_keys
@@ -20,42 +21,37 @@ from sweep.study.study import CONNECTION_KINDS, Point, Study, owned_keys
 Variable = tuple[tuple[str, ...], np.ndarray]
 Mesh = dict[str, Any]  # numbers, or arrays that broadcast over the grid
 
-_SHARED_BY_A_PORTFOLIO = (
-    *Purchase.model_fields,
-    *("upkeep_share", "chemistry", "capacity_by_year", "replace_year", "top_up_years", "renewal"),
-)
+_RATED = ("battery", "solar", "offtake")
+_LIVES = ("rated_cycles", "rated_years")
 
 
 @per_connection
 def facts(study: Study) -> dict[str, Variable]:
     """Each entry of FACTS, and those of TERMS that are used, over only the axes along which it changes."""
     dims = tuple(study.axes)
-    purchases = _joined(
-        _over_grid(study, "battery", _rate_batteries), _over_grid(study, "solar", _rate_solar)
-    )
+    rated = (_over_grid(study, kind, rate) for kind, rate in zip(_RATED, _RATERS, strict=True))
+    purchases = _agreed(study, _joined(*rated))
     found = _of_connections(study) | {
-        name: (dims, values)
-        for name, values in purchases.items()
-        if name in FACTS or not is_default(name, values)
+        name: (dims, values) for name, values in purchases.items() if not is_default(name, values)
     }
     _check_cost_currency(study, found["currency"][1])
     return {name: _without_constant_axes(*variable) for name, variable in found.items()}
 
 
 def ratings_at(study: Study, points: Sequence[Point]) -> dict[str, np.ndarray]:
-    """The same by point for the purchases of points that may lie off the grid, with every entry of TERMS."""
+    """The same by point for the purchases of points that may lie off the grid, with unused terms too."""
     alike: dict[Any, list[int]] = defaultdict(list)  # those that differ only in numbers are rated at once
     for row, point in enumerate(points):
-        own = ((key, point[key]) for key in owned_keys(tuple(point), ("battery", "solar")))
+        own = ((key, point[key]) for key in owned_keys(tuple(point), _RATED))
         alike[tuple(key if type(each) in (int, float) else (key, each) for key, each in own)].append(row)
     parts = []
     for keys, rows in alike.items():
         first = points[rows[0]]
         mesh = {key: np.array([points[row][key] for row in rows]) for key in keys if isinstance(key, str)}
-        rated = _joined(_rate_batteries(study, first, mesh), _rate_solar(study, first, mesh))
+        rated = _joined(*(rate(study, first, mesh) for rate in _RATERS))
         parts.append({name: np.broadcast_to(each, len(rows)) for name, each in rated.items()})
     order = np.argsort(np.concatenate(list(alike.values())))
-    return {name: np.concatenate([each[name] for each in parts])[order] for name in parts[0]}
+    return _agreed(study, {name: np.concatenate([each[name] for each in parts])[order] for name in parts[0]})
 
 
 def currency_unit(study: Study) -> str:
@@ -105,102 +101,114 @@ def _over_grid(study: Study, kind: str, rate: Callable[[Study, Point, Mesh], Mes
     return stacked
 
 
-def _joined(batteries: Mesh, solar: Mesh) -> Mesh:
+def _joined(batteries: Mesh, solar: Mesh, offtake: Mesh) -> Mesh:
     named = batteries["cost_currency"]
-    return (
-        batteries
-        | solar
-        | {
-            "capital_cost": batteries["capital_cost"] + solar["solar_cost"],
-            "cost_currency": np.asarray(np.where(named == "", solar["cost_currency"], named), dtype="U3"),
-        }
-    )
+    return (batteries | solar | offtake) | {
+        "capital_cost": batteries["capital_cost"] + solar["solar_cost"],
+        "cost_currency": np.asarray(np.where(named == "", solar["cost_currency"], named), dtype="U3"),
+    }
 
 
 def _rate_batteries(study: Study, point: Point, mesh: Mesh) -> Mesh:
-    """The ratings of all batteries of a point, with the arrays of `mesh` in place of its values."""
-    swept = grid.overrides(mesh, "battery")
-    kinds = {name: (battery.swept(swept), count) for name, (battery, count) in study.batteries(point).items()}
-    batteries = [battery for battery, _ in kinds.values()]
-    counts = [
-        mesh.get(grid.COUNT + name, count) * np.greater(each.energy_kwh, 0)
-        for name, (each, count) in kinds.items()
-    ]
+    """The ratings of all batteries of a point, with the arrays of `mesh` in place of its values.
 
-    def total(values: Iterable[Any]) -> Any:
-        return sum(np.where(n > 0, n * value, 0.0) for value, n in zip(values, counts, strict=True))
-
-    def shortest(lives: Iterable[Any]) -> Any:
-        return reduce(
-            np.fmin, (np.where(n > 0, _or_nan(own), np.nan) for own, n in zip(lives, counts, strict=True))
-        )
-
-    currencies = {battery.currency for battery in batteries if battery.currency}
+    A portfolio has each of KIND_FACTS by kind, and beside them only its amounts and its shortest lives.
+    """
+    swept, batteries = grid.overrides(mesh, "battery"), study.batteries(point)
+    kinds = {
+        name: _rate_kind(study, battery.swept(swept), mesh.get(grid.COUNT + name, count))
+        for name, (battery, count) in batteries.items()
+    }
+    currencies = {battery.currency for battery, _ in batteries.values() if battery.currency}
     if len(currencies) > 1:
         raise InputError(
             f"the batteries of grid.count are priced in {' and '.join(sorted(currencies))}. Give their costs "
             "in one currency."
         )
-    limits, terms = [battery.storage() for battery in batteries], _shared_terms(study, batteries)
-    costs = [each.priced(each.cost_fixed, each.cost_per_kwh, each.cost_per_kva) for each in batteries]
-    rebates = (
-        np.nan_to_num(each.priced(None, each.rebate_per_kwh, each.rebate_per_kva)) for each in batteries
-    )
-    again = [
-        each.priced(each.replace_cost_fixed, each.replace_cost_per_kwh, each.replace_cost_per_kva)
-        for each in batteries
-    ]
-    top_ups = (
-        each.cost_per_kwh if each.top_up_cost_per_kwh is None else each.top_up_cost_per_kwh
-        for each in batteries
-    )
-    # A vendor's table says nothing of the years after its end.
-    table_life = _each(table_years, float, terms["battery_ageing"])
-    return terms | {
-        "rated_kwh": total(storage.energy_kwh for storage in limits),
-        "rated_kw": total(np.maximum(storage.charge_kw, storage.discharge_kw) for storage in limits),
-        "rated_kva": total(storage.converter_kva for storage in limits),
-        "capital_cost": total(costs),
-        "cost_currency": np.array("".join(currencies), dtype="U3"),
-        "rated_cycles": shortest(battery.cycle_life for battery in batteries),
-        "rated_years": shortest(
-            table_life if each.calendar_life_years is None else each.calendar_life_years for each in batteries
-        ),
-        "battery_rebate": total(map(np.fmin, rebates, costs)),
-        "battery_replace_cost": (
-            np.nan
-            if all(np.isnan(own).all() for own in again)
-            else total(np.where(np.isnan(own), cost, own) for own, cost in zip(again, costs, strict=True))
-        ),
-        "battery_top_up_cost": np.where(
-            terms["battery_top_ups"] == "",
-            0.0,
-            total(_or_nan(price) * each.energy_kwh for price, each in zip(top_ups, batteries, strict=True)),
-        ),
+    own = list(kinds.values())
+    whole = {name: sum(each[name] for each in own) for name in (*KIND_AMOUNTS, "rated_kva")}
+    whole["cost_currency"] = np.array("".join(currencies), dtype="U3")
+    for name in _LIVES:
+        whole[name] = reduce(np.fmin, (np.where(each["rated_kwh"] > 0, each[name], np.nan) for each in own))
+    if not all(np.isnan(each["battery_replace_cost"]).all() for each in own):
+        again = ((each["battery_replace_cost"], each["capital_cost"]) for each in own)
+        prices = [np.where(np.isnan(price), first, price) for price, first in again]
+        whole["battery_replace_cost"] = reduce(np.add, prices)
+    if not study.kinds:
+        return own[0] | whole
+    return whole | {
+        of_kind(name, study.kinds[kind]): each[name] for kind, each in kinds.items() for name in KIND_FACTS
     }
 
 
-def _shared_terms(study: Study, batteries: list[Battery]) -> Mesh:
-    """A portfolio is appraised as one battery, so its kinds must agree on what is not an amount."""
-    first = batteries[0]
-    for key in _SHARED_BY_A_PORTFOLIO:
-        if not all(np.array_equal(getattr(first, key), getattr(other, key)) for other in batteries[1:]):
-            raise InputError(
-                f"the batteries of grid.count differ in {key}, but a portfolio is appraised as one purchase. "
-                f"Give them all the same {key}."
-            )
-    renewal = np.asarray("" if first.renewal is None else first.renewal)
-    top_ups = " ".join(map(str, sorted(set(first.top_up_years))))
-    return _tax_terms("battery", first) | {
-        "battery_upkeep": _or_nan(first.upkeep_share),
-        "battery_ageing": _each(
-            lambda name: ageing_text(study.chemistry(name), first.capacity_by_year), str, first.chemistry
-        ),
+def _rate_kind(study: Study, battery: Battery, count: Any) -> Mesh:
+    """The ratings of so many batteries of one kind."""
+    count, storage = count * np.greater(battery.energy_kwh, 0), battery.storage()
+
+    def total(each: Any) -> Any:
+        return np.where(count > 0, count * each, 0.0)
+
+    cost = battery.priced(battery.cost_fixed, battery.cost_per_kwh, battery.cost_per_kva)
+    rebate = np.nan_to_num(battery.priced(None, battery.rebate_per_kwh, battery.rebate_per_kva))
+    again = battery.priced(
+        battery.replace_cost_fixed, battery.replace_cost_per_kwh, battery.replace_cost_per_kva
+    )
+    top_up = battery.cost_per_kwh if battery.top_up_cost_per_kwh is None else battery.top_up_cost_per_kwh
+    renewal = np.asarray("" if battery.renewal is None else battery.renewal)
+    top_up_years = " ".join(map(str, sorted(set(battery.top_up_years))))
+    top_ups = np.where(np.isin(renewal, ("", "top_up")), top_up_years, "")
+    ageing = _each(
+        lambda name: ageing_text(study.chemistry(name), battery.capacity_by_year), str, battery.chemistry
+    )
+    life = battery.calendar_life_years
+    return _purchase_terms("battery", battery, battery.discharge_efficiency) | {
+        "rated_kwh": total(storage.energy_kwh),
+        "rated_kw": total(np.maximum(storage.charge_kw, storage.discharge_kw)),
+        "rated_kva": total(storage.converter_kva),
+        "capital_cost": total(cost),
+        "rated_cycles": _or_nan(battery.cycle_life),
+        # A vendor's table says nothing of the years after its end.
+        "rated_years": _each(table_years, float, ageing) if life is None else _or_nan(life),
+        "battery_rebate": total(np.fmin(rebate, cost)),
+        "battery_upkeep": _or_nan(battery.upkeep_share),
+        "battery_ageing": ageing,
         "battery_renewed": np.where(renewal == "none", 0.0, 1.0),
         "battery_replace_year": np.where(
-            np.isin(renewal, ("", "replace")), _or_nan(first.replace_year), np.nan
+            np.isin(renewal, ("", "replace")), _or_nan(battery.replace_year), np.nan
         ),
-        "battery_top_ups": np.where(np.isin(renewal, ("", "top_up")), top_ups, ""),
+        "battery_replace_cost": np.nan if np.isnan(again).all() else total(again),
+        "battery_top_ups": top_ups,
+        "battery_top_up_cost": np.where(top_ups == "", 0.0, total(_or_nan(top_up) * battery.energy_kwh)),
+    }
+
+
+def _agreed(study: Study, rated: Mesh) -> Mesh:
+    """The same ratings with one variable for each term on which a portfolio's kinds agree.
+
+    Where they differ, a kind has the default wherever there is none of it.
+    """
+    rated, kinds = dict(rated), list(study.kinds.values())
+    for name in (each for each in KIND_FACTS if kinds and each not in KIND_AMOUNTS):
+        first, *others = own = [np.asarray(rated.pop(of_kind(name, kind))) for kind in kinds]
+        if all(((first == each) | ((first != first) & (each != each))).all() for each in others):
+            rated.setdefault(name, first)
+            continue
+        for kind, values in zip(kinds, own, strict=True):
+            absent = TERMS[name].default if name in TERMS else np.nan
+            rated[of_kind(name, kind)] = np.where(rated[of_kind("rated_kwh", kind)] > 0, values, absent)
+    return rated
+
+
+def _rate_offtake(study: Study, point: Point, mesh: Mesh) -> Mesh:
+    if (offtake := study.offtake(point)) is None:
+        return {name: term.default for name, term in TERMS.items() if name.startswith("offtake_")}
+    offtake = offtake.model_copy(update=grid.overrides(mesh, "offtake"))
+    return {
+        "offtake_price": offtake.per_kw_year,
+        "offtake_years": _or_nan(offtake.term_years),
+        "offtake_upside": offtake.upside_share,
+        "offtake_share": offtake.contracted_share,
+        "offtake_growth": offtake.offtake_escalation,
     }
 
 
@@ -210,7 +218,7 @@ def _rate_solar(study: Study, point: Point, mesh: Mesh) -> Mesh:
     solar = solar.model_copy(update=grid.overrides(mesh, "solar"))
     size_kw = _or_nan(solar.solar_kw)
     cost = np.where(size_kw > 0, size_kw * _or_nan(solar.cost_per_kw), 0.0)
-    return _tax_terms("solar", solar) | {
+    return _purchase_terms("solar", solar) | {
         "rated_solar_kw": size_kw,
         "solar_cost": cost,
         "cost_currency": solar.currency or "",
@@ -221,11 +229,23 @@ def _rate_solar(study: Study, point: Point, mesh: Mesh) -> Mesh:
     }
 
 
-def _tax_terms(kind: str, purchase: Purchase) -> Mesh:
+_RATERS = (_rate_batteries, _rate_solar, _rate_offtake)
+
+
+def _purchase_terms(kind: str, purchase: Purchase, ac_share: Any = 1.0) -> Mesh:
+    """`ac_share` is the part of the counted energy that reaches the AC terminals and earns an incentive."""
+    credit, yearly = purchase.tax_credit, ""
+    if isinstance(credit, list):
+        shares, credit = credit, sum(credit)
+        yearly = schedule_text([each / credit for each in shares]) if any(shares[1:]) else ""
+    incentive = np.nan_to_num(_or_nan(purchase.incentive_per_kwh))
     return {
-        f"{kind}_tax_credit": purchase.tax_credit,
+        f"{kind}_tax_credit": credit,
+        f"{kind}_credit_years": yearly,
         f"{kind}_depreciation": _each(schedule_text, str, purchase.depreciation),
         f"{kind}_bonus": purchase.bonus_depreciation,
+        f"{kind}_incentive": incentive * ac_share,
+        f"{kind}_incentive_years": np.where(incentive > 0, _or_nan(purchase.incentive_years), 0.0),
     }
 
 
@@ -254,11 +274,11 @@ def _or_nan(value: Any) -> Any:
 
 
 def is_default(name: str, values: np.ndarray) -> bool:
-    """Whether an entry of TERMS has its default throughout."""
-    default = TERMS[name].default
-    return bool(
-        (values == default if default == default else values != values).all()
-    )  # NaN differs from itself
+    """Whether a fact is a term that has its default throughout, so that results need not have it."""
+    if not isinstance(term := fact_named(name), Term):
+        return False
+    same = values == term.default if term.default == term.default else values != values  # NaN is not itself
+    return bool(same.all())
 
 
 def _without_constant_axes(dims: tuple[str, ...], values: np.ndarray) -> Variable:

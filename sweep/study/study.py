@@ -17,9 +17,11 @@ from sweep.model.errors import InputError
 from sweep.model.features import require_declared
 from sweep.model.findings import Finding
 from sweep.model.forecast_inputs import Outlook
+from sweep.model.kinds import kind_labels, of_kind
 from sweep.model.market import Market
+from sweep.model.offtake import NO_OFFTAKE, Offtake
 from sweep.model.operation import FORECASTING, Operation
-from sweep.model.outcomes import OUTCOMES, REVENUE
+from sweep.model.outcomes import KIND_OUTCOMES, OUTCOMES, REVENUE
 from sweep.model.scenario import Connection, Scenario
 from sweep.model.series import Series
 from sweep.model.settings import Table, validate
@@ -50,11 +52,11 @@ class Study:
 
     `document` is plain JSON: `start` and `end` as local ISO times, `grid` with a list for each axis, and
     under `site`, `tariff` and `battery` the tables in use with their bases filled in; `solar`, `chemistry`,
-    `finance`, each market's services under `market` and its own dates under `spans` are there only in a study
-    that has them. `series` holds each input whole, under "market/NAME", "day_ahead/NAME", "site/NAME",
-    "solar/NAME", "outage/NAME" or "ancillary/NAME/PRODUCT", and the forecast that one plans on under
-    "market_plan/NAME" or "site_plan/NAME". The two together rebuild the study on a worker or from a store.
-    `name`, `text` (the file as written) and `findings` decide no result.
+    `offtake`, `finance`, each market's services under `market` and its own dates under `spans` are there only
+    in a study that has them. `series` holds each input whole, under "market/NAME", "day_ahead/NAME",
+    "site/NAME", "solar/NAME", "outage/NAME" or "ancillary/NAME/PRODUCT", and the forecast that one plans on
+    under "market_plan/NAME" or "site_plan/NAME". The two together rebuild the study on a worker or from a
+    store. `name`, `text` (the file as written) and `findings` decide no result.
     """
 
     def __init__(
@@ -123,7 +125,7 @@ class Study:
 
     @cached_property
     def outcomes(self) -> tuple[str, ...]:
-        """The outcomes that some scenario can have: of OUTCOMES, and then by product."""
+        """The outcomes that some scenario can have: of OUTCOMES, then by product, and then by kind."""
         features, products = {""}, dict[str, None]()
         for point in grid.corners(self.grid, *CONNECTION_KINDS):
             own, offered = self.needs(point)
@@ -133,8 +135,20 @@ class Study:
             features |= {f"mpc_{feature}" for feature in features}
         features |= {"mpc"} if self.forecasts else set()
         features |= {DEMAND_PARTS["foresight_gain"]} if self.forecasts and "demand" in features else set()
-        declared = (name for name, outcome in OUTCOMES.items() if outcome.needs in features)
-        return (*declared, *(REVENUE + name for name in products))
+        features |= {"solar_kwh"} if self.pays_solar else set()
+        declared = [name for name, outcome in OUTCOMES.items() if outcome.needs in features]
+        by_kind = [name for name in KIND_OUTCOMES if name in declared]
+        return (
+            *declared,
+            *(REVENUE + name for name in products),
+            *(of_kind(name, kind) for kind in self.kinds.values() for name in by_kind),
+        )
+
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """The label of each kind of battery, in a study of portfolios that has two or more."""
+        names = sorted(key.removeprefix(grid.COUNT) for key in self.grid if key.startswith(grid.COUNT))
+        return kind_labels(names) if len(names) > 1 else {}
 
     def needs(self, point: Point) -> tuple[set[str], tuple[str, ...]]:
         """The `needs` of outcomes that a point's connection meets, and its products. Both outlast it."""
@@ -191,6 +205,12 @@ class Study:
         """The same for the output of solar."""
         stated = [table.get("degradation") for table in self.document.get("solar", {}).values()]
         return any(grid.values_of(self.grid, "degradation") or stated)
+
+    @cached_property
+    def pays_solar(self) -> bool:
+        """Whether any solar has an incentive on its output."""
+        stated = [table.get("incentive_per_kwh") for table in self.document.get("solar", {}).values()]
+        return bool(stated) and any(grid.values_of(self.grid, "incentive_per_kwh") or stated)
 
     def labels(self, axis: str) -> np.ndarray:
         """An axis as the store's coordinate."""
@@ -266,7 +286,7 @@ class Study:
         by_life = [key for key, pace in paces.items() if pace == "life"]
 
         def build(own: Point) -> Scenario:
-            fleet, lasting_pace = self._fleet(tuple([(key, own[key]) for key in keys]))
+            fleet, kinds, lasting_pace = self._fleet(tuple([(key, own[key]) for key in keys]))
             if by_life and fleet and lasting_pace is None:
                 raise InputError(
                     f'grid.{by_life[0]} is "life", but a battery lacks cycle_life or a life in years. Add '
@@ -274,7 +294,8 @@ class Study:
                 )
             budget, limit = (paces | dict.fromkeys(by_life, lasting_pace) if by_life else paces).values()
             behind = connection.with_trickle(fleet, ends_as_it_began)
-            return Scenario(behind, fleet, operation, budget, outlook, limit, self.ages, self.degrades)
+            settings = operation, budget, outlook, limit, self.ages, self.degrades
+            return Scenario(behind, fleet, *settings, kinds=kinds, pays_solar=self.pays_solar)
 
         return build
 
@@ -334,6 +355,11 @@ class Study:
         """The solar that is bought at a point, in a study that has any."""
         return self.table(Solar, "solar", point["solar"], point) if "solar" in point else None
 
+    def offtake(self, point: Point) -> Offtake | None:
+        """The contract at a point, if it has one."""
+        name = point.get("offtake", NO_OFFTAKE)
+        return None if name == NO_OFFTAKE else self.table(Offtake, "offtake", name, point)
+
     def chemistry(self, name: str | None) -> Chemistry | None:
         """A chemistry of the study or the catalog."""
         if name in (None, NO_CHEMISTRY):
@@ -370,9 +396,10 @@ class Study:
         operation = Operation(control=control, forecast=forecast, profile_days=profile_days)
         return outlook_of(self.parts(dict(key)), operation)
 
-    def _build_fleet(self, key: _Key) -> tuple[tuple[Storage, ...], float | None]:
-        """The kinds that are present, and the cycles per year that wear none out before its time."""
-        present = [(battery, count) for battery, count in self.present(dict(key)).values()]
+    def _build_fleet(self, key: _Key) -> tuple[tuple[Storage, ...], tuple[str, ...], float | None]:
+        """The kinds that are present, their labels, and the cycles a year that wear none out too soon."""
+        named = self.present(dict(key))
+        present, kinds = list(named.values()), tuple(self.kinds[name] for name in named if self.kinds)
         fleet = tuple(Storage(*map(float, battery.storage().times(count))) for battery, count in present)
         lives = [each.calendar_life_years or len(each.capacity_by_year or ()) - 1 for each, _ in present]
         paces = [
@@ -380,7 +407,7 @@ class Study:
             for (each, _), life in zip(present, lives, strict=True)
             if each.cycle_life and life > 0
         ]
-        return fleet, min(paces) if paces and len(paces) == len(present) else None
+        return fleet, kinds, min(paces) if paces and len(paces) == len(present) else None
 
     def _build_operation(self, key: _Key) -> Operation:
         return self.table(Operation, "operation", None, dict(key))

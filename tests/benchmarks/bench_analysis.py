@@ -19,7 +19,7 @@ import sweep
 from sweep.engine.prepare import prepare
 from sweep.finance.appraisal import FIGURES
 from sweep.model.outcomes import Status
-from sweep.operate.evaluate import evaluate
+from sweep.operate.evaluate import evaluate_company
 from sweep.store.blocks import Block, write_block
 from sweep.store.files import Files
 from sweep.store.lock import locked
@@ -160,13 +160,13 @@ def against_fine_grid(folder, site):
     for question in ({}, {"budget": 90_000}, {"rank": "irr"}, {"limits": "payback_years<=2.5"}):
         goal = question.get("rank", "npv")
         with (
-            patch.object(study_cells, "evaluate", side_effect=evaluate) as counted,
+            patch.object(study_cells, "evaluate_company", side_effect=evaluate_company) as counted,
             catch_warnings(action="ignore"),
         ):
             found, best = (
                 sweep.size(forgetting(store), search=each, **question)[goal].max() for each in (RANGES, None)
             )
-        share = counted.call_count / FINE_STEPS**2
+        share = sum(len(call.args[0]) for call in counted.call_args_list) / FINE_STEPS**2
         yield site, question or "", f"{found / best:.4f} (at least 1)", f"{share:.3f} (at most 0.1)"
 
 

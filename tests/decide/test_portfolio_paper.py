@@ -55,6 +55,7 @@ def test_both_frontiers(portfolios, tariff, least):
     [
         {"rank": "bill", "budget": 9, "within": "tariff"},
         {"years": 0.02, "subsidy": 0.2, "upkeep": 0.5, "derating": 0.9, "budget": 12},
+        {"years": 0.02, "rank": "bill", "limits": "rated_kwh<=6"},
     ],
 )
 def test_the_direct_portfolio_is_the_best_of_the_grid(portfolios, options):
@@ -68,11 +69,8 @@ def test_the_direct_portfolio_is_the_best_of_the_grid(portfolios, options):
     [
         ({"search": {"count_paper-small": (1, 3)}}, "from 0 to a whole number"),
         ({"search": {"energy_kwh": (1, 3)}}, "cannot be searched"),
-        ({"search": SEARCH, "rank": "irr"}, "directly with rank = irr"),
-        ({"search": SEARCH, "limits": "cycles<=5"}, "a limit besides the budget"),
-        ({"search": SEARCH}, "one calendar life"),
     ],
 )
-def test_what_one_program_cannot_answer(portfolios, options, message):
+def test_a_range_that_is_no_count_is_refused(portfolios, options, message):
     with pytest.raises(InputError, match=message):
         sweep.size(portfolios.assign_coords(rated_years=5.0), **options)

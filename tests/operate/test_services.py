@@ -22,7 +22,7 @@ MPC = {"control": "mpc", "forecast": "perfect", "lookahead_hours": 2}
 def totals(made, *names):
     cells = evaluate(made)
     assert not cells.reasons
-    return picked(made.connection, cells.values, names).sum(axis=1).tolist()
+    return picked(made, cells.values, names).sum(axis=1).tolist()
 
 
 def operated(made, **keys):

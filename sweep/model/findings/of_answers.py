@@ -7,6 +7,7 @@ _LEFT_OUT = "{count:,} of {total:,} scenarios"
 _EDGE = "It has the {end} {key:key} that was tried"
 _STEP = _EDGE + ". A step beyond, at {step:settings},"
 _WIDEN = "Widen the range."
+_IN_ORDER = "For a forward curve, give {@price_years=in_order:option}."
 _FORESIGHT = "These figures assume perfect foresight of prices and load."
 _AWARDS = "These figures assume that the battery knows the prices of ancillary services and wins every bid."
 
@@ -21,14 +22,20 @@ OF_ANSWERS = {
     "partial_years": changes_verdict(
         "The results cover only a part of {years:joined}, whose seasons would mislead as a year's, so those "
         "months are left out."),
+    "scaled_years": changes_verdict(
+        "The results lack a few weeks of {years:joined} at most, and the rest is scaled up to a whole year."),
+    "mean_of_years": worth_knowing(
+        "These figures rest on the mean of {count} years, which hides both their order and their spread.",
+        f"{_IN_ORDER} To see each by itself, give {{@within=year:option}}, or "
+        'by="year" in totals and economics.'),
     "store_unknown": changes_verdict(
         "This dataset no longer knows its store, so a daily contract fee, if there is one, is annualised as "
-        "a "
-        "monthly demand charge.", "Narrow the results only with sel or isel, and apply where to the totals."),
+        "a monthly demand charge.",
+        "Narrow the results only with sel or isel, and apply where to the totals."),
     "no_demand_parts": changes_verdict(
         "These results do not say how much of the gains of solar, of later years and with foresight is on "
-        "demand "
-        "charges, so a part of a year is scaled up only roughly.", "Run the study again, which adds that."),
+        "demand charges, so a part of a year is scaled up only roughly.",
+        "Run the study again, which adds that."),
     "no_design_axis": changes_verdict(
         "No axis is a design, so each scenario is a front by itself.", 'Pass choose="{axis}".'),
     "unsolved_month": changes_verdict("{month}: {reason}"),
@@ -38,6 +45,37 @@ OF_ANSWERS = {
     "unnamed_cost_currency": changes_verdict(
         "A battery's costs name no currency, so the same numbers count as {codes}, by the bill.",
         "Give the battery a currency to have them converted."),
+    "offtake_in_each_currency": changes_verdict(
+        "An offtake is priced in the currency of the bill, so the same number counts as {codes}.",
+        "Compare markets of one currency at a time."),
+    "kind_without_life": changes_verdict(
+        "A kind of battery has no life, so it is taken to end with the first of the others.",
+        "Give it calendar_life_years."),
+    "no_kind_outcomes": changes_verdict(
+        "These results lack each kind's own cycles and gain, so all kinds are taken to cycle alike, and to "
+        "gain by their share of the rated energy.", "Run the study again, which adds them."),
+    "offtake_outlasts_battery": changes_verdict(
+        "An offtake runs for longer than a battery is counted. It pays only while that battery runs, and no "
+        "penalty is counted.", "Shorten term_years, or renew the battery under {@project_years:option}."),
+    "floor_on_mean_year": changes_verdict(
+        "The floor is set against the mean of the years, which understates what it pays in poor ones.",
+        "Give {@price_years=in_order:option} or {@price_years=drawn:option}."),
+    "one_price_year": changes_verdict(
+        "There is only one price year, so every project year earns it, in any order and in every draw.",
+        "Give the market several years of prices."),
+    "last_price_year_repeats": worth_knowing(
+        "The prices end after {count} years, and the last of them is repeated from then on."),
+    "repeated_paths": changes_verdict(
+        "Each case along {axes:keys} is one year that is repeated for the whole life. That overstates the "
+        "spread, since good and poor years would even out.",
+        "Give each path as many years as the project has, with {@price_years=in_order:option}; or give one "
+        "market all the years, with {@price_years=drawn:option}."),
+    "few_cases": changes_verdict(
+        "P{percent} is read from only {count} cases, so it rests on the worst of them.", "Add cases."),
+    "loan_of_each_case": changes_verdict(
+        "The loan is sized anew on each case's own earnings, as if the lender knew them. One loan for all "
+        "cases would have less cover in the poor ones.",
+        "To test one loan, give its {@debt_share:option}, and unset dscr and contracted_dscr."),
     "no_calendar_life": changes_verdict(
         "A battery has no calendar life, so it is taken to last until its cycles are used up, for up to "
         f"{LONGEST_YEARS} years.", "Give it calendar_life_years, or give {@years:option}."),
@@ -100,8 +138,8 @@ OF_ANSWERS = {
         "The store cannot be written, so what was solved for this answer will be solved again for the next."),
     "unequal_lives": changes_verdict(
         "Each design is bought once and counted over its own life, from {shortest:.1f} to "
-        "{longest:duration}, "
-        "which favours long lives.", "{@project_years:option} puts them on one footing."),
+        "{longest:duration}, which favours long lives.",
+        "{@project_years:option} puts them on one footing."),
     "price_taker": worth_knowing(
         "A price taker with foresight is an upper bound: it knows every price, wins every bid and moves no "
         "market. ERCOT's real batteries earned 45 to 80 % of such a figure with ancillary services in 2022 "
@@ -121,14 +159,6 @@ OF_ANSWERS = {
         "The search proves nothing, because {reason}; other sizes may do better."),
     "portfolio_gap": changes_verdict(
         "Another portfolio may be up to {gap:.4g} better over the span.", "Raise solver_seconds."),
-    "portfolio_of_span": changes_verdict(
-        "The portfolio is the best for the span's own bill, in which demand charges weigh otherwise than in "
-        "a year."),
-    "portfolio_of_first_year": changes_verdict(
-        "The portfolio is the best for the first year's bill.", "Under a ratchet, set ratchet_wraps."),
-    "portfolio_wears_out": changes_verdict(
-        "The portfolio was chosen for a life of {years:g} years, but its cycles end it sooner, so another "
-        "may be better.", "Give fewer years, or size from a grid of counts."),
     "at_wear_price": worth_knowing(
         "Cycles end its life, so it was solved again at its best wear price: with {price:settings} it skips "
         "thin spreads, and its controller must do the same. Taking every spread, its net present value is "
@@ -157,16 +187,17 @@ OF_ANSWERS = {
         "In {scenarios}, {@cycle_budget:key} ends far under its target. Friction drops all cycles of one "
         "margin at once.", "Set max_cycles instead, which uses the limit in full."),
     "outlives_its_life": changes_verdict(
-        "With its planned replacement, one battery runs for {service:duration}, though its life is "
+        "With its planned replacement, one {battery} runs for {service:duration}, though its life is "
         "{life:duration}.",
         "Move replace_year."),
-    "bought_again": worth_knowing("The battery is bought again every {life:duration}."),
-    "not_replaced": worth_knowing("The battery is not replaced after its {life:duration}."),
+    "bought_again": worth_knowing("The {battery} is bought again every {life:duration}."),
+    "not_replaced": worth_knowing("The {battery} is not replaced after its {life:duration}."),
     "blended_years": worth_knowing(
-        "These figures blend {count} years. If every year were like one of them, the NPV would be {npvs}."),
+        "These figures blend {count} years. If every year were like one of them, the NPV would be {npvs}.",
+        _IN_ORDER),
     "loses_in_some_year": changes_verdict(
         "These figures blend {count} years. If every year were like one of them, the NPV would be {npvs}.",
-        "To choose a design by its worst year, add {@worst=year:option}."),
+        "To choose a design by its worst year, add {@worst=year:option}. " + _IN_ORDER),
     "rare_month": changes_verdict(
         "One month, {month}, brings {percent:.0f} % of the simulated gain, and the later years are taken to "
         "repeat it."),

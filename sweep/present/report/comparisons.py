@@ -41,14 +41,13 @@ def pareto_figure(ranking: Stored, best: Row, design: str) -> Any:
     terms = ranking.terms.isel(at)
     known, money = terms.variables, best["currency"]
 
-    def by_design(variable: xr.Variable) -> np.ndarray:
-        return as_matrix(variable, terms.sizes, roles.choices, roles.worst)
+    def by_design(cost: xr.Variable) -> np.ndarray:
+        return as_matrix(ranking.spread.reached(cost, known["status"]), terms.sizes, roles.choices)
 
     priced = bool((known["capital_cost"] > 0).any()) and not np.isnan(best["capital_cost"])
     measure = "capital_cost" if priced else "rated_kwh"
-    x = by_design(known[measure]).max(axis=1)
-    y = by_design(known["reference_bill"] - known["bill"]).min(axis=1)
-    allowed = ~np.isnan(by_design(ranking.scores.isel(at, missing_dims="ignore"))).any(axis=1)
+    x, y = by_design(known[measure]), -by_design(known["bill"] - known["reference_bill"])
+    allowed = ~np.isnan(by_design(ranking.scores.isel(at, missing_dims="ignore")))
     leads = front([np.where(allowed, x, np.nan)[None], -y[None]])[0]
 
     def marks(chosen: Ints) -> dict[str, Any]:
@@ -56,9 +55,8 @@ def pareto_figure(ranking: Stored, best: Row, design: str) -> Any:
         shape = [terms.sizes[axis] for axis in roles.choices]
         places = dict(zip(roles.choices, np.unravel_index(chosen, shape) if shape else (), strict=True))
         shown = appraise(terms.isel({axis: xr.Variable("row", each) for axis, each in places.items()}))
-        npv = as_matrix(
-            shown.variables["npv"], {"row": len(chosen), **shown.sizes}, ["row"], roles.worst
-        ).min(axis=1)
+        loss = ranking.spread.reached(-shown.variables["npv"], shown.variables["status"])
+        npv = -as_matrix(loss, {"row": len(chosen)}, ["row"])
         values = {axis: shown[axis].values for axis in roles.choices}
         names = [
             capital(phrase({axis: each[row] for axis, each in values.items()}, values, money))
@@ -125,8 +123,7 @@ def pareto_figure(ranking: Stored, best: Row, design: str) -> Any:
 def heat_maps(ranking: Stored, best: Row, rank: str) -> Iterator[tuple[tuple[str, ...], Any]]:
     """The goal over pairs of axes. A cell is the best of the other choices, in the best design's case."""
     terms, roles = ranking.terms, ranking.roles
-    scores = ranking.scores.set_dims({axis: terms.sizes[axis] for role in roles for axis in role})
-    scores = scores.max(roles.worst, skipna=False)
+    scores = ranking.scores.set_dims({axis: terms.sizes[axis] for axis in (*roles.cases, *roles.choices)})
     choices = sorted(
         (axis for axis in roles.choices if terms.sizes[axis] > 1), key=lambda axis: axis not in SIZES
     )

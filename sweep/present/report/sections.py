@@ -15,6 +15,7 @@ from sweep.decide.ranking import Stored
 from sweep.decide.remarks import buys
 from sweep.decide.winners import Winner
 from sweep.finance.sensitivity import Swing, swings
+from sweep.model.kinds import with_kinds
 from sweep.model.names import in_sentence, name_of
 from sweep.model.words import Row, amount, capital, percent
 from sweep.present.labels import CLIENT, for_client, phrase
@@ -168,11 +169,14 @@ def _of_finance(detail: Detail) -> Iterator[Panel]:
     if (flows := detail.cash_flow()) is None:
         return
     money, years = best["currency"], best["counted_years"]
-    caption = "The owner's cash so far, from the purchase on. The discounted line ends at the NPV."
+    npv = "the NPV"
+    if share := detail.decision.question.exceedance:
+        npv = f"{amount(flows['balance'].iloc[-1], money)}, the NPV of the case that is nearest to P{share:g}"
+    caption = f"The owner's cash so far, from the purchase on. The discounted line ends at {npv}."
     yield Panel(
         "When the money comes back", caption, "balance", best_design.balance_figure(flows, years, money)
     )
-    caption = "Money that goes out is negative. The balance adds up the present values, and ends at the NPV."
+    caption = f"Money that goes out is negative. The balance adds up the present values, and ends at {npv}."
     yield Panel("Cash flow by year", caption + _in_money(money), table=tables.cash_flow(flows))
     if best["rated_kwh"]:
         title = "Battery capacity over the life"
@@ -185,14 +189,16 @@ def _of_finance(detail: Detail) -> Iterator[Panel]:
                 "No loss of capacity is assumed. A real battery fades, which lowers the later years' gains.",
             )
     caption = (
-        f"The NPV of {amount(best['npv'], money)} when one assumption changes, with the same design and "
-        "operation. The changes are examples, and no forecast."
+        f"The NPV of {amount(flows['balance'].iloc[-1], money)} when one assumption changes, with the same "
+        "design and operation. The changes are examples, and no forecast."
     )
     yield Panel("Which assumptions move the NPV most", caption, swings=swings(detail.terms))
 
 
 def _loses_capacity(terms: xr.Dataset) -> bool:
-    return bool(terms["fade"]) or bool("battery_ageing" in terms and terms["battery_ageing"].item())
+    return bool(terms["fade"]) or any(
+        terms[name].item() for name in with_kinds(terms.variables, "battery_ageing")
+    )
 
 
 def _of_operation(detail: Detail) -> Iterator[Panel]:
@@ -214,6 +220,7 @@ def _of_rivals(decision: Decision, grid: Stored, best: Row) -> Iterator[Panel]:
         yield Panel("The best design and its nearest rivals", caption, table=table)
     design = phrase(best, design_axes(decision.roles, decision.question), money)
     worst = " in its worst case" if grid.roles.worst else ""
+    worst = f" at P{decision.question.exceedance:g}" if decision.question.exceedance else worst
     caption = (
         f"Each dot is a design{worst}. On the front, no smaller investment within the limits saves as much. "
         "A design off it can still be the best, if it lasts longer."

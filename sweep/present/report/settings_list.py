@@ -1,5 +1,6 @@
 """Every assumption behind one design, defaults included, and the data that it was solved on."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from sweep.decide.study_findings import inputs_of
 from sweep.finance.assumptions import is_default
 from sweep.model.ancillary import NUMBERS
 from sweep.model.arguments import ASSUMPTIONS
+from sweep.model.finance import Purchase
 from sweep.model.names import in_sentence, name_of
 from sweep.model.operation import Operation
 from sweep.model.reading_keys import PriceSource, SiteSource
@@ -46,6 +48,7 @@ _UNSAID = {
     *("ratchet_peak_months", "plan_on", "rules_since", "rules_until", "capacity_hours", "capacity_derating"),
     *(
         "ancillary_share",
+        "incentive_years",
         "debt_rate",
         "debt_years",
         "years",
@@ -54,11 +57,13 @@ _UNSAID = {
         "capacity_by_year",
     ),
 }
+_IF_SET = ("dscr", "contracted_dscr", "battery_derating", "ancillary_derating", "price_years")
 _ABSENT = {
     "replace_year": "planned replacement",
     "top_up_years": "augmentation",
     "chemistry": "ageing formula",
     "debt_share": "loan",
+    "incentive_per_kwh": "incentive",
     "self_discharge_per_hour": "self-discharge",
 }
 _INSTEAD = {
@@ -80,9 +85,14 @@ class Group(NamedTuple):
 def settings_list(terms: xr.Dataset, study: Study | None, point: Point | None) -> list[Group]:
     """Without a study, only the financial ones are known."""
     known = terms.variables
+    values = {name: _assumed(known[name].values.item(), each.kind) for name, each in ASSUMPTIONS.items()}
+    if values["price_years"] != "drawn":
+        del values["draws"], values["seed"]
     values = {
-        name: each.kind(known[name]) if known[name].notnull() else None for name, each in ASSUMPTIONS.items()
+        name: each for name, each in values.items() if name not in _IF_SET or not is_default(known, name)
     }
+    if values["debt_share"] is None:  # the loan is sized by cover, with no ceiling
+        del values["debt_share"]
     finance = _group("Finance", values, {}, {name for name in values if is_default(known, name)}, "")
     if study is None or point is None:
         return [finance]
@@ -99,6 +109,8 @@ def settings_list(terms: xr.Dataset, study: Study | None, point: Point | None) -
         groups.append(
             _of_table(f"Solar: {point['solar']}", solar, solar.currency or money, {*_OF_READING, "align"})
         )
+    if (offtake := study.offtake(point)) and study.present(point):
+        groups.append(_of_table(f"Offtake: {point['offtake']}", offtake, money, ()))
     groups.append(_of_tariff(f"Tariff: {point.get('tariff', 'market prices')}", parts.tariff, money))
     if parts.load:
         groups.append(_of_table(f"Site: {point['site']}", parts.site, money, {*_OF_READING, "align"}))
@@ -116,6 +128,11 @@ def settings_list(terms: xr.Dataset, study: Study | None, point: Point | None) -
     if scenario.fleet:
         groups.append(_of_table("Operation", scenario.operation, money, unused))
     return [*groups, Group("Data", list(_data(study, point, parts)), [])]
+
+
+def _assumed(value: Any, kind: Any) -> Any:
+    """An assumption in its declared type; None where it is not set."""
+    return value if isinstance(value, str) else None if math.isnan(value) else kind(value)
 
 
 def _group(
@@ -141,7 +158,7 @@ def _of_table(title: str, table: Table, money: str, left_out: Collection[str]) -
     fields = {key: field for key, field in type(table).model_fields.items() if key not in left_out}
     values = table.model_dump(include=set(fields))
     units = {key: unit_of(field) for key, field in fields.items()}
-    order = sorted(fields, key=lambda key: key in ("tax_credit", "depreciation", "bonus_depreciation"))
+    order = sorted(fields, key=lambda key: key in Purchase.model_fields)
     return _group(
         title, {key: values[key] for key in order}, units, fields.keys() - table.model_fields_set, money
     )

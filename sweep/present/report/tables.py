@@ -10,6 +10,8 @@ from sweep.decide.control_range import ControlRange, breaks_limits
 from sweep.decide.decision import Decision
 from sweep.decide.price_years import YEAR
 from sweep.decide.remarks import buys
+from sweep.finance.terms import PRICE_YEAR
+from sweep.finance.yearly_table import NO_CASH
 from sweep.model.names import name_of
 from sweep.model.outcomes import REVENUE, outcomes_among
 from sweep.model.words import Row, amount, capital, duration, hardware, percent
@@ -169,11 +171,15 @@ def services(yearly: xr.Dataset, by_year: xr.Dataset | None, best: Row) -> pd.Da
 
 
 def cash_flow(flows: pd.DataFrame) -> pd.DataFrame:
-    """The lines that are cash and not empty."""
+    """The lines that are cash and not empty, with the price year and the cover."""
     shown = {"Year": flows.index.map(str)}
-    for name in flows.columns.drop(["depreciation", "capacity"]):
+    if PRICE_YEAR in flows:
+        shown[LINE_NAMES[PRICE_YEAR]] = flows[PRICE_YEAR].astype("string").fillna("")
+    for name in flows.columns.drop(list(NO_CASH), errors="ignore"):
         if flows[name].any():
             shown[LINE_NAMES[name]] = flows[name].map(lambda value: f"{round(value):,}" if value else "")
+    if "debt_cover" in flows:
+        shown[LINE_NAMES["debt_cover"]] = flows["debt_cover"].map("{:.2f}".format, "ignore").fillna("")
     return pd.DataFrame(shown)
 
 

@@ -15,6 +15,8 @@ from sweep.decide.remarks import buys
 from sweep.decide.totals import combine
 from sweep.finance.appraisal import FIGURES, appraise
 from sweep.finance.currency import converted
+from sweep.finance.terms import DRAW
+from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.errors import InputError
 from sweep.model.findings import Finding, each_once, finding
 from sweep.model.names import name_of
@@ -136,22 +138,23 @@ def _results(decision: Decision, whole: Overview, by_month: bool, money: str) ->
             appraise(combine(own, True, question.currency, question.rates)[0].assign_coords(dict(terms)))
         )
 
+    # Each price year is appraised by itself, so none is drawn.
+    assumptions = {name: each for name, each in question.assumptions.items() if name != DRAW}
+    assumptions |= {name: xr.Variable((), ASSUMPTIONS[name].default) for name in ("price_years", "seed")}
     parts = []
     for detail in (whole.best[number] for number in sorted(whole.shown)):
         row = detail.row
         keys = [*roles.cases, *design_axes(roles, question), *roles.worst, "wear_per_kwh"]
-        own = rows(detail.results, ((name, detail.terms.variables[name]) for name in question.assumptions))
+        own = rows(detail.results, ((name, detail.terms.variables[name]) for name in assumptions))
         named = {key: row[key] for key in keys if key in row}
         parts.append(own.assign(**named)[list(dict.fromkeys([*named, *own]))].assign(listed_as="best design"))
     scenarios = math.prod(results.sizes[axis] for axis in axes_of(results))
-    each = (
-        results.sizes["month"] if by_month else math.prod(each.size for each in question.assumptions.values())
-    )
+    each = results.sizes["month"] if by_month else math.prod(each.size for each in assumptions.values())
     about = "By month" if by_month else "By year, with each price year appraised as if all years were like it"
     about += ": the best design of each case, and then every scenario as it is stored"
     about += "" if by_month else ". Gains and NPVs count from each scenario's own tariff"
     if scenarios * each <= MOST_ROWS:
-        parts.append(rows(results, question.assumptions.items()).assign(listed_as="stored"))
+        parts.append(rows(results, assumptions.items()).assign(listed_as="stored"))
     else:
         about = about.replace(
             "and then every scenario as it is stored", f"since all {scenarios:,} scenarios would be too many"

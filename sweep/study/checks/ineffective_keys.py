@@ -26,6 +26,8 @@ def why_idle(study: Study, key: str, parts: Sequence[Parts], features: set[str])
         return "there is no PV"
     if kind == "tariff" and key != "tariff" and all(each.tariff.ignores(key) for each in parts):
         return "no tariff has a charge or a limit that depends on it"
+    if kind == "offtake" and key != kind and "offtake" not in study.document:
+        return "there is no offtake"
     if kind == "battery" and "battery" not in features and not _matters_without_battery(study, key):
         return "every count is 0" if "battery" not in study.grid else "energy_kwh is 0"
     return _why_operation_idle(study, key, parts, features) if kind == "operation" else None

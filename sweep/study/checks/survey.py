@@ -33,11 +33,11 @@ def survey(study: Study) -> Survey:
         try:
             method = choose_method(scenario)
         except InputError as error:
-            tables = [f"{key} = {point[key]!r}" for key in study.axes if key in KINDS]
+            tables = [f"{key} = {point[key]!r}" for key in study.axes if key in KINDS and key in point]
             raise InputError(f"with {', '.join(tables)}: {error}" if tables else str(error)) from None
         found.methods.setdefault(method, []).append(point)
         found.features.update((scenario.operation.control, method.solver, *_features(scenario)))
-        named = {axis: point[axis] for axis in study.axes if isinstance(point[axis], str | bool)}
+        named = {axis: point[axis] for axis in study.axes if isinstance(point.get(axis), str | bool)}
         found.findings.extend(concerning(scenario_findings(scenario, study.parts(point)), named))
     return found._replace(findings=each_once(found.findings))
 

@@ -38,7 +38,7 @@ def check_settings(study: Study, *kinds: str) -> None:
     """The tables of these kinds are valid with every value that the grid puts in them."""
     for kind in kinds:
         keys = [key for key in study.grid if owner(key) == kind]
-        if kind in ("market", "site", "solar") and keys and kind not in keys:
+        if kind in ("market", "site", "solar", "offtake") and keys and kind not in keys:
             raise InputError(
                 f"{place_of(keys[0])} sets a key of the {kind}, but there is none. Add grid.{kind}."
             )
@@ -47,6 +47,8 @@ def check_settings(study: Study, *kinds: str) -> None:
         for point in points:
             if kind == "battery":
                 study.batteries(point)
+            elif kind == "offtake":
+                study.offtake(point)
             elif kind == "market" and kind in point:
                 offered_at(point, study.table(Market, kind, point[kind], point), {})
             elif kind == "solar":

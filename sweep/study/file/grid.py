@@ -75,7 +75,7 @@ def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
             "grid.energy_kwh and grid.duration_hours both set the rated energy. Keep one of them."
         )
     entries |= {COUNT + name: value for name, value in counts.items()}
-    order = ["market", "site", "tariff", "solar", "battery", "operation"]
+    order = ["market", "site", "tariff", "solar", "battery", "operation", "offtake"]
     keys = sorted(entries, key=lambda key: (order.index(owner(key)), key not in KINDS))
     grid = {key: _values(key, entries[key]) for key in keys}
     for key in grid:

@@ -15,6 +15,7 @@ from sweep.model.errors import InputError, suggest
 from sweep.model.finance import checked_assumptions
 from sweep.model.findings import concerning, each_once, finding
 from sweep.model.forecast_inputs import LEARNED_DAYS, history_days
+from sweep.model.offtake import NO_OFFTAKE
 from sweep.model.operation import Operation
 from sweep.model.outcomes import OUTCOMES
 from sweep.model.reading_keys import SiteSource
@@ -68,7 +69,8 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
         raise InputError(
             f'span is {asked.mode!r}; it is "{SHARED}", or "{OWN}" to run each market on its own dates.'
         )
-    validation.check_settings(Study({"grid": grid, **tables}, {}), "battery", "site", "solar", "operation")
+    own_settings = "battery", "site", "solar", "operation", "offtake"
+    validation.check_settings(Study({"grid": grid, **tables}, {}), *own_settings)
     appraisal = _appraisal_tables(written, tables["battery"], grid)
 
     series = _load_series(tables, grid, folder)
@@ -84,7 +86,7 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
         "tariff": {},
     }
     document |= appraisal | ({"solar": _without_reading_keys(tables["solar"])} if tables["solar"] else {})
-    document |= {"market": services} if services else {}
+    document |= {kind: own for kind, own in (("market", services), ("offtake", tables["offtake"])) if own}
     draft = Study(document | dict.fromkeys(("start", "end"), datetime.min.isoformat()), series)
     of_products = check_product_names(draft, grid)
     validation.check_settings(draft, "market")
@@ -115,7 +117,7 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     found += validation.check_scenarios(study)
     found += [
         finding("unused_table", table=f"{kind}.{next(iter(written[kind]))}", kind=kind)
-        for kind in ("site", "tariff", "solar")
+        for kind in ("site", "tariff", "solar", "offtake")
         if written.get(kind) and kind not in grid
     ]
     found.sort(key=lambda each: each.changes_verdict)  # last, where they are seen
@@ -162,6 +164,12 @@ def _check_size(grid: Mapping[str, Any]) -> None:
 
 def _tables_in_use(written: Mapping[str, Any], grid: Mapping[str, Any], kind: str) -> dict[str, Any]:
     asked = [(name, f"grid.{kind}") for name in values_of(grid, kind)]
+    if kind == "offtake":
+        if NO_OFFTAKE in written.get(kind, {}):
+            raise InputError(
+                f"offtake.{NO_OFFTAKE} has the name that stands for no offtake. Give it another."
+            )
+        asked = [each for each in asked if each[0] != NO_OFFTAKE]
     if kind == "battery":
         asked += [(key.removeprefix(COUNT), place_of(key)) for key in grid if key.startswith(COUNT)]
     return {name: resolve(written, kind, name, place) for name, place in asked}

@@ -6,6 +6,7 @@ from typing import Any, TypeGuard
 from sweep.model.battery import Battery
 from sweep.model.errors import InputError, suggest
 from sweep.model.market import Market
+from sweep.model.offtake import Offtake
 from sweep.model.settings import Table
 from sweep.model.site import Site
 from sweep.model.solar import Solar
@@ -19,6 +20,7 @@ KINDS: dict[str, type[Table]] = {
     "tariff": Tariff,
     "solar": Solar,
     "battery": Battery,
+    "offtake": Offtake,
 }
 
 # Setting the first key drops the others from what lies underneath, since they say the same in another way.
@@ -65,7 +67,7 @@ def resolve(study: Mapping[str, Any], kind: str, name: str, asked_by: str) -> di
 def _with_bases(
     own: Mapping[str, Any], kind: str, name: Any, asked_by: str, chain: tuple[str, ...]
 ) -> dict[str, Any]:
-    listed = catalog()[kind]
+    listed = catalog().get(kind, {})
     if not isinstance(name, str):
         raise InputError(f"{asked_by} is {name!r}; it must be the name of a {kind}, in quotes.")
     if name in own and name not in chain:
