@@ -7,6 +7,7 @@ import xarray as xr
 
 from sweep.api.keywords import Assumptions, Names, Numbers
 from sweep.decide.axes import axes_of, listed
+from sweep.decide.chunks import in_chunks
 from sweep.decide.dispatch import Moment, chosen_point, month_findings, schedule
 from sweep.decide.pareto import pareto_flags
 from sweep.decide.points import Points
@@ -126,7 +127,8 @@ def economics(
     coords = assumed(split, assumptions, YEAR in split.dims)
     yearly, findings = totals_to_appraise(split, coords, currency, rates)
     terms = yearly.assign_coords(coords)
-    found, spread = without_price_years(appraise(terms)), Spread()
+    lazy = in_chunks(terms, listed(worst)) if terms["status"].chunks else terms
+    found, spread = without_price_years(appraise(lazy)), Spread()
     if listed(worst) or exceedance is not None:
         percents = WORST if exceedance is None else exceedance
         found, spread = at_exceedance(found, listed(worst), percents)

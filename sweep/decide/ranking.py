@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from sweep.decide.axes import Roles, as_matrix
+from sweep.decide.chunks import AT_ONCE, in_chunks
 from sweep.decide.question import Question
 from sweep.decide.rows import Judged, columns_of, judged_rows
 from sweep.decide.scores import breaches_of, excess, score
-from sweep.decide.spread import Spread
 from sweep.finance.appraisal import appraise
-from sweep.finance.projects import AT_ONCE
 from sweep.finance.terms import DRAW
 from sweep.model.arrays import Floats, Ints
 from sweep.study.file.grid import COUNT, SETTINGS, owner
@@ -44,8 +43,8 @@ class Stored:
 
     def scores_with(self, terms: xr.Dataset) -> xr.Variable:
         """Each design's score with these totals; NaN where it has none or breaks a limit."""
-        is_large = terms["status"].size * terms.sizes.get(DRAW, 1) > AT_ONCE // 10
-        appraised = appraise(_chunked(terms, self.spread) if is_large else terms)
+        is_large = terms["status"].size * terms.sizes.get(DRAW, 1) > AT_ONCE // 4
+        appraised = appraise(in_chunks(terms, self.spread.dims) if is_large else terms)
         scores = self.spread.reached(score(appraised, self.question.rank), appraised.variables["status"])
         return scores.where(excess(appraised, self.question.limits, self.spread) == 0).compute()
 
@@ -89,18 +88,6 @@ class Stored:
         return self.terms.isel(
             {dim: xr.Variable("row", each) for dim, each in zip(dims, places, strict=True)}
         )
-
-
-def _chunked(terms: xr.Dataset, spread: Spread) -> xr.Dataset:
-    """The same in chunks, so that only the figures that are used are computed, and a few at a time."""
-    chunks, room = (
-        {},
-        AT_ONCE // int(np.prod([terms.sizes[dim] for dim in {*spread.dims, *{DRAW} & set(terms.dims)}])),
-    )
-    for dim in reversed([dim for dim in terms["status"].dims if dim not in spread.dims]):
-        chunks[dim] = min(terms.sizes[dim], max(room, 1))
-        room //= chunks[dim]
-    return terms.assign(terms.drop_vars(list(terms.coords)).chunk(chunks).variables)
 
 
 def best_of(scores: Floats, capital: Floats, count: int) -> list[int]:

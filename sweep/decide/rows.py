@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from sweep.decide.axes import Roles, as_matrix
+from sweep.decide.chunks import AT_ONCE
 from sweep.decide.question import Question
 from sweep.decide.scores import TELLING, baselines, breaches_of, excess, score
 from sweep.decide.spread import Spread
 from sweep.finance.appraisal import appraise
 from sweep.finance.checks import longest_service
-from sweep.finance.projects import AT_ONCE
 from sweep.finance.terms import BY_YEAR, PRICE_YEAR, batteries_in, calendar_years, outcome, term
 from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.kinds import kinds_among, of_kind

@@ -30,7 +30,6 @@ from sweep.model.kinds import of_kind
 from sweep.model.outcomes import KIND_USE
 from sweep.model.states import CAPACITIES, STATE_GAINS, SUNS
 
-AT_ONCE = 250_000  # projects and draws in a chunk of lazy figures
 _BLOCK_BYTES = 1 << 20  # of records at a time, so that they stay in the processor's cache
 _PURCHASE_TERMS = ("tax_credit", "bonus", "incentive", "incentive_years")
 
@@ -57,8 +56,6 @@ class Projects(NamedTuple):
         varying = {field: each for field, each in self.fields.items() if isinstance(each, xr.Variable)}
         fixed = self._replace(fields={field: self.fields[field] for field in self.fields.keys() - varying})
         lazy = any(each.chunks for each in varying.values())
-        if lazy and (self.price_years or self.draws.ndim):
-            varying = _rechunked(varying, AT_ONCE // max(self.draws.size, self.price_years))
         found: dict[str, xr.Variable] = {}
         for groups in ([0], [1]) if lazy else ([0, 1],):
             names = [name for group in groups for name in self.names(group)]
@@ -235,20 +232,6 @@ def _schedules(shares: list[str], ageing: list[str], top_ups: list[str]) -> Sche
     by_time, by_cycles, exponent = map(np.array, zip(*map(losses_of, ageing), strict=True))
     topped = np.array([np.isin(np.arange(YEARS), np.array(text.split(), dtype=int)) for text in top_ups])
     return Schedules(by_year, by_time, by_cycles, exponent, topped)
-
-
-def _rechunked(varying: dict[Field, xr.Variable], room: int) -> dict[Field, xr.Variable]:
-    """The lazy fields in chunks of at most so many scenarios, each with all its price years."""
-    chunks = {PRICE_YEAR: -1}
-    for dim, sizes in reversed(dict(varying[Field("mean year", "gain")].chunksizes).items()):
-        chunks[str(dim)] = min(sizes[0], max(room, 1))
-        room //= chunks[str(dim)]
-    return {
-        field: each.chunk({dim: size for dim, size in chunks.items() if dim in each.dims})
-        if each.chunks
-        else each
-        for field, each in varying.items()
-    }
 
 
 def _figures(fixed: Projects, fields: list[Field], groups: list[int], *arrays: np.ndarray) -> Floats:

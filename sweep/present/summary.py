@@ -180,7 +180,7 @@ def _of_project(values: Mapping[str, np.ndarray], upkeep: str) -> list[str]:
     term, share = f"at {shown('debt_rate')} over {shown('debt_years', label)} years", shown("debt_share")
     if covers:
         ceiling = "" if np.isnan(values["debt_share"]).all() else f", of at most {share} of the investment"
-        said.append(f"a loan {term} that is sized for a cover of {joined(covers)}{ceiling}")
+        said.append(f"a loan {term} that is sized for a cover of {', or '.join(covers)}{ceiling}")
     elif values["debt_share"].any():
         said.append(f"a loan of {share} of the investment {term}")
     sequences = {
