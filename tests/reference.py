@@ -19,6 +19,7 @@ from sweep.model.findings import KINDS as FINDING_KINDS
 from sweep.model.findings.kind import Weight
 from sweep.model.operation import Operation
 from sweep.model.outcomes import FACTS, OUTCOMES, REVENUE, TERMS
+from sweep.model.reading_keys import SiteGroup
 from sweep.model.settings import Table, range_of, sweepable_keys, unit_of
 from sweep.model.urdb_keys import UrdbSource
 from sweep.study.file.catalog import catalog, workflows
@@ -31,6 +32,7 @@ TOP = [
     ("grid", Operation),
     ("grid", Offering),
     *KINDS.items(),
+    ("site", SiteGroup),
     ("tariff", UrdbSource),
     ("chemistry", Chemistry),
     ("finance", Finance),
@@ -118,6 +120,7 @@ def page():
         nested = "." in own[0]
         title = ", ".join(own) + {
             UrdbSource: ", from a URDB record",
+            SiteGroup: ", for many sites",
             Offering: ", for ancillary products",
         }.get(table, "")
         lines += [f"{'###' if nested else '##'} {title}", "", *key_rows(table), ""]

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 from sweep.cli import app
 from sweep.model.finance import checked_assumptions
+from sweep.model.reading_keys import SiteGroup
 from sweep.model.settings import validate
 from sweep.model.urdb_keys import UrdbSource
 from sweep.study.checks.validation import check_unused_tables
@@ -47,6 +48,9 @@ def check_toml(text):
                     UrdbSource, {key: table[key] for key in table if key in UrdbSource.model_fields}, name
                 )
             else:
+                table = {
+                    key: table[key] for key in table if kind != "site" or key not in SiteGroup.model_fields
+                }
                 validate(model, table, f"{kind}.{name}")
 
 

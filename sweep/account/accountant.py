@@ -111,6 +111,7 @@ def _outcomes(
     baseline, chosen = baseline_of(connection), slice(months.start, months.stop)
     found["baseline_bill"] = baseline["bill"][chosen]
     found["gain"] = found["baseline_bill"] - found["bill"]
+    found |= {name: own[chosen] for name, own in connection.current.items()}
     for part in ("energy", "demand", "reactive"):
         found[f"{part}_gain"] = baseline[f"{part}_cost"][chosen] - found[f"{part}_cost"]
     if connection.solar:

@@ -18,6 +18,7 @@ from sweep.engine.resources import Resources
 from sweep.finance.yearly_table import required_table
 from sweep.model.errors import InputError
 from sweep.model.findings import Finding, warn
+from sweep.present import fleet
 from sweep.present.output import with_remarks
 from sweep.present.summary import summary, warnings_of
 
@@ -64,12 +65,18 @@ class Answer:
         where a design lies on the edge of what was tried.
     findings : list of Finding
         All that there is to know beside the figures, each once, with the cases that it concerns.
+    totals, unfunded, by_budget : pandas.DataFrame
+        With `across`: the sums over the table's designs, the cases that get nothing with their `reason`, and
+        the sums at other budgets. Otherwise they are empty.
     """
 
     def __init__(self, decision: Decision) -> None:
         self._decision, self._notes = decision, summary(decision)
         self.table: pd.DataFrame = with_remarks(decision)
         self.findings: list[Finding] = decision.findings()
+        self.totals: pd.DataFrame = fleet.totals_table(decision)
+        self.unfunded: pd.DataFrame = fleet.unfunded_table(decision)
+        self.by_budget: pd.DataFrame = fleet.budget_table(decision)
         self.table.attrs["notes"] = list(self._notes)
 
     def __repr__(self) -> str:
@@ -77,11 +84,11 @@ class Answer:
 
     @property
     def best(self) -> Design:
-        """The first design of the ranking, in an answer that has one case."""
+        """The first design of the ranking, in an answer that has one case or one budget."""
         rows, cases = list(self._decision.winners), ", ".join(self._decision.roles.cases)
         if not rows:
             raise InputError("this answer has no design. Its findings say why.")
-        if len(rows) > 1:
+        if len(rows) > 1 and len(self._decision.allocations) != 1:
             raise InputError(
                 f"each of the {len(rows):,} cases along {cases} has its own best design. Pick a row of the "
                 f"table, as in answer.design({rows[1]}), or ask again with choose or worst."
@@ -110,6 +117,8 @@ def decide(
     choose: Names = (),
     worst: Names = (),
     exceedance: float | None = None,
+    across: Names = (),
+    total: Names = (),
     stored: bool = False,
     currency: str | None = None,
     rates: Mapping[str, float] | None = None,
@@ -142,6 +151,11 @@ def decide(
     exceedance : float, optional
         Judge by what this percentage of the cases along `worst`, and of any drawn price years, reach: 90
         gives P90. Each figure of the table is then at its own percentile. Draws alone are judged at 50.
+    across : str or list of str
+        Buy at most one design for each value of these axes, such as "site", for the highest total NPV. The
+        budget is then for all together, and the table has the designs to buy.
+    total : str or list of str
+        With `across`, bounds on other sums over those designs, such as "rated_kw<=500".
     stored : bool
         Keep the stored figures. Otherwise designs whose cycles end their life are solved again at their best
         wear price, and the best design's neighbours are tried. The store remembers those solves.
@@ -179,6 +193,8 @@ def size(
     choose: Names = (),
     worst: Names = (),
     exceedance: float | None = None,
+    across: Names = (),
+    total: Names = (),
     stored: bool = False,
     currency: str | None = None,
     rates: Mapping[str, float] | None = None,
@@ -190,9 +206,9 @@ def size(
 
     Parameters
     ----------
-    results, rank, budget, limits, top, search, within, choose, worst, exceedance, stored, currency, rates
+    results, rank, budget, limits, top, search, within, choose, worst, exceedance, across, total, stored
         As for `decide`.
-    client, workers, **assumptions
+    currency, rates, client, workers, **assumptions
         As for `decide`.
 
     Returns

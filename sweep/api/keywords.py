@@ -53,6 +53,8 @@ class Options(Assumptions, total=False):
     choose: Names
     worst: Names
     exceedance: float | None
+    across: Names
+    total: Names
     stored: bool
     currency: str | None
     rates: Mapping[str, float] | None

@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Rank the designs of a store, and say what to buy."""
     from sweep.decide.decision import deciding
-    from sweep.present import output
+    from sweep.present import fleet, output
     from sweep.present.summary import summary
 
     with deciding(*asked) as decision:
@@ -39,14 +39,14 @@ def command(
     elif style is Format.CSV:
         say(output.as_csv(output.with_remarks(decision) if flows is None else flows), end="")
         say(*summary(decision), sep="\n", error=True)
-    elif len(decision.table):
-        say(
-            output.readable(decision.table, decision.roles, decision.question).to_string(index=False),
-            end="\n\n",
-        )
+    elif len(decision.table) or decision.allocations:
+        if len(table := output.by_merit(decision)):
+            say(output.readable(table, decision.roles, decision.question).to_string(index=False), end="\n\n")
         say(*(fill(note, 100) for note in summary(decision)), sep="\n\n")
+        if len(curve := fleet.budget_table(decision)):
+            say("", "At other budgets:", fleet.readable_totals(curve).to_string(index=False))
         if flows is not None:
-            shown = output.readable_flows(flows, decision.roles).to_string(index=False)
+            shown = output.readable_flows(flows, decision.roles, decision.question).to_string(index=False)
             say("", shown if len(flows) else "The best design has no cash flow.")
     for each in decision.of_whole:
         say(f"{'warning' if each.changes_verdict else 'note'}: {each}", error=True)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from sweep.decide.axes import Roles
 from sweep.decide.dispatch import displaced
+from sweep.decide.eligibility import INELIGIBLE
 from sweep.decide.points import Points
 from sweep.decide.price_years import YEAR, years_of
 from sweep.decide.question import Question
@@ -57,7 +58,9 @@ class Judge:
         self._places = {
             dim: {each: at for at, each in enumerate(own.tolist())} for dim, own in stored.indexes.items()
         }
-        names = (prefix + name for name in ("hours", *baselines(stored)) for prefix in ("", BY_YEAR))
+        names = (
+            prefix + name for name in ("hours", INELIGIBLE, *baselines(stored)) for prefix in ("", BY_YEAR)
+        )
         known = {name: stored.variables[name] for name in names if name in stored.variables}
         self._known = {name: (each.dims, each.values) for name, each in known.items()}
 
@@ -119,7 +122,7 @@ class Judge:
         results = needed(
             self.monthly(trials), self.question, *SUPPORTING, "contract_fee", "baseline_contract_fee"
         )
-        return self._with_assumptions(self.question.totals(results)[0], trials)
+        return self._with_assumptions(self.question.yearly(results)[0], trials)
 
     def with_assumed_outcomes(self, trials: Sequence[Trial], outcomes: Mapping[str, Any]) -> xr.Dataset:
         """The same with made-up yearly outcomes, by row or for all, and so without solving."""
@@ -163,6 +166,8 @@ class Judge:
             named[name] = xr.Variable(
                 "row", np.array([row.get(name, defaults.get(name, 0.0)) for row in rows])
             )
+        if INELIGIBLE in stored.coords:
+            named[INELIGIBLE] = xr.Variable("row", [self.stored_at(INELIGIBLE, row) for row in rows])
         if DRAW in stored.coords and DRAW not in rows[0]:
             named[DRAW] = stored.variables[DRAW]
         return yearly.assign_coords(named).assign(_references(yearly, trials))
@@ -220,8 +225,8 @@ class Case:
     def may_drop(self, size: str) -> bool:
         """Whether a design may have 0 of "energy_kwh" or of "solar_kw", beside the sizes that were asked for.
 
-        A range says so by starting at 0. A study with solar allows it, unless the size is an axis that the
-        user has kept out of the design.
+        A range says so by starting at 0. A study with solar or with a switch of tariff allows it, unless the
+        size is an axis that the user has kept out of the design.
         """
         if size in self.question.ranges:
             return self.question.ranges[size][0] == 0
@@ -230,7 +235,8 @@ class Case:
             for axis in self.study.axes
             if axis == size or (size == "energy_kwh" and axis.startswith(COUNT))
         ]
-        return "solar" in self.study.grid and all(axis in self.roles.choices for axis in axes)
+        has_more = "solar" in self.study.grid or (size == "energy_kwh" and self.study.offers_switch)
+        return has_more and all(axis in self.roles.choices for axis in axes)
 
     def capital_cost(self, design: Values) -> float:
         """What a design costs at most, in the question's currency."""

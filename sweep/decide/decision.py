@@ -10,9 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from sweep.decide import exclusions
+from sweep.decide.allocation import Allocation, allocations
 from sweep.decide.axes import Roles, listed
 from sweep.decide.case import Case, Judge, Trial, values_along
 from sweep.decide.dispatch import displaced
+from sweep.decide.eligibility import with_eligibility
 from sweep.decide.lockstep import Work, finish, together
 from sweep.decide.points import Points
 from sweep.decide.portfolio import search_counts, with_all_kinds
@@ -64,6 +66,7 @@ class Decision:
     evaluator: Evaluator | None  # None where the results no longer have their study
     stored: Stored | None  # the scores of the grid; None where a search took its place
     solves: bool  # whether designs beside the stored ones may be solved
+    allocations: tuple[Allocation, ...] = ()  # where cases share a budget; the table then has what they buy
 
     @property
     def question(self) -> Question:
@@ -142,9 +145,11 @@ def _unranked(results: xr.Dataset, question: Question, resources: Resources | No
     found: list[Finding] = []
     if any(YEAR in listed(names) for names in question.axes):
         results, found = _by_year(results, question)
-    yearly, of_span = question.totals(needed(results, question, *SUPPORTING))
+    yearly, of_span = question.yearly(needed(results, question, *SUPPORTING))
     roles = question.roles(yearly)
+    yearly, of_tariffs = with_eligibility(yearly, roles, study)
     terms = terms_of(yearly, question, roles)
+    found += of_tariffs + exclusions.of_budget(terms, question, roles)
     found += of_span + exclusions.unpriced(terms, question) + exclusions.unknown_baselines(terms, roles)
     found += finance_findings(terms, study) + cost_findings(results) + exclusions.free_pv(roles)
     found += year_findings(terms, results, question.spread(roles.worst), question.exceedance is not None)
@@ -228,16 +233,19 @@ def _ranked(decision: Decision, find: _Find) -> Decision:
         _announce(evaluator, cases)
     rows: list[dict[str, Any]] = []
     winners, unanswered = {}, []
-    for case, found in zip(
-        cases,
-        for_each(list(map(find, cases)), "the search" if question.ranges else "the leading designs"),
-        strict=True,
-    ):
-        if ranked := _in_order(found.designs):
+    all_found = for_each(list(map(find, cases)), "the search" if question.ranges else "the leading designs")
+    all_ranked = [_in_order(found.designs) for found in all_found]
+    shared = tuple(allocations(cases, all_ranked)) if question.across else ()
+    for allocation in shared:
+        for rank, (place, each) in enumerate(allocation.chosen, start=1):
+            winners[len(rows)] = Winner(allocation.cases[place], Found([each]), [each], [each])
+            rows.append(each.row | {"rank": rank})
+    for case, found, ranked in zip(cases, all_found, all_ranked, strict=True):
+        if not ranked:
+            unanswered.append(case.values)
+        elif not shared:
             winners[len(rows)] = Winner(case, found, _told_of(ranked), ranked[: question.top])
             rows += [each.row | {"rank": place} for place, each in enumerate(ranked[: question.top], start=1)]
-        else:
-            unanswered.append(case.values)
     if unanswered:
         code = "none_within_limits" if question.limits else "no_answer"
         decision.of_ranking.append(
@@ -245,9 +253,9 @@ def _ranked(decision: Decision, find: _Find) -> Decision:
         )
     table = _table(rows, judge)
     edges = edges_of(table, judge.stored, roles, question)
-    table = with_verdicts(table, judge.stored, roles, edges)
+    table = with_verdicts(table, judge.stored, roles, edges, decision.study)
     for_each(
-        [check(each, edges[row], decision.solves) for row, each in winners.items()],
+        [check(each, edges[row], decision.solves and not shared) for row, each in winners.items()],
         "the best designs' neighbours",
     )
     add_spread(list(winners.values()), judge, decision.results)
@@ -264,7 +272,7 @@ def _ranked(decision: Decision, find: _Find) -> Decision:
         )
     for name, column in pd.DataFrame([each.columns for each in winners.values()], list(winners)).items():
         table[name] = column
-    return replace(decision, table=in_order(table, roles, question), winners=winners)
+    return replace(decision, table=in_order(table, roles, question), winners=winners, allocations=shared)
 
 
 def _announce(evaluator: Evaluator, cases: list[Case]) -> None:

@@ -46,7 +46,7 @@ def unpriced(terms: xr.Dataset, question: Question) -> list[Finding]:
     """The designs that lack a cost or a life that is needed. Raises where that holds for every purchase."""
     known, found, by_money = terms.variables, [], question.rank != "bill"
     solar_cost, solar_kw = (xr.as_variable(term(known, name)) for name in ("solar_cost", "rated_solar_kw"))
-    needs_cost = by_money or question.budget < np.inf
+    needs_cost = by_money or "capital_cost" in question.limited
     needs_life = (question.rank in ("npv", "irr")) | (
         ~has_simple_payback(terms) & (question.rank == "payback")
     )
@@ -86,7 +86,7 @@ def infeasible_when_old(terms: xr.Dataset, scores: xr.Variable) -> list[Finding]
 
 def unknown_baselines(terms: xr.Dataset, roles: Roles) -> list[Finding]:
     """A tariff's bill without storage is stored only with a result, and may be the cheapest of all."""
-    if "tariff" not in roles.choices:
+    if "tariff" not in roles.choices or "current_bill" in terms:
         return []
     baseline = terms.variables["baseline_bill"]
     unknown = (baseline.isnull() & (terms.variables["hours"] > 0)).all(
@@ -106,3 +106,14 @@ def less_not_tried(terms: xr.Dataset) -> list[Finding]:
     known, sizes = terms.variables, {"energy_kwh": "rated_kwh", "solar_kw": "rated_solar_kw"}
     always = [axis for axis, size in sizes.items() if "rated_solar_kw" in known and known[size].all()]
     return [finding("less_not_tried", keys=always)] if always else []
+
+
+def of_budget(terms: xr.Dataset, question: Question, roles: Roles) -> list[Finding]:
+    """What a reader may mistake where several sites or markets meet a budget."""
+    if question.across:
+        figure = f"P{question.exceedance:g}" if question.exceedance else "worst case"
+        return [finding("sum_of_cases", figure=figure)] if roles.worst else []
+    axes = [axis for axis in ("site", "market") if axis in roles.cases and terms.sizes[axis] > 1]
+    if question.budget == np.inf or not axes:
+        return []
+    return [finding("budget_for_each", axis=axes[0], across=("across", axes[0]))]

@@ -24,6 +24,7 @@ from sweep.model.words import label
 # The outcomes that the cash-flow model reads.
 OF_CASH_FLOWS = (
     *("gain", "baseline_bill", "ancillary_revenue", "solar_kwh", "solar_alone_kwh"),
+    *("current_bill", "later_current_bill"),
     *KIND_USE,
     *STATE_VARIABLES,
 )

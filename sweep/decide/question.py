@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from sweep.decide.axes import Names, Roles, listed, roles_of
+from sweep.decide.axes import Names, Roles, axes_of, listed, roles_of
 from sweep.decide.price_years import YEAR
 from sweep.decide.project_years import totals_to_appraise
 from sweep.decide.spread import WORST, Spread, checked_percent, nothing_to_spread
@@ -20,6 +20,7 @@ from sweep.model.arguments import SIZING
 from sweep.model.errors import InputError, suggest
 from sweep.model.finance import checked_assumption
 from sweep.model.findings import Finding
+from sweep.model.words import option
 
 GOALS = {
     "npv": "highest net present value",
@@ -38,13 +39,17 @@ class Limit(NamedTuple):
     is_upper: bool
     bound: float
 
+    @property
+    def is_budget(self) -> bool:
+        return self.name == "capital_cost" and self.is_upper
+
     def __str__(self) -> str:
         return f"{self.name} {'<=' if self.is_upper else '>='} {self.bound:,.12g}"
 
 
 @dataclass(frozen=True)
 class Question:
-    """The arguments of `size`. The budget is among the limits."""
+    """The arguments of `size`. The budget is among the limits, or with `across` among the totals."""
 
     rank: str
     limits: tuple[Limit, ...]
@@ -56,6 +61,8 @@ class Question:
     stored: bool
     given: Mapping[str, Any]  # the assumptions that the caller states
     exceedance: float | None = None
+    across: tuple[str, ...] = ()  # the axes whose cases share a budget. They are among those of `within`
+    totals: tuple[Limit, ...] = ()  # on the sums over those cases
     assumptions: Mapping[str, xr.Variable] = field(default_factory=dict)  # all, once `on` has set them
 
     def on(self, results: xr.Dataset) -> "Question":
@@ -74,7 +81,7 @@ class Question:
             raise nothing_to_spread()
         return replace(self, assumptions=assumptions, axes=(within, choose, worst), exceedance=exceedance)
 
-    def totals(self, results: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
+    def yearly(self, results: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
         """The yearly totals of monthly results, as its cash flows need them, and the findings on those."""
         return totals_to_appraise(results, self.assumptions, self.currency, self.rates)
 
@@ -84,21 +91,30 @@ class Question:
 
     @property
     def budget(self) -> float:
-        bounds = (each.bound for each in self.limits if each.name == "capital_cost" and each.is_upper)
-        return min(bounds, default=math.inf)
+        """That of each case by itself."""
+        return min((each.bound for each in self.limits if each.is_budget), default=math.inf)
 
     @property
     def has_limits_besides_budget(self) -> bool:
-        return any(not (each.name == "capital_cost" and each.is_upper) for each in self.limits)
+        return not all(each.is_budget for each in self.limits)
 
     @property
     def shuns_breaches(self) -> bool:
         """Whether a design whose controller breaks a limit yields to any whose controller does not."""
         return all(limit.name != "limit_breaches" for limit in self.limits)
 
+    @property
+    def limited(self) -> list[str]:
+        """The names of all that has a limit, by itself or in a sum."""
+        return [each.name for each in (*self.limits, *self.totals)]
+
     def roles(self, results: xr.Dataset) -> Roles:
         """The role of each axis, with the assumptions that are lists among them."""
-        return roles_of(results.assign_coords(self.assumptions), *self.axes)
+        own = results.assign_coords(self.assumptions)
+        for axis in self.across:
+            if axis not in own.coords:
+                raise InputError(f"across names {axis}, which is not an axis. {suggest(axis, axes_of(own))}")
+        return roles_of(own, *self.axes)
 
 
 def ask(**arguments: Any) -> Question:
@@ -116,14 +132,46 @@ def ask(**arguments: Any) -> Question:
     for name, value in arguments.items():
         checked_assumption(name, value)
     bounds = [_limit(text) for text in listed(given["limits"])]
+    across, totals = tuple(listed(given["across"])), [_limit(text) for text in listed(given["total"])]
+    _check_across(across, totals, given)
     if budget is not None and budget < math.inf:
-        bounds.append(Limit("capital_cost", True, float(budget)))
+        (totals if across else bounds).append(Limit("capital_cost", True, float(budget)))
     ranges = {key.replace(".", "_", 1): _range(key, ends) for key, ends in (search or {}).items()}
-    axes = listed(given["within"]), listed(given["choose"]), listed(given["worst"])
+    axes = listed([*listed(given["within"]), *across]), listed(given["choose"]), listed(given["worst"])
     exchange = given["currency"], given["rates"]
     percent = None if given["exceedance"] is None else checked_percent(given["exceedance"])
     stored = bool(given["stored"])
-    return Question(rank, tuple(bounds), int(top), ranges, axes, *exchange, stored, arguments, percent)
+    return Question(
+        rank,
+        tuple(bounds),
+        int(top),
+        ranges,
+        axes,
+        *exchange,
+        stored,
+        arguments,
+        percent,
+        across,
+        tuple(totals),
+    )
+
+
+def _check_across(across: tuple[str, ...], totals: list[Limit], given: Mapping[str, Any]) -> None:
+    if totals and not across:
+        raise InputError(f"total limits a sum over cases. Name their axis, as in {option('across', 'site')}.")
+    if not across:
+        return
+    if given["rank"] not in ("npv", "bill"):
+        raise InputError(
+            f"the {given['rank']} of designs does not add up, so across needs the rank npv or bill."
+        )
+    if given["search"]:
+        raise InputError(
+            "across shares a budget among the designs of the grid. Put the sizes there, and drop search."
+        )
+    for other in ("choose", "worst"):
+        if both := [axis for axis in across if axis in listed(given[other])]:
+            raise InputError(f"{both[0]} stands in both across and {other}. Keep it in one.")
 
 
 def _limit(text: str) -> Limit:

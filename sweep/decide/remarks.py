@@ -57,7 +57,8 @@ def of_choice(case: Case, found: Found, ranked: list[Judged]) -> Iterator[Findin
         if battery_loses(rival):
             yield finding("rival_break_even", design=design)
     lost = {"energy_kwh": not best["rated_kwh"] or battery_loses(best), "solar_kw": not best["solar_kw"]}
-    if single := {key: size for key, size in case.judge.single_sizes.items() if lost[key]}:
+    single = {key: size for key, size in case.judge.single_sizes.items() if lost[key]}
+    if single and not case.question.across:
         search = "search", {key: (0, 2 * size) for key, size in single.items()}
         yield finding("single_size", sizes=single, verb="was" if len(single) == 1 else "were", search=search)
 

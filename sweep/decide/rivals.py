@@ -30,18 +30,33 @@ class Rivals:
         alone = self._has_solar[number] & ~self._has_battery[number]
         leading = [*with_battery, *self.stored.leading(number, top), *self.stored.leading(number, 1, alone)]
         hopeful = self._hopeful(number, with_battery, top) if self.solves and may_tune(case) else []
+        if case.question.across:  # any design can be the best use of a share of the budget
+            leading += self._candidates(number)
+            hopeful = self._hopeful(number, [], 1) if self.solves and may_tune(case) else []
         designs = list(dict.fromkeys([*leading, *hopeful])) or [0]
         found = dict(zip(designs, (yield [Lookup(number, each) for each in designs]), strict=True))
         others = [found[each].score for each in set(with_battery) - set(hopeful)]
-        tuned = yield from at_best_wear(case, [found[each] for each in hopeful], others, top)
+        tuned = yield from at_best_wear(
+            case, [found[each] for each in hopeful], others, 0 if case.question.across else top
+        )
         judged = list((found | dict(zip(hopeful, tuned, strict=True))).values())
-        if self.solves and "solar" in case.study.grid:
+        if self.solves and ("solar" in case.study.grid or case.study.offers_switch):
             judged += yield from self._with_less(case, judged)
         return Found(judged)
+
+    def _candidates(self, number: int) -> list[int]:
+        """The designs that have a score. Where only capital is shared, those that no cheaper one beats."""
+        scores, capital = self.stored.by_design[number], self.stored.capital[number]
+        if not all(each.is_budget for each in self.stored.question.totals) or np.isnan(capital).any():
+            return np.flatnonzero(~np.isnan(scores)).tolist()
+        order = np.lexsort((scores, capital))
+        return order[scores[order] < np.fmin.accumulate(np.append(np.inf, scores[order]))[:-1]].tolist()
 
     def _hopeful(self, number: int, leading: list[int], top: int) -> list[int]:
         """The worn designs that could be listed if their cycles cost them nothing."""
         to_beat = self.stored.by_design[number, leading[-1]] if len(leading) == top else np.inf
+        if (question := self.stored.question).across and all(each.is_upper for each in question.totals):
+            to_beat = 0.0
         return np.flatnonzero(self._best_possible_scores[number] <= to_beat).tolist()
 
     @cached_property
@@ -59,7 +74,10 @@ class Rivals:
         has_battery = self._has_battery[case.number]
         has_solar = self._has_solar[case.number]
         leaders = sorted(designs, key=lambda each: each.merit)
-        leading = [{axis: each.design[axis] for axis in choices} for each in leaders[: case.question.top]]
+        leading = [
+            {axis: each.design[axis] for axis in choices}
+            for each in leaders[: None if case.question.across else case.question.top]
+        ]
         no_battery, no_solar = case.may_drop("energy_kwh"), case.may_drop("solar_kw")
         wanted = [without_solar(case, without_battery(case, leading[0]))] if no_battery and no_solar else []
         if no_battery and has_battery.all():

@@ -28,6 +28,7 @@ _MORE_COLUMNS = (
     *("later_gain", "later_solar_gain", "cycle_price"),
     *("revenue_per_kw", "ancillary_revenue", "capacity_revenue", "ends_short", "payback_is_simple"),
     *("debt", "project_irr", "offtake_price", "offtake_years", "offtake_upside", "offtake_share"),
+    *("switch_saving", "switch_npv"),
 )
 _NPV_PERCENTS = (50, 90)  # that are shown beside any exceedance
 
@@ -80,6 +81,8 @@ def judged_rows(
         places |= {"row": np.arange(count)} if "row" in appraised.dims else {}
         shown = appraised.isel({dim: xr.Variable("row", each) for dim, each in places.items()})
     columns = columns_of(shown, count, roles, question) | _hidden_columns(shown, count)
+    of_nothing = known["reference_bill"] if question.rank == "bill" else xr.Variable((), 0.0)
+    columns["_nothing_score"] = by_row(spread.reached(of_nothing, known["status"]))
     columns["_worn"] = np.asarray(by_case(worn_out(appraised)).any(axis=1))
     if question.exceedance and spread.dims:
         varying = (name for name in columns if name in known and name not in roles.worst)
@@ -107,7 +110,7 @@ def columns_of(appraised: xr.Dataset, rows: int, roles: Roles, question: Questio
         return np.broadcast_to(known[name].values, rows)
 
     design = [*roles.choices, *question.ranges, *roles.worst]
-    further = [*(limit.name for limit in question.limits), *TELLING]
+    further = [*question.limited, *TELLING]
     further += [of_kind("life_years", kind) for kind in kinds_among(known)]
     found = {name: column(name) for name in (*roles.cases, "control")} | {"rank": np.zeros(rows, int)}
     found |= {

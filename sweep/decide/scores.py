@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from sweep.decide.axes import Roles
+from sweep.decide.eligibility import INELIGIBLE
 from sweep.decide.pareto import is_money
 from sweep.decide.project_years import OF_CASH_FLOWS
 from sweep.decide.question import Limit, Question
 from sweep.decide.spread import Spread
-from sweep.finance.appraisal import FIGURES
+from sweep.finance.appraisal import FIGURES, absent_figures
 from sweep.finance.currency import bill_currency, require_one
 from sweep.finance.terms import BY_YEAR, PRICE_YEAR, required
 from sweep.model.arguments import LONGEST_YEARS
@@ -28,17 +29,20 @@ _ESSENTIAL = ("bill", "baseline_bill", "gain", "cycles", "status")
 def terms_of(yearly: xr.Dataset, question: Question, roles: Roles) -> xr.Dataset:
     """The totals that sizing needs, in memory, with the assumptions and the bill that savings count from.
 
-    That is the cheapest bill without storage among the choices. So designs on different tariffs compare by
-    their bills, and a battery is not credited with what a change of tariff alone would save.
+    That is the site's bill on its current tariff, or else the cheapest bill without storage among the
+    choices. So designs on different tariffs compare by their bills.
     """
     for name in _ESSENTIAL:
         required(yearly, name, "sizing")
     terms = yearly.assign_coords(question.assumptions)
-    require_one(bill_currency(terms), (*roles.choices, *roles.worst), "sizing")
-    if any(is_money(limit.name) for limit in question.limits):
+    require_one(bill_currency(terms), (*roles.choices, *roles.worst, *question.across), "sizing")
+    if any(map(is_money, question.limited)):
         require_one(bill_currency(terms), roles.cases, "a budget or a limit on money")
     terms = needed(terms, question).compute()
     for name, baseline in baselines(terms).items():
+        baseline = (
+            baseline.where(terms.variables[INELIGIBLE] == 0) if INELIGIBLE in terms.coords else baseline
+        )
         baseline, choices = baseline.fillna(np.inf), [axis for axis in roles.choices if axis in baseline.dims]
         cheapest = baseline.min(choices, skipna=False)
         terms[name] = cheapest.where(cheapest < np.inf)
@@ -49,16 +53,25 @@ def terms_of(yearly: xr.Dataset, question: Question, roles: Roles) -> xr.Dataset
 
 
 def baselines(terms: xr.Dataset, prefix: str = "") -> dict[str, xr.Variable]:
-    """Each scenario's own bill without storage, under the name of the reference that it can be."""
+    """Each scenario's bill without storage, under the name of the reference that it can be.
+
+    It is that on the site's current tariff, if there is one.
+    """
     found = {"reference_bill": terms.variables[f"{prefix}baseline_bill"]}
     if (later := terms.variables.get(f"{prefix}later_baseline_bill")) is not None:
         found["later_reference_bill"] = later.fillna(found["reference_bill"])
+    if f"{prefix}current_bill" in terms:
+        found["later_reference_bill"] = found.get("later_reference_bill", found["reference_bill"])
+        found = {
+            name: terms.variables[prefix + name.replace("reference", "current")].fillna(own)
+            for name, own in found.items()
+        }
     return found
 
 
 def needed(results: xr.Dataset, question: Question, *more: str) -> xr.Dataset:
     """The results without the outcomes that sizing does not use."""
-    wanted = {*_ESSENTIAL, *TELLING, *_ALSO_USED, *more, *(limit.name for limit in question.limits)}
+    wanted = {*_ESSENTIAL, *TELLING, *_ALSO_USED, *more, *question.limited}
     wanted |= {*with_kinds(results.data_vars, *wanted)}
     unused = (name for name, each in results.data_vars.items() if PRICE_YEAR not in each.dims)
     return results.drop_vars([name for name in unused if name not in wanted])
@@ -80,7 +93,9 @@ def score(appraised: xr.Dataset, rank: str) -> xr.Variable:
 
 def excess(appraised: xr.Dataset, limits: Iterable[Limit], spread: Spread) -> xr.Variable:
     """By how much the limits are broken, each relative to its bound; 0 where all are kept."""
-    total = xr.Variable((), 0.0)
+    total = spread.reached(
+        appraised.variables.get(INELIGIBLE, xr.Variable((), 0.0)), appraised.variables["status"]
+    )
     for name, is_upper, bound in limits:
         over = (appraised.variables[name] - bound) * (1 if is_upper else -1) / (abs(bound) or 1.0)
         # An outcome that does not apply to a scenario, such as breaches with foresight, exceeds nothing.
@@ -97,8 +112,8 @@ def breaches_of(known: Mapping[Any, Any]) -> Any:
 
 def check_limits(results: xr.Dataset, question: Question) -> None:
     """Refuse a limit that names no number of the results or of their economics."""
-    terms, limits = results.assign_coords(question.assumptions), question.limits
-    figures = FIGURES.keys() - (set() if "solar_gain" in terms else {"solar_npv", "battery_npv"})
+    terms, limits = results.assign_coords(question.assumptions), (*question.limits, *question.totals)
+    figures = FIGURES.keys() - absent_figures(terms.variables)
     figures |= {of_kind("life_years", kind) for kind in kinds_among(terms.variables)}
     numbers = [*figures, *(str(name) for name, each in terms.variables.items() if each.dtype.kind in "if")]
     for limit in limits:

@@ -19,7 +19,7 @@ from sweep.study.study import Point, Study
 def findings_at(study: Study, point: Point, reference_tariff: str | None = None) -> list[Finding]:
     """Those that concern a point, or the tariff that its savings count from."""
     values = {key: [each] for key, each in point.items()} | {
-        "tariff": [point.get("tariff"), reference_tariff]
+        "tariff": [study.tariff_at(point), study.own_tariff(point), reference_tariff]
     }
     stored = [each for each in study.findings if each.code not in OF_SCENARIOS and holds_at(each, values)]
     own = scenario_findings(study.scenario_at(point), study.parts(point))

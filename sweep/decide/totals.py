@@ -20,7 +20,10 @@ from sweep.model.outcomes import FACTS, Outcome, Status, outcomes_among
 from sweep.model.states import DEMAND_PARTS, STATE_GAINS
 
 # The outcomes that the totals of others depend on.
-SUPPORTING = ("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain", *DEMAND_PARTS.values())
+SUPPORTING = (
+    *("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain", "current_demand_cost"),
+    *DEMAND_PARTS.values(),
+)
 
 
 def combine(
@@ -161,6 +164,9 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
             has_battery = name not in STATE_GAINS or STATE_GAINS[name].capacity
             monthly = results.variables[part] - (baseline_fee - fee if has_battery else 0.0)
             changes[name] = changes[part] = (monthly * extra).sum("month", skipna=False)
+    if "current_demand_cost" in spans:
+        change = (results.variables["current_demand_cost"] * extra).sum("month", skipna=False)
+        changes["current_bill"] = changes["current_demand_cost"] = change
     for kind in kinds_among(results.variables):
         for name, part in (DEMAND_PARTS | {"gain": "demand_gain"}).items():
             if (own := of_kind(part, kind)) in spans:
@@ -175,11 +181,10 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
         least = xr.ufuncs.minimum(year.by_month.min("month"), year.by_time)
         most = xr.ufuncs.maximum(year.by_month.max("month"), year.by_time)
         found |= {name: spans[name] * scale.clip(least, most) for name in others}
-    if {"baseline_bill", "later_baseline_bill"} <= found.keys():
-        ratchet_cost = results.variables["later_baseline_bill"] - results.variables["baseline_bill"]
-        found["later_baseline_bill"] = found["baseline_bill"] + (ratchet_cost * year.by_month).sum(
-            "month", skipna=False
-        )
+    for first in ("baseline_bill", "current_bill"):
+        if {first, later := f"later_{first}"} <= found.keys():
+            ratchet_cost = results.variables[later] - results.variables[first]
+            found[later] = found[first] + (ratchet_cost * year.by_month).sum("month", skipna=False)
     return found
 
 

@@ -5,11 +5,14 @@ import pandas as pd
 import xarray as xr
 
 from sweep.decide.axes import Roles
+from sweep.decide.eligibility import INELIGIBLE
 from sweep.decide.question import Question
 from sweep.decide.ranking import is_of_battery
 from sweep.decide.rows import FIRST_COLUMNS
 from sweep.decide.scores import TELLING
+from sweep.decide.stored_results import point_of
 from sweep.study.file.grid import COUNT
+from sweep.study.study import Study
 
 _NOTHING_BELOW_ZERO = ("energy_kwh", "power_kw", "solar_kw", "wear_per_kwh", "max_cycles")
 
@@ -17,11 +20,19 @@ _NOTHING_BELOW_ZERO = ("energy_kwh", "power_kw", "solar_kw", "wear_per_kwh", "ma
 Edges = list[tuple[str, str]]  # each as "smallest" or "largest", and the key
 
 
-def with_verdicts(table: pd.DataFrame, terms: xr.Dataset, roles: Roles, edges: list[Edges]) -> pd.DataFrame:
-    """The table with `reference_tariff` where tariffs compete, `pays` and `edge`."""
+def with_verdicts(
+    table: pd.DataFrame, terms: xr.Dataset, roles: Roles, edges: list[Edges], study: Study | None
+) -> pd.DataFrame:
+    """The table with `reference_tariff` where tariffs compete or a site has its own, `pays` and `edge`."""
     table = table.assign(power_kw=table["power_kw"].where(table["rated_kwh"] > 0, 0.0))
     if "tariff" in roles.choices:
         table["reference_tariff"] = _reference_tariffs(terms, table, roles)
+    if study and "current_bill" in terms:
+        sites = table["site"] if "site" in table else [point_of(study, terms).get("site")] * len(table)
+        own = pd.Series([study.own_tariff({"site": each}) for each in sites], table.index, object)
+        table["reference_tariff"] = (
+            own.fillna(table["reference_tariff"]) if "reference_tariff" in table else own
+        )
     table["pays"] = (table["npv"] > 0).astype("boolean").mask(table["npv"].isna())
     table["edge"] = [", ".join(map(" ".join, own)) for own in edges]
     return table
@@ -30,14 +41,14 @@ def with_verdicts(table: pd.DataFrame, terms: xr.Dataset, roles: Roles, edges: l
 def in_order(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFrame:
     """The columns whose places programs rely on, and then all others."""
     design = (*roles.choices, *question.ranges, *roles.worst)
-    limited = [each.name for each in question.limits]
+    limited = question.limited
     first = (*roles.cases, "control", "rank", *design, *FIRST_COLUMNS, *limited, *TELLING)
     order = dict.fromkeys((*first, "reference_tariff", "pays", "proven", "edge", *table.columns))
     return table[[name for name in order if name in table]]
 
 
 def _reference_tariffs(terms: xr.Dataset, table: pd.DataFrame, roles: Roles) -> np.ndarray:
-    baseline = terms.variables["baseline_bill"].fillna(np.inf)
+    baseline = terms.variables["baseline_bill"].where(terms.variables.get(INELIGIBLE, 0) == 0).fillna(np.inf)
     kept = (*roles.cases, *roles.worst, "tariff")
     cheapest = baseline.min([axis for axis in baseline.dims if axis not in kept], skipna=False)
     by_row = cheapest.isel(

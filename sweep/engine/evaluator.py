@@ -160,6 +160,9 @@ class Evaluator:
         """
         study, document = self.study, self.study.document
         tables = {kind: document.get(kind, {}).get(point.get(kind), {}) for kind in CONNECTION_KINDS}
+        tables["tariff"] = [
+            document["tariff"].get(name) for name in (study.tariff_at(point), study.own_tariff(point))
+        ]
         tables["solar"], *batteries = (
             {key: each for key, each in table.items() if key not in self._free}
             for table in (tables["solar"], *document["battery"].values())

@@ -63,6 +63,7 @@ def answers(
 
 def _answer(study: Study, request: Request) -> Record:
     try:
+        study.require_series(request.point)
         scenario = study.scenario_at(request.point)
         return _KINDS[request.kind](scenario, own_months(study, scenario, request.months), *request.arguments)
     except Exception as error:

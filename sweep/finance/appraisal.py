@@ -41,8 +41,12 @@ FIGURES = {
     ),
     "debt": _good("money", "The amount that is borrowed"),
     "debt_cover": _good("1", "Lowest yearly earnings before tax over the loan payment"),
+    "switch_saving": _good("money/year", "What the switch from the site's current tariff saves by itself"),
+    "switch_npv": _good("money", "Net present value of that switch"),
     "solar_npv": _good("money", "Net present value of the solar alone"),
-    "battery_npv": _good("money", "What the battery adds to the net present value of the solar"),
+    "battery_npv": _good(
+        "money", "What the battery adds to the net present value of the solar and the switch"
+    ),
 }
 # With none of these, the years are so alike that the first one gives the payback.
 _BEYOND_SIMPLE_PAYBACK = (
@@ -74,7 +78,7 @@ def figure_named(name: str) -> Fact | None:
 
 
 def appraise(terms: xr.Dataset) -> xr.Dataset:
-    """The same totals, with the entries of FIGURES. Those of solar are there only where the study has any."""
+    """The same totals, with the entries of FIGURES. Some are there only for solar or a switch of tariff."""
     require_costs_match(terms)
     known = terms.variables
     found, cost = _arranged(projects_of(terms).figures(), known), known["capital_cost"].to_base_variable()
@@ -102,19 +106,29 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
         "payback_is_simple": is_simple.copy(deep=False),
         "npv": found["npv"].where(~idle, 0.0),
     }
-    if "solar_gain" in known:
-        found["solar_npv"] = found["solar_npv"].where(~idle, 0.0)
-        found["battery_npv"] = found["npv"] - found["solar_npv"]
-    else:
-        del found["solar_npv"]
-    if "baseline_bill" not in known:
-        del found["life_cycle_cost"]
+    found["solar_npv"] = found["solar_npv"].where(~idle, 0.0)
+    found["battery_npv"] = found["npv"] - found["solar_npv"]
+    if "current_bill" in known:
+        has_current = known["current_bill"].notnull()
+        found["switch_saving"] = (known["current_bill"] - known["baseline_bill"]).where(has_current, 0.0)
+        found["switch_npv"] = found["switch_npv"].where(has_current & ~idle, 0.0)
+        has_solar = xr.as_variable(term(known, "rated_solar_kw")) > 0
+        found["solar_npv"] = (found["solar_npv"] - found["switch_npv"]).where(has_solar, 0.0)
+    found = {name: each for name, each in found.items() if name not in absent_figures(known)}
     currency = money_unit("money", bill_currency(terms))
     for name, variable in found.items():
         figure = figure_named(name)
         assert figure
         variable.attrs = attributes_of(name, figure.unit.replace("money", currency), figure.meaning)
     return terms.assign({name: found[name] for name in FIGURES if name in found} | found)
+
+
+def absent_figures(known: Known) -> set[str]:
+    """The entries of FIGURES that some results do not have."""
+    has_solar, has_current = "solar_gain" in known, "current_bill" in known
+    present = {"solar_npv": has_solar, "switch_saving": has_current, "switch_npv": has_current}
+    present |= {"battery_npv": has_solar or has_current, "life_cycle_cost": "baseline_bill" in known}
+    return {name for name, is_there in present.items() if not is_there}
 
 
 def has_simple_payback(terms: xr.Dataset) -> xr.Variable:

@@ -28,6 +28,7 @@ from sweep.finance.records import (
     REPLACEMENT,
     SALVAGE,
     SAVING,
+    SWITCH,
     TAX,
     THROUGHPUT,
     UPKEEP,
@@ -161,7 +162,10 @@ def _operate(
         year, row = years[price_year(project, sheet, number)], sheet.lines[number]
         reference = year[0].reference_bill if first else year[0].later_reference_bill
         of_tariff = reference - (year[0].baseline_bill if first else year[0].later_baseline_bill)
-        row[REFERENCE_BILL] = reference * prices * (end - time)
+        row[REFERENCE_BILL], row[SWITCH] = (
+            reference * prices * (end - time),
+            of_tariff * prices * (end - time),
+        )
         saving, merchant, kw_years, upkeep, left_kwh = 0.0, 0.0, 0.0, 0.0, 0.0
         while time + INSTANT < end:
             stop = end

@@ -12,6 +12,7 @@ from sweep.finance.records import (
     LOAN,
     REFERENCE_BILL,
     SAVING,
+    SWITCH,
     THROUGHPUT,
     UPKEEP,
     WITHOUT_DEBT,
@@ -29,6 +30,7 @@ GROUPS = (
     (
         *("saving", "life_years", "counted_years", "npv", "lifetime_saving", "cash_payback_years"),
         *("discounted_payback_years", "life_cycle_cost", "debt", "debt_cover", "irr", "project_irr"),
+        "switch_npv",
     ),
     ("solar_npv", "break_even_per_kwh", "levelised_cost"),
 )
@@ -87,6 +89,7 @@ def _of_flows(project: Record, lines: Floats, row: Floats) -> None:
     row[7] = _present(project, lines, REFERENCE_BILL) * (1 - project.tax_rate) - row[3]
     row[8], row[10] = lines[0, LOAN] + 0 * row[3], _internal_rate(lines, CASH_FLOW)
     row[11] = _internal_rate(lines, WITHOUT_DEBT) if lines[0, LOAN] else row[10]
+    row[12] = _present(project, lines, SWITCH) * (1 - project.tax_rate)
     if lines[0, LOAN] > 0:
         for year in range(1, min(int(project.debt_years) + 1, len(lines))):
             cover = min(cover, lines[year, COVER])
@@ -158,7 +161,7 @@ def _of_batteries(
     kinds, solar, rated_kwh, row[0] = len(assets) - 1, assets[len(assets) - 1], 0.0, 0.0
     for kind in range(kinds):
         rated_kwh, assets[kind].size = rated_kwh + assets[kind].size, -assets[kind].size
-    if solar.size > 0:
+    if solar.size > 0 or project.has_current_bill:
         row[0] = _npv(project, assets, years, schedules, sheet)
     for kind in range(kinds):
         assets[kind].size = -assets[kind].size

@@ -95,7 +95,8 @@ class Projects(NamedTuple):
 def projects_of(terms: xr.Dataset) -> Projects:
     """The projects of yearly totals that have the assumptions as coordinates.
 
-    Where the totals have a `reference_bill`, savings count from that and not from each scenario's baseline.
+    Where the totals have a `reference_bill`, savings count from that; else from the site's `current_bill`,
+    if it has one; and else from each scenario's baseline.
     """
     for name in ("gain", "cycles"):
         required(terms, name, "economics")
@@ -104,6 +105,7 @@ def projects_of(terms: xr.Dataset) -> Projects:
     texts: dict[str, list[str]] = {"shares": [""], "ageing": [""], "top_ups": [""]}
     whole = {name: known[name] for name in ASSUMED} | {name: term(known, name) for name in OFFTAKE}
     whole["price_years"] = _rows(known["price_years"], list(PRICE_YEARS))
+    whole["has_current_bill"] = known["current_bill"].notnull() if "current_bill" in known else 0.0
     whole[DRAW] = 0.0 if has_draws else known.get(DRAW, 0.0)
     fields = {Field("project", name): each for name, each in whole.items()}
     assets = [_battery(known, kind, kinds, texts) for kind in kinds] + [_solar(known, texts)]
@@ -162,9 +164,12 @@ def _year(known: Known, kind: str, prefix: str) -> dict[str, Any]:
     found["hours"] = own("hours") if prefix else 0.0
     found["baseline_bill"] = own("baseline_bill", np.nan if has_reference else 0.0)
     found["later_baseline_bill"] = later("baseline_bill", found["baseline_bill"])
-    found["reference_bill"] = own("reference_bill", found["baseline_bill"])
-    usual = found["reference_bill" if has_reference else "later_baseline_bill"]
-    return found | {"later_reference_bill": own("later_reference_bill", usual)}
+    for when in ("", "later_"):
+        usual = found[f"{when}baseline_bill"] if not (when and has_reference) else found["reference_bill"]
+        if prefix + "current_bill" in known and not has_reference:
+            usual = own(f"{when}current_bill").fillna(usual)
+        found[f"{when}reference_bill"] = own(f"{when}reference_bill", usual)
+    return found
 
 
 def _share(known: Known, name: str, kind: str) -> xr.Variable:

@@ -32,7 +32,7 @@ def _floats(*names: str) -> list[Any]:
 
 PROJECT = np.dtype(
     [
-        *_floats(*ASSUMED, *OFFTAKE, "draw"),
+        *_floats(*ASSUMED, *OFFTAKE, "draw", "has_current_bill"),
         # The model works out the rest.
         *_floats("counted_years"),
         ("price_year_count", np.int64),
@@ -90,11 +90,11 @@ YEAR = np.dtype(
 LINES = (
     *("investment", "saving", "incentive", "upkeep", "replacement", "salvage", "tax_credit", "loan"),
     *("interest", "tax", "cash_flow", "without_debt", "depreciation", "capacity", "reference_bill"),
-    *("guaranteed", "throughput_kwh", "debt_cover"),
+    *("guaranteed", "throughput_kwh", "debt_cover", "switch_saving"),
 )
 INVESTMENT, SAVING, INCENTIVE, UPKEEP, REPLACEMENT, SALVAGE, CREDIT, LOAN, INTEREST, TAX = range(10)
 CASH_FLOW, WITHOUT_DEBT, DEPRECIATION, CAPACITY, REFERENCE_BILL = range(10, 15)
-GUARANTEED, THROUGHPUT, COVER = range(15, len(LINES))
+GUARANTEED, THROUGHPUT, COVER, SWITCH = range(15, len(LINES))
 
 
 class Schedules(NamedTuple):

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
+from sweep.inputs.patterns import is_pattern
 from sweep.inputs.plausibility import outline
 from sweep.inputs.prices import price_reader, prices_of
 from sweep.inputs.product_inspection import describe_products
@@ -17,12 +18,14 @@ from sweep.inputs.sites import site_of, site_reader
 from sweep.inputs.table.rows import listed
 from sweep.inputs.time.clock import local_time
 from sweep.inputs.time.gaps import describe_gaps, filled, gaps_in, missing
+from sweep.inputs.wide_inspection import Wide, wide_of
 from sweep.model.errors import InputError
 from sweep.model.reading_keys import PowerUnit, PriceSource, PriceUnit, SiteSource
 from sweep.model.series import Series
 from sweep.model.settings import validate
 
 _TYPED = ("step_minutes", "fill_limit_hours", "year", "pv_metered", "running_totals")  # others are text
+_MOST_COLUMNS = 1500  # of any layout but one with a column for each site or node
 # A clock for each common rule of daylight saving. Under the one that fits, no hour is lost or comes twice.
 _STAND_INS = (
     *("UTC", "America/Chicago", "Europe/Berlin", "Europe/London", "Europe/Helsinki"),
@@ -48,6 +51,9 @@ def parse_settings(settings: list[str], texts: tuple[str, ...] | None = None) ->
 def describe(keys: dict[str, Any]) -> Iterator[str]:
     """The lines of the account. What is known comes before the error about what the file leaves open."""
     failures: list[tuple[InputError, Reader]] = []
+    if (wide := wide_of(keys)) and len(wide.columns) > _MOST_COLUMNS:
+        yield from _wide_account(wide, keys)
+        return
     for table in _kinds(keys):
         found, reader, as_written = _attempt(validate(table, keys, ""))
         if isinstance(found, Series):
@@ -57,6 +63,10 @@ def describe(keys: dict[str, Any]) -> Iterator[str]:
         if set(reader.understood.formats) - {"table", "plain"}:  # a publisher's layout says which kind it is
             failures = failures[-1:]
             break
+    lacks_column = all(getattr(error, "key", "").endswith("_column") for error, _ in failures)
+    if wide and lacks_column and ("unit" in keys or not describe_products(keys)):
+        yield from _wide_account(wide, keys)
+        return
     open_ = [pair for pair in failures if not isinstance(pair[0], Unrecognised)]
     if all(isinstance(error, Unsettled) and error.key == "price_column" for error, _ in open_[:1]) and (
         products := describe_products(keys)
@@ -77,6 +87,18 @@ def describe(keys: dict[str, Any]) -> Iterator[str]:
     raise InputError(
         f"{error}{other}" + (f" Here, add --set {error.key}=..." if isinstance(error, Unsettled) else "")
     )
+
+
+def _wide_account(wide: Wide, keys: dict[str, Any]) -> Iterator[str]:
+    """That of its first column, and the table that reads all."""
+    table = PriceSource if wide.is_market else SiteSource
+    found, reader, as_written = _attempt(validate(table, wide.first_keys(keys), ""))
+    if isinstance(found, Unsettled) and found.key == "stamps":
+        wide = wide._replace(has_stamp_rule=False)
+        found, reader, as_written = _attempt(validate(table, wide.first_keys(keys), ""))
+    if isinstance(found, InputError):
+        raise found
+    yield from _account(found, reader, wide.table_keys(keys), as_written, wide)
 
 
 def _attempt(source: PriceSource | SiteSource) -> tuple[Series | InputError, Reader, bool]:
@@ -131,7 +153,9 @@ def _identity(understood: Understood) -> dict[str, str]:
     }
 
 
-def _account(series: Series, reader: Reader, keys: dict[str, Any], as_written: bool) -> Iterator[str]:
+def _account(
+    series: Series, reader: Reader, keys: dict[str, Any], as_written: bool, wide: Wide | None = None
+) -> Iterator[str]:
     understood = replace(reader.understood, zone=None) if as_written else reader.understood
     absent = missing(series)
     first, end = (local_time(each, series.timezone) for each in (series.start_s, series.end_s))
@@ -147,18 +171,27 @@ def _account(series: Series, reader: Reader, keys: dict[str, Any], as_written: b
         "zone": understood.zone or f"not named by the file; times are shown {unknown}",
         "gaps": f"{absent.sum():,} missing: {describe_gaps(series, gaps)}" if gaps else "none",
     }
+    if wide:
+        facts["nodes"] = ""
+        facts["step"] = facts["step"] if wide.has_stamp_rule else facts["step"].rpartition(",")[0]
+        facts["unit"] = facts["unit"] if wide.has_unit else "not named by the file"
+        facts["columns"] = (
+            f"{len(wide.columns):,}: {listed(wide.columns)}. This is the first; sweep check lists all"
+        )
     yield from _facts(facts)
-    yield from _labelled((" " if line.startswith(" ") else "range", line.strip()) for line in outline(series))
+    ranges = outline(series) if not wide or wide.has_unit else ()
+    yield from _labelled((" " if line.startswith(" ") else "range", line.strip()) for line in ranges)
     whole = filled(series, reader.request.source)
-    for note in whole.findings:
+    for note in (each for each in whole.findings if not (wide and each.code == "unread_columns")):
         yield from _facts({"note": str(note)})
     yield ""
     yield from _study_table(whole, understood, keys)
+    yield from wide.open_lines() if wide else ()
 
 
 def _study_table(series: Series, understood: Understood, keys: dict[str, Any]) -> Iterator[str]:
     is_market = "price" in series.columns
-    node = next(iter(understood.columns)) if is_market else ""
+    node = next(iter(understood.columns)) if is_market and not is_pattern(str(keys.get("node"))) else ""
     known = {"node": node, "timezone": understood.zone, "currency": series.currency}
     keys = keys | {key: value for key, value in known.items() if value and key not in keys}
     name = re.sub(r"[^a-z0-9]+", "_", (node or understood.origin.partition(".")[0]).lower())[:30].strip("_")

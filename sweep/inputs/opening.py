@@ -1,15 +1,23 @@
 """Open a file of any kind as sheets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from sweep.inputs.formats.entsoe_xml import entsoe_sheet
 from sweep.inputs.formats.nem12 import is_nem12, nem12_sheets
-from sweep.inputs.table.archives import Member
+from sweep.inputs.table.archives import Member, shown_name
 from sweep.inputs.table.delimited import TextSheet, decoded
 from sweep.inputs.table.json_tables import json_sheet
 from sweep.inputs.table.sheets import Sheet, html_sheet, parquet_sheet
 from sweep.inputs.table.workbooks import workbook_sheets
 from sweep.model.reading_keys import Source
+
+
+def origin_of(paths: Sequence[Path]) -> str:
+    """What messages call some files, or data that is in none."""
+    if not paths:
+        return "data"
+    return shown_name(paths[0]) + (f" and {len(paths) - 1:,} more" if paths[1:] else "")
 
 
 def sheets_of(member: Member, source: Source) -> Iterator[Sheet | Member]:

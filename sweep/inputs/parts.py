@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.inputs.formats.declaration import VALUE_ROLES, kind_of
+from sweep.inputs.patterns import is_pattern
 from sweep.inputs.request import Request, Unsettled
 from sweep.inputs.table.headers import key_of
 from sweep.inputs.table.labels import Labeller
@@ -62,9 +64,11 @@ class Splitter:
         """Rows, with the name of the series that each of their columns feeds."""
         wanted = self.gatherer.wanted
         if "node" in rows.cells and wanted:
-            for node in wanted:
-                mine = pc.equal(rows.cells["node"], node).to_numpy(zero_copy_only=False)
-                yield rows.where(mine), {"price": node}
+            which = pc.index_in(rows.cells["node"], pa.array(wanted)).fill_null(-1).to_numpy()
+            order = np.argsort(which, kind="stable")
+            edges = np.searchsorted(which[order], np.arange(len(wanted) + 1))
+            for node, first, stop in zip(wanted, edges, edges[1:], strict=False):
+                yield rows if stop - first == len(which) else rows.take(order[first:stop]), {"price": node}
         elif roles == ["price"]:
             yield rows, {"price": self._unnamed_node(meaning)}
         elif (exports := _export_rows(rows, meaning)) is not None:
@@ -102,8 +106,8 @@ class Splitter:
 
     def _unnamed_node(self, meaning: Meaning) -> str:
         """The name for prices whose file names no node."""
-        nodes = self.gatherer.wanted
-        if self.gatherer.request.nodes and (len(nodes) > 1 or meaning.format.own):
+        nodes = self.gatherer.request.nodes or self.gatherer.wanted
+        if self.gatherer.request.nodes and (len(nodes) > 1 or meaning.format.own or is_pattern(nodes[0])):
             raise Unsettled(
                 f"{self.origin} has no column of nodes and no column named {nodes[0]!r}. "
                 "Remove node, or set node_column.",
@@ -150,7 +154,7 @@ def readings_of(part: Part, column: Column, timing: Timing) -> Readings:
 
 def _header(meaning: Meaning, role: str) -> str:
     """A column's header. The role of a node's column has the node as the user spelt it."""
-    labels = dict(meaning.labels)
+    labels = meaning.headers
     if role in labels:
         return labels[role]
     node = key_of(role.removeprefix("price ").removeprefix("BZN|"))

@@ -1,5 +1,6 @@
 """The one table reader: files -> sheets -> rows of text -> readings -> even series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -8,8 +9,9 @@ import numpy as np
 
 from sweep.inputs.formats.declaration import StampRule, kind_of
 from sweep.inputs.formats.green_button import read_green_button
-from sweep.inputs.opening import sheets_of
+from sweep.inputs.opening import origin_of, sheets_of
 from sweep.inputs.parts import Column, Part, Splitter, readings_of, running_totals_among
+from sweep.inputs.patterns import is_pattern, matcher
 from sweep.inputs.request import Request, Unrecognised, Unsettled
 from sweep.inputs.table.archives import Member, find_files, members, shown_name
 from sweep.inputs.table.columns import recognise
@@ -51,10 +53,10 @@ class Understood:
 
 
 class Reader:
-    """Reads one source once."""
+    """Reads one source once; or else some `sheets` that are already open, and come from `origin`."""
 
-    def __init__(self, request: Request) -> None:
-        self.request, self.understood = request, Understood()
+    def __init__(self, request: Request, sheets: Sequence[Sheet] = (), origin: str = "") -> None:
+        self.request, self.understood, self._sheets = request, Understood(origin), sheets
         self._gatherer = Gatherer(request)
         self._readings: dict[str, list[Readings]] = {}
         self._role = request.role
@@ -63,13 +65,16 @@ class Reader:
         """A series of one column for each node or role. It is in UTC where no zone is known."""
         source, understood = self.request.source, self.understood
         understood.zone = source.timezone
-        if source.data is not None:
-            understood.origin = "data"
+        if self._sheets:
+            for sheet in self._sheets:
+                self._add_sheet(sheet, bare=False)
+        elif source.data is not None:
+            understood.origin = origin_of([])
             column = self.request.names.get(self._role, [self.request.plain_column])[0]
             self._add_sheet(pandas_sheet(source.data, column), bare=not self.request.product)
         elif source.file is not None:
             paths = find_files(source.file, folder)
-            understood.origin = shown_name(paths[0]) + (f" and {len(paths) - 1:,} more" if paths[1:] else "")
+            understood.origin = origin_of(paths)
             self._add_files(paths)
         else:
             raise InputError("file is missing; give the path of a file.")
@@ -77,9 +82,14 @@ class Reader:
         splitter = Splitter(self._gatherer, understood.origin, understood.notes)
         for meaning, rows in self._gatherer.tables().items():
             self._add_parts(list(splitter.parts(meaning, rows)))
-        understood.unread = list(self._gatherer.unread)
+        understood.unread = [] if self._sheets else list(self._gatherer.unread)  # their table names its own
         self._check_found()
         return {name: self._series(name, parts) for name, parts in self._readings.items() if parts}
+
+    @property
+    def nodes(self) -> list[str]:
+        """The nodes that were asked for, with those that a pattern has matched so far."""
+        return self._gatherer.wanted if self.request.nodes else []
 
     def naming_unread(self, series: Series, role: str = "") -> Series:
         """The series with a note of the columns of numbers that are left out."""
@@ -230,8 +240,10 @@ class Reader:
     def _check_found(self) -> None:
         origin, nodes = self.understood.origin, self._gatherer.nodes
         for node in self.request.nodes:
-            if node not in self._readings and nodes and node not in nodes:
-                raise InputError(f"{origin} has no node {node!r}. {suggest(node, nodes)}")
+            if is_pattern(node) and not any(map(matcher(node), nodes)):
+                raise Unrecognised(f"no node of {origin} matches {node!r}. {suggest(node, nodes)}")
+            if not is_pattern(node) and node not in self._readings and nodes and node not in nodes:
+                raise Unrecognised(f"{origin} has no node {node!r}. {suggest(node, nodes)}")
         needed = self._gatherer.wanted or [next(iter(self._readings), "")]
         if own := [name for name in self._readings if kind_of(name) == self._role]:
             needed = [max(own, key=lambda name: len(self._readings[name]))]

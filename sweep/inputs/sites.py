@@ -9,19 +9,23 @@ from sweep.inputs.plausibility import with_warnings
 from sweep.inputs.reader import Reader
 from sweep.inputs.request import Request, within
 from sweep.inputs.site_flows import by_flow, netted
+from sweep.inputs.table.wide import WideTable
 from sweep.inputs.time.clock import local_time
 from sweep.inputs.time.gaps import filled, trimmed
 from sweep.inputs.time.intervals import on_one_grid
 from sweep.inputs.typical_year import dated, typical_year_over
-from sweep.model.errors import InputError
+from sweep.model.errors import InputError, suggest
 from sweep.model.reading_keys import PvSource, SiteSource, Source
 from sweep.model.series import Series
 
 
-def load_site(source: SiteSource, folder: Path, place: str) -> Series:
-    """A site's `load_kw`, with `pv_kw` and `load_kvar` where the source has them, for a study."""
+def load_site(source: SiteSource, folder: Path, place: str, wide: WideTable | None = None) -> Series:
+    """A site's `load_kw`, with `pv_kw` and `load_kvar` where the source has them, for a study.
+
+    `wide` is the source's table, where that is in memory already.
+    """
     with within(place):
-        return site_of(site_reader(source), source, folder, for_study=True)
+        return site_of(site_reader(source, wide=wide), source, folder, for_study=True)
 
 
 def load_column(file: str, column: str, timezone: str, folder: Path, place: str) -> Series:
@@ -32,7 +36,7 @@ def load_column(file: str, column: str, timezone: str, folder: Path, place: str)
         return filled(replace(series, columns={column: series.columns["value"]}), source)
 
 
-def site_reader(source: SiteSource, survey: bool = False) -> Reader:
+def site_reader(source: SiteSource, survey: bool = False, wide: WideTable | None = None) -> Reader:
     """A reader of a site's own file."""
     named = {
         "load": source.load_column,
@@ -41,7 +45,13 @@ def site_reader(source: SiteSource, survey: bool = False) -> Reader:
         "reactive": source.reactive_column,
         "leading": source.leading_column,
     }
-    return Reader(Request(source, SITE_FORMATS, named, (), source.unit, source.reactive_unit, None, survey))
+    request = Request(source, SITE_FORMATS, named, (), source.unit, source.reactive_unit, None, survey)
+    if wide is None:
+        return Reader(request)
+    names = [name for own in request.names.values() for name in own]
+    if not (sheets := wide.sheets(names)):
+        raise InputError(f"{wide.origin} has no column {names[0]!r}. {suggest(names[0], wide.headers)}")
+    return Reader(request, sheets, wide.origin)
 
 
 def pv_reader(source: PvSource) -> Reader:

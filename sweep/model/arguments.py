@@ -54,6 +54,10 @@ SIZING = {
         "PERCENT",
         "Judge by what this percentage of the draws, or of the cases along worst, reach: 90 gives P90.",
     ),
+    "across": Argument(
+        (), "words", "AXIS", "Buy at most one design for each value of this axis, with one budget for all."
+    ),
+    "total": Argument((), "words", "BOUND", 'With across, a limit on a sum, such as "rated_kw<=500".'),
     "stored": Argument(
         False,
         "switch",

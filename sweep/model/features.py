@@ -278,7 +278,7 @@ _PLAIN_KEYS = {
     *("energy_kwh", "duration_hours", "c_rate", "discharge_c_rate", "power_kw", "converter_ratio"),
     *("min_charge", "max_charge", "initial_charge", "charge_efficiency", "discharge_efficiency", "kind"),
     *("buy_multiplier", "buy_adder", "sell_multiplier", "sell_adder", "fixed_monthly", "fixed_daily"),
-    *("site_scale", "pv_scale", "solar_kw", "align", "holidays", "uncovered_note"),
+    *("site_scale", "pv_scale", "solar_kw", "align", "holidays", "uncovered_note", "tariff"),
     *("solver", "solver_seconds", "cycle_counting"),
 }
 _SERIES_KEYS = {"periods", "synthetic", "profile_kw", "ancillary_file"}.union(

@@ -147,6 +147,11 @@ NAMES = {
     "ancillary_derating": "Ancillary revenue counted",
     "price_years": "Sequence of price years",
     # Outcomes
+    "current_bill": "Bill on the current tariff",
+    "later_current_bill": "Current bill, later years",
+    "current_demand_cost": "Current demand charges",
+    "switch_saving": "Saving by the switch",
+    "switch_npv": "NPV of the switch",
     "solar_kwh": "New solar's output",
     "solar_alone_kwh": "Solar output without battery",
     "baseline_bill": "Bill before",

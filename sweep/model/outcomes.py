@@ -86,6 +86,9 @@ OUTCOMES = {
         "cycles", "Throughput over rated energy, which max_cycles limits; in totals only", "totals"
     ),
     "cycle_price": Outcome("money/kWh", "Worth of one more kWh under the cycle limit", "max_cycles", "mean"),
+    "current_bill": Outcome("money", "Bill of the site on its own tariff, with nothing bought", "current"),
+    "later_current_bill": Outcome("money", "The same in a later year", "current"),
+    "current_demand_cost": Outcome("money", "The demand charges within current_bill", "current"),
     "solar_kwh": _earned("kWh", "Output of the new solar, less its share of what is spilled", "solar_kwh"),
     "solar_alone_kwh": _earned("kWh", "The same without the battery", "solar_kwh"),
     **{

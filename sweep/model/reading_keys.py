@@ -80,11 +80,49 @@ class Source(Table):
         return self
 
 
-class PriceSource(Source):
+class Several(Table):
+    """What a table of many series leaves out."""
+
+    leave_out: list[str] = setting([], "", "Of its many nodes or sites, the names or patterns to leave out.")
+    leave_out_faulty: bool = setting(
+        False, "", "Leave out those that have gaps or are refused. Otherwise their scenarios fail."
+    )
+
+
+class SiteGroup(Several):
+    """The keys with which a site's table stands for many sites."""
+
+    each_column: str | list[str] | None = setting(
+        None, "", 'A site for each column of load that matches a name or a pattern, such as "b*".'
+    )
+    each_file: str | list[str] | None = setting(None, "", 'A site for each file, such as "meters/*.csv".')
+    list: Any = setting(
+        None,
+        "",
+        "A site for each row of a file or a list: its name, and any keys that differ from the table's.",
+    )
+
+    @property
+    def is_several(self) -> bool:
+        return any(each is not None for each in (self.each_column, self.each_file, self.list))
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        given = [key for key in ("each_column", "each_file", "list") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} both say what its sites are. Keep one of them.")
+        if any(each in ("", []) for each in (self.each_column, self.each_file)):
+            raise ValueError(f'{given[0]} is empty. Give a pattern, such as "*".')
+        if not given and (self.leave_out or self.leave_out_faulty):
+            raise ValueError("it is one site, so none can be left out. Add each_column, each_file or list.")
+        return self
+
+
+class PriceSource(Several, Source):
     """Where a market's prices come from."""
 
     node: str | list[str] | None = setting(
-        None, "", "The node, zone or area to read. A list makes one market of each."
+        None, "", "The node, zone or area to read. A list, or a pattern with *, makes one market of each."
     )
     currency: Currency | None = setting(None, "", "The currency of the prices. Default: the file's own.")
     price_column: str | None = setting(None, "", "The column of prices.")

@@ -1,7 +1,7 @@
 """One cell of the grid, ready to solve, and what solving a window of it gives."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -61,6 +61,8 @@ class Connection:
     capacity: Capacity | None = None
     day_ahead: DayAhead | None = None
     bypass_kw: Floats | None = None  # the site's own generation, where it does not pass the shared inverter
+    # By month, the outcomes of the site on its own tariff, where the study offers it others.
+    current: Mapping[str, Floats] = field(default_factory=dict)
 
     def with_solar(self, size_kw: float) -> "Connection":
         """The same with another size of the solar that is bought."""

@@ -46,6 +46,11 @@ class Site(SiteSource):
     plan_on: str | None = setting(
         None, "", 'The site whose load and PV MPC plans on, with forecast = "given".'
     )
+    tariff: str | None = setting(
+        None,
+        "",
+        "Its own tariff. Where the grid names tariffs, this is the current one, from which savings count.",
+    )
     site_scale: float = sweepable(1.0, "1", "Multiplies the load and the PV.", ge=0)
     pv_scale: float = sweepable(1.0, "1", "Multiplies the PV alone.", ge=0)
     own_inverter: bool = sweepable(

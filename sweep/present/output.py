@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sweep.decide.allocation import worth
 from sweep.decide.axes import Roles
 from sweep.decide.decision import Decision
 from sweep.decide.detail import best_details
@@ -18,7 +19,8 @@ from sweep.decide.remarks import buys
 from sweep.finance.terms import PRICE_YEAR
 from sweep.model.findings import ANALYST, Wording
 from sweep.model.words import LARGE_KW, amount, in_mega, label, percent
-from sweep.present.summary import summary
+from sweep.present.fleet import budget_table, summed_flows, totals_table, unfunded_table
+from sweep.present.summary import MOST_TOLD, summary
 from sweep.present.verdict import design_axes
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -41,6 +43,7 @@ _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
     "payback_years": ("payback, years", _years),
     "life_years": ("life, years", _years),
     "npv": ("NPV", amount),
+    "switch_npv": ("switch alone", amount),
     "solar_npv": ("solar alone", amount),
     "debt": ("loan", amount),
     "irr": ("IRR", lambda share: f"{100 * share:,.1f} %"),
@@ -82,9 +85,7 @@ def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFr
     shown = {axis: table[axis].map(label) for axis in axes}
     repeats = {"rated_kwh": "energy_kwh", "rated_kw": "power_kw"}
     columns = _columns(table, question)
-    limited = {
-        each.name: (each.name, amount) for each in question.limits if each.name not in (*columns, *axes)
-    }
+    limited = {name: (name, amount) for name in question.limited if name not in (*columns, *axes)}
     for name, (heading, style) in (columns | limited).items():
         twin = repeats.get(name)
         if name not in table or name in shown or (name == "solar_kw" and "solar_npv" not in table):
@@ -99,26 +100,38 @@ def readable(table: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFr
     return pd.DataFrame(shown)
 
 
+def by_merit(decision: Decision) -> pd.DataFrame:
+    """The ranking with its cases in the order of their best designs, if they are many."""
+    if decision.allocations or len(decision.winners) <= MOST_TOLD:
+        return decision.table
+    firsts = sorted(decision.winners, key=lambda row: -worth(decision.winners[row].best))
+    return decision.table.loc[
+        [row + place for row in firsts for place in range(len(decision.winners[row].listed))]
+    ]
+
+
 def cash_flows(decision: Decision) -> pd.DataFrame:
-    """The yearly cash flows of each case's best design, where it has any."""
-    cases = _case_columns(decision.roles)
+    """The yearly cash flows of each case's best design, where it has any; or their sum, under one budget."""
+    cases = _case_columns(decision.roles, decision.question)
+    summed = [(each.values, summed_flows(decision, each)) for each in decision.allocations]
+    single = [] if decision.question.across else best_details(decision)
     tables = [
-        table.reset_index().assign(**{column: each.row[axis] for column, axis in cases.items()})
-        for each in best_details(decision)
-        if buys(each.row) and (table := each.cash_flow()) is not None
+        table.reset_index().assign(**{column: row[axis] for column, axis in cases.items()})
+        for row, table in (*summed, *((each.row, each.cash_flow()) for each in single if buys(each.row)))
+        if table is not None
     ]
     flows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*cases, "year"])
     return flows[list(dict.fromkeys((*cases, *flows.columns)))]
 
 
-def _case_columns(roles: Roles) -> dict[str, str]:
+def _case_columns(roles: Roles, question: Question) -> dict[str, str]:
     """The axis behind each column that names a cash flow's case. Its own years count from the purchase."""
-    return {PRICE_YEAR if axis == YEAR else axis: axis for axis in roles.cases}
+    return {PRICE_YEAR if axis == YEAR else axis: axis for axis in roles.cases if axis not in question.across}
 
 
-def readable_flows(flows: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+def readable_flows(flows: pd.DataFrame, roles: Roles, question: Question) -> pd.DataFrame:
     """The same as rounded text, without the lines that are empty."""
-    shown = {name: flows[name].map(label) for name in (*_case_columns(roles), "year")}
+    shown = {name: flows[name].map(label) for name in (*_case_columns(roles, question), "year")}
     styles: dict[str, Callable[[Any], str]] = {"capacity": percent, PRICE_YEAR: "{:.0f}".format}
     for name in flows.columns.drop(list(shown)):
         if (values := flows[name].astype(float).fillna(0.0)).any():
@@ -149,6 +162,9 @@ def as_json(decision: Decision, flows: pd.DataFrame | None) -> str:
         "warnings": list(map(str, decision.of_whole)),
         "findings": findings,
     }
+    if decision.allocations:
+        tables = {"totals": totals_table, "unfunded": unfunded_table, "by_budget": budget_table}
+        found |= {name: table(decision).to_dict("records") for name, table in tables.items()}
     if flows is not None:
         found["cash_flow"] = flows.to_dict("records")
     return json.dumps(_plain(found), indent=2) + "\n"

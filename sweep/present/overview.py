@@ -19,8 +19,11 @@ from sweep.decide.detail import Detail, best_details
 from sweep.decide.question import Question
 from sweep.model.words import Row, hardware
 from sweep.present import verdict
+from sweep.present.fleet import fleet_headline
+from sweep.present.summary import MOST_TOLD
 
 MOST_CASES = 24  # that are shown in full
+_OF_FLEET = 3  # the same among many sites
 _OF_CONTROL = ("control", "forecast", "lookahead_hours", "replan_minutes", "profile_days")
 _PLACES: dict[tuple[str, ...], tuple[str, str]] = {
     ("market",): ("in", "markets"),
@@ -50,6 +53,8 @@ class _Situation(NamedTuple):
 def overview(decision: Decision) -> Overview:
     """Each design that is shown, or that the headline counts as paying, is solved under other controls."""
     details = best_details(decision)
+    if decision.allocations:
+        return _of_allocations(decision, details)
     if not (best := [each.row for each in details]):
         return Overview("No design can be recommended", [], {}, [])
     axes = tuple(axis for axis in decision.roles.cases if axis not in _OF_CONTROL)
@@ -58,8 +63,11 @@ def overview(decision: Decision) -> Overview:
         alike[tuple(row[axis] for axis in axes)].append(number)
     groups = [sorted(own, key=lambda number: _merit(best[number])) for own in alike.values()]
     leaders = sorted((own[0] for own in groups), key=lambda number: not _pays(best[number]))
-    shown = list(dict.fromkeys([*leaders, *range(len(best))]))[:MOST_CASES]
-    solved = list(dict.fromkeys([*shown, *(number for number in leaders if _needs_foresight(best[number]))]))
+    if "site" in axes and len(groups) > MOST_TOLD:  # each takes seconds, and a fleet has hundreds
+        solved = shown = sorted(leaders, key=lambda number: _merit(best[number])[1:])[:_OF_FLEET]
+    else:
+        shown = list(dict.fromkeys([*leaders, *range(len(best))]))[:MOST_CASES]
+        solved = list(dict.fromkeys([*shown, *(each for each in leaders if _needs_foresight(best[each]))]))
     ranges = dict(zip(solved, control_ranges(decision, [details[number] for number in solved]), strict=True))
     situations = [
         _situation(decision, [best[number] for number in own], ranges.get(own[0])) for own in groups
@@ -68,6 +76,17 @@ def overview(decision: Decision) -> Overview:
     hours = terms.variables["hours"].max([dim for dim in terms["hours"].dims if dim not in axes])
     count = int((as_matrix(hours, terms.sizes, axes) > 0).sum())
     headline = _headline(decision.question, situations, _PLACES.get(axes, ("in", "cases")), count)
+    return Overview(headline, details, ranges, shown)
+
+
+def _of_allocations(decision: Decision, details: list[Detail]) -> Overview:
+    """Only the most valuable designs are shown in full, and solved under other controls."""
+    shown = list(range(len(details)))[:_OF_FLEET]
+    ranges = dict(zip(shown, control_ranges(decision, details[:_OF_FLEET]), strict=True))
+    first, *others = dict.fromkeys(fleet_headline(decision, each) for each in decision.allocations)
+    headline = f"What to buy differs among the {len(decision.allocations):,} cases" if others else first
+    if any(_needs_foresight(each.row) for each in details) and not others:
+        headline += ", with perfect foresight"
     return Overview(headline, details, ranges, shown)
 
 

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sweep.decide.allocation import Allocation
 from sweep.decide.decision import Decision
 from sweep.decide.winners import Winner
 from sweep.model.findings import ANALYST, Finding, FindingWarning, Wording, concerning, each_once
 from sweep.model.kinds import with_kinds
 from sweep.model.words import amount, joined, label, percent
+from sweep.present.fleet import fleet_headline, fleet_verdict
 from sweep.present.verdict import headline, named, verdict
 
 MOST_TOLD = 10  # cases that each get a paragraph
@@ -40,7 +42,10 @@ def summary(decision: Decision, reader: Wording = ANALYST) -> list[str]:
     """A paragraph on each case's best design, or a count of many; what they share; and the assumptions."""
     roles, question, winners = decision.roles, decision.question, decision.winners
     best = decision.table.loc[list(winners)].to_dict("records")
-    if len(best) > MOST_TOLD:
+    if decision.allocations:
+        said = [_of_allocation(decision, each, reader) for each in decision.allocations]
+        shared = across_cases(decision, Winner.all_findings, reader)
+    elif len(best) > MOST_TOLD:
         losing, edges = sum(row["pays"] is False for row in best), sum(bool(row["edge"]) for row in best)
         said = [
             f"Of {len(best):,} cases, the best design does not pay in {losing:,} "
@@ -61,6 +66,13 @@ def summary(decision: Decision, reader: Wording = ANALYST) -> list[str]:
         + list(map(reader.text, decision.of_method))
     )
     return [*said, *map(str, shared), " ".join(basis)]
+
+
+def _of_allocation(decision: Decision, allocation: Allocation, reader: Wording) -> str:
+    text = " ".join(
+        [f"{fleet_headline(decision, allocation)}.", *fleet_verdict(decision, allocation, reader)]
+    )
+    return f"With {reader.settings(allocation.values)}: {text}" if allocation.values else text
 
 
 def warnings_of(decision: Decision, added: Iterable[Finding] = ()) -> list[FindingWarning]:
@@ -134,7 +146,10 @@ def assumptions(decision: Decision, reader: Wording) -> list[str]:
     if own:
         said.append(f"They count the study's {joined(own)}.")
     if question.limits:
-        said.append(f"Only designs with {reader.limits(question.limits, decision.currency)} are ranked.")
+        each = ", in each case by itself" if decision.roles.cases else ""
+        said.append(
+            f"Only designs with {reader.limits(question.limits, decision.currency)} are ranked{each}."
+        )
     if question.rates:
         rates = (f"1 {code} = {label(rate)} {question.currency}" for code, rate in question.rates.items())
         said.append(f"Money is converted at {', '.join(rates)}.")

@@ -42,6 +42,17 @@ def headline(row: Row, question: Question, roles: Roles) -> str:
         return f"The lowest bill comes with {design}"
     if pd.isna(row["pays"]):
         return f"The {GOALS[question.rank]} comes with {design}"
+    if (
+        row["pays"]
+        and row.get("switch_npv", 0) > 0
+        and not row["solar_kw"]
+        and (battery_loses(row) or not buys(row))
+    ):
+        return (
+            f"Switch to the tariff {row['tariff']}, and buy nothing"
+            if "tariff" in row
+            else "Switch the tariff, and buy nothing"
+        )
     if row["pays"]:
         return f"Buy {design}"
     if question.rank != "npv":
@@ -73,13 +84,33 @@ def verdict(row: Row, roles: Roles, question: Question, reader: Wording) -> list
         is_mean = row.get("price_years", question.assumptions["price_years"]) == "mean"
         said.append(f"It {cost}{_effect(row)}{'' if is_mean else ', in the mean of its price years'}.")
         said += _services(row) + _later(row) + _offtake(row) + _worth(row, question) + _shares(row)
-    if "tariff" in roles.choices:
+    if "switch_saving" in row and (row["switch_saving"] or row.get("tariff") == row["reference_tariff"]):
+        said += _switch(row)
+    elif "tariff" in roles.choices:
         said.append(f"Savings count from {row['reference_tariff']}, the cheapest tariff without storage.")
     if question.exceedance:
         said += _exceedance(row, roles, question.exceedance, reader)
     elif roles.worst:
         said.append(f"These are the figures of its worst case, {named(row, roles.worst, reader)}.")
     return said
+
+
+def _switch(row: Row) -> list[str]:
+    """How the savings from the site's current tariff come about."""
+    said, money = f"Savings count from its current tariff, {row['reference_tariff']}.", row["currency"]
+    if not row["switch_saving"]:
+        return [said]
+    of_solar = row.get("solar_gain", 0.0)
+    parts = {"the switch": (row["switch_saving"], row["switch_npv"])}
+    parts |= {"the solar": (of_solar, row["solar_npv"])} if row["solar_kw"] else {}
+    parts |= {"the battery": (row["gain"] - of_solar, row["battery_npv"])} if row["rated_kwh"] else {}
+    yearly = joined(f"{name} {amount(each[0])}" for name, each in parts.items())
+    worth = joined(f"{name} {amount(each[1])}" for name, each in parts.items())
+    return [
+        said,
+        f"In {money or 'money'} a year, the savings are: {yearly}."
+        + ("" if math.isnan(row["npv"]) else f" Their NPVs are: {worth}."),
+    ]
 
 
 def _exceedance(row: Row, roles: Roles, share: float, reader: Wording) -> list[str]:
@@ -170,7 +201,7 @@ def _worth(row: Row, question: Question) -> list[str]:
 
 
 def _shares(row: Row) -> list[str]:
-    if not (row["solar_kw"] and row["rated_kwh"]) or math.isnan(row["npv"]):
+    if not (row["solar_kw"] and row["rated_kwh"]) or row.get("switch_saving") or math.isnan(row["npv"]):
         return []
     alone, beside = amount(row["solar_npv"], row["currency"]), amount(row["battery_npv"], row["currency"])
     loses = ", so the battery does not pay" if battery_loses(row) else ""

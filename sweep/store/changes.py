@@ -93,6 +93,8 @@ def _of_inputs(old: Study, new: Study) -> dict[str, str]:
     regrown = Study(old.document, own | dict(new.series))
     found: dict[str, str] = {}
     for point in grid.corners(old.grid, *CONNECTION_KINDS):
+        if old.fault_at(point) or new.fault_at(point):  # such cells are not carried
+            continue
         before, after = old.parts(point), regrown.parts(point)
         timeline = before.timeline
         for align in ("instant", "clock"):

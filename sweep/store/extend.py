@@ -130,6 +130,8 @@ class Extension:
         added = {*self.new.layout.outcomes} - {*self.old.layout.outcomes}
         if self.old.outdated and self.old.outdated.codes:
             stale[0] = self._is_corrected(point)
+        if old.fault_at(point) or new.fault_at(point):
+            return ~stale
         if added:
             stale[0] |= self._needs(index, added)
         if (old.span, old.spans) == (new.span, new.spans) and not old.forecasts:

@@ -126,7 +126,7 @@ class Summary:
     def _period(self) -> str:
         months, years = len(self.study.months), float(self._years.flat[0])
         if self.study.spans:
-            return "a year, over each market's own dates"
+            return "a year, over each scenario's own dates"
         if self._by_year:
             return "a year" if years == 1 else f"a year, as the mean of {months} months"
         hours = years * HOURS_PER_YEAR

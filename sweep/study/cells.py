@@ -78,6 +78,7 @@ def _scenarios(
     build = None
     for place in places:
         try:
+            study.require_series(points[place])
             build = build or study.scenarios_beside(points[place])
             yield place, build(points[place])
         except Exception as error:

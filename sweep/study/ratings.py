@@ -130,6 +130,9 @@ def _rate_batteries(study: Study, point: Point, mesh: Mesh) -> Mesh:
     whole["cost_currency"] = np.array("".join(currencies), dtype="U3")
     for name in _LIVES:
         whole[name] = reduce(np.fmin, (np.where(each["rated_kwh"] > 0, each[name], np.nan) for each in own))
+    if study.offers_switch:  # a switch of tariff alone is counted for as long as it would be with the battery
+        longest = reduce(np.fmax, (each["rated_years"] for each in own))
+        whole["rated_years"] = np.where(whole["rated_kwh"] > 0, whole["rated_years"], longest)
     if not all(np.isnan(each["battery_replace_cost"]).all() for each in own):
         again = ((each["battery_replace_cost"], each["capital_cost"]) for each in own)
         prices = [np.where(np.isnan(price), first, price) for price, first in again]

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
@@ -35,6 +36,7 @@ from sweep.study.file import grid
 from sweep.study.file.named_tables import override, resolve
 from sweep.study.series.calendar import Span
 from sweep.study.series.connect import Input, Parts, connect
+from sweep.study.series.current_tariff import current_bills
 from sweep.study.series.forecast_feeds import outlook_of
 from sweep.study.series.market_services import offered_at
 
@@ -51,12 +53,14 @@ class Study:
     """Everything that decides the results, with no reference to any file.
 
     `document` is plain JSON: `start` and `end` as local ISO times, `grid` with a list for each axis, and
-    under `site`, `tariff` and `battery` the tables in use with their bases filled in; `solar`, `chemistry`,
-    `offtake`, `finance`, each market's services under `market` and its own dates under `spans` are there only
-    in a study that has them. `series` holds each input whole, under "market/NAME", "day_ahead/NAME",
-    "site/NAME", "solar/NAME", "outage/NAME" or "ancillary/NAME/PRODUCT", and the forecast that one plans on
-    under "market_plan/NAME" or "site_plan/NAME". The two together rebuild the study on a worker or from a
-    store. `name`, `text` (the file as written) and `findings` decide no result.
+    under `site`, `tariff` and `battery` the tables in use with their bases filled in. Only some studies have
+    `solar`, `chemistry`, `offtake`, `finance`, each market's services under `market`, the own dates of
+    markets and sites under `spans`, and under `faults` the reason of each series that is only a stand-in.
+
+    `series` holds each input whole, under "market/NAME", "day_ahead/NAME", "site/NAME", "solar/NAME",
+    "outage/NAME" or "ancillary/NAME/PRODUCT", and the forecast that one plans on under "market_plan/NAME" or
+    "site_plan/NAME". The two together rebuild the study on a worker or from a store. `name`, `text` (the file
+    as written) and `findings` decide no result.
     """
 
     def __init__(
@@ -103,7 +107,7 @@ class Study:
 
     @cached_property
     def spans(self) -> dict[str, Span]:
-        """The span of each market, in a study in which each has its own."""
+        """The span of each market or site that has its own, under its `span_key`."""
         written = self.document.get("spans", {}).items()
         return {
             name: (datetime.fromisoformat(start), datetime.fromisoformat(end))
@@ -111,8 +115,44 @@ class Study:
         }
 
     def span_at(self, point: Point) -> Span:
-        """The span of the scenarios of a point's market."""
-        return self.spans.get(point.get("market", ""), self.span)
+        """The span of the scenarios of a point's market and site."""
+        if not self.spans:
+            return self.span
+        own = (
+            self.spans.get(span_key(f"{kind}/{point.get(kind)}"), self.span) for kind in ("market", "site")
+        )
+        (start, end), (site_start, site_end) = own
+        if max(start, site_start) >= min(end, site_end):
+            raise InputError(
+                f"market.{point['market']} and site.{point['site']} share no date. Leave one out."
+            )
+        return max(start, site_start), min(end, site_end)
+
+    def fault_at(self, point: Point) -> str | None:
+        """Why the market or the site of a point cannot run, if it is one of many and has only a stand-in."""
+        faults = self.document.get("faults", {})
+        keys = (f"{kind}/{point.get(kind)}" for kind in ("market", "site")) if faults else ()
+        return next((f"{key.replace('/', '.', 1)}: {faults[key]}" for key in keys if key in faults), None)
+
+    def require_series(self, point: Point) -> None:
+        """Refuse to solve a point on a stand-in."""
+        if fault := self.fault_at(point):
+            raise InputError(fault)
+
+    def own_tariff(self, point: Point) -> str | None:
+        """The name of the tariff that a point's site has, if it names one."""
+        return self.document["site"].get(point.get("site"), {}).get("tariff")
+
+    def tariff_at(self, point: Point) -> str | None:
+        """The name of the tariff that a point is billed on: the grid's, or else its site's own."""
+        return point.get("tariff") or self.own_tariff(point)
+
+    @cached_property
+    def offers_switch(self) -> bool:
+        """Whether the grid names tariffs for some site that has a current one."""
+        return "tariff" in self.grid and any(
+            "tariff" in each for each in self.document.get("site", {}).values()
+        )
 
     def first_month(self, timeline: Timeline) -> int:
         """The place of a scenario's first month among the study's."""
@@ -159,8 +199,9 @@ class Study:
                 "capacity": connection.capacity is not None,
                 "day_ahead": connection.day_ahead is not None,
                 "market": "market" in point
-                and self.table(Tariff, "tariff", point.get("tariff"), point).uses_market,
+                and self.table(Tariff, "tariff", self.tariff_at(point), point).uses_market,
                 "site": "site" in point,
+                "current": bool(connection.current),
                 "reactive": connection.has_reactive,
                 "pf_limit": connection.rates.limits_power_factor,
                 "unserved": connection.rates.unserved_rate < math.inf,
@@ -312,7 +353,8 @@ class Study:
 
     def _build_parts(self, key: _Key) -> Parts:
         point = dict(key)
-        market, site, tariff, solar = (point.get(kind) for kind in CONNECTION_KINDS)
+        market, site, solar = (point.get(kind) for kind in ("market", "site", "solar"))
+        tariff = self.tariff_at(point)
         outages = self.series.get(f"outage/{site}")
         market_plan = self.series.get(f"market_plan/{market}")
         load_plan = self.series.get(f"site_plan/{site}")
@@ -390,7 +432,20 @@ class Study:
         return unsized.with_solar(solar.solar_kw or 0.0) if solar else unsized
 
     def _build_unsized(self, key: _Key) -> Connection:
-        return connect(self.parts(dict(key)))
+        point = dict(key)
+        connection = connect(parts := self.parts(point))
+        if "tariff" not in point or not (own := self.own_tariff(point)):
+            return connection
+        # The level of a contract is a choice, and so no part of what the site has now.
+        current = self.parts(
+            {key: each for key, each in point.items() if key not in ("tariff", "contract_kva")}
+        )
+        if current.currency != parts.currency:
+            raise InputError(
+                f"site.{point['site']} is billed in {current.currency or 'no currency'} on tariff.{own}, "
+                f"and {parts.tariff_place} is in {parts.currency or 'none'}. Give both one currency."
+            )
+        return replace(connection, current=current_bills(current))
 
     def _build_outlook(self, key: _Key, control: Any, forecast: Any, profile_days: int) -> Outlook:
         operation = Operation(control=control, forecast=forecast, profile_days=profile_days)
@@ -411,6 +466,11 @@ class Study:
 
     def _build_operation(self, key: _Key) -> Operation:
         return self.table(Operation, "operation", None, dict(key))
+
+
+def span_key(series: str) -> str:
+    """The key of a market's or a site's own dates, from that of its series."""
+    return series.removeprefix("market/")
 
 
 def owner_of_series(key: str) -> tuple[str, str]:

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from typing import get_args
 
 from sweep.inputs.formats.declaration import VALUE_ROLES, Format, StampRule, kind_of, numbered
+from sweep.inputs.patterns import is_pattern
 from sweep.inputs.request import Request, Unsettled, setting_text
 from sweep.inputs.table.flows import flow_of
 from sweep.inputs.table.headers import clock_in, currency_in, end_in, key_of, price_unit_in, quoted, tidy
@@ -110,7 +111,8 @@ class _Header(Sample):
         if "price" in columns:
             by_node = self._sole_node(format_, columns)
         elif by_node:
-            by_node = {node: at for node, at in by_node.items() if at not in columns.values()}
+            taken = set(columns.values())
+            by_node = {node: at for node, at in by_node.items() if at not in taken}
             columns.pop("node", None)
         if by_node:
             columns.pop("price", None)
@@ -265,7 +267,12 @@ class _Header(Sample):
             ours.sort(key=lambda pair: (currency_in(labels[pair[0]]) == self.request.currency, -pair[0]))
             return dict(sorted({node: at for at, node in ours}.items(), key=lambda pair: pair[1]))
         named = "price" in self.named or "node" in self.named
-        if format_.free and not named and any(map(self.positions, self.request.nodes)):
+        if not format_.free or named:
+            return {}
+        by_pattern = any(map(is_pattern, self.request.nodes)) and not _find(
+            format_.optional.get("node", ""), self.keys
+        )
+        if by_pattern or any(map(self.positions, self.request.nodes)):
             return {name: at for at, name in enumerate(self.names) if name and not self.look(at)}
         return {}
 

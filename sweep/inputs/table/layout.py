@@ -1,6 +1,7 @@
 """What is known of a sheet once its header is understood."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from sweep.inputs.formats.declaration import Format, StampRule
 from sweep.inputs.table.sheets import Top
@@ -21,6 +22,11 @@ class Meaning:
     yearless: bool
     by_label: bool  # whether the user's names for columns are labels of rows, since the header lacks them
     market_kind: str | None
+
+    @cached_property
+    def headers(self) -> dict[str, str]:
+        """`labels` by role."""
+        return dict(self.labels)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def no_table(place: str, tops: list[Top], request: Request) -> Unrecognised:
             f"{place} is empty or is not a table. It needs a header, a column of time stamps and a column of "
             "numbers, separated by commas, semicolons or tabs; or else a year of values, one in each line."
         )
-    across = [top for top in tops if periods_across(top.cells)]
+    across = [top for top in tops if periods_across(top.cells) and not any(map(has_stamp, top.below[:2]))]
     if any(top.below for top in across):
         return Unrecognised(
             f"{place} has the times of a day across its header, but no column of dates. Add one."
@@ -55,8 +55,10 @@ def _remedy(header: Sample, request: Request) -> tuple[str, str]:
     if not any(header.look(at) in ("stamp", "date") for at in columns):
         first = f", and the first holds {quoted(header.below(0)[:1])}" if header.below(0) else ""
         return f"None holds dates{first}. Write them like 2024-05-31 13:00, or set time_column.", ""
-    values = [header.names[at] for at in columns if header.may_be_values(at) and not header.is_identifier(at)]
-    if not any(header.numbers(at) for at in columns if header.names[at] in values):
+    values = {
+        header.names[at]: at for at in columns if header.may_be_values(at) and not header.is_identifier(at)
+    }
+    if not any(map(header.numbers, values.values())):
         return "None holds plain numbers. Put the unit in the header, and only a number in each cell.", ""
     unfit = () if request.role == "price" else ("battery", "fuel", "other")
     example = next((name for name in values if flow_of(name) not in unfit), None)

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.inputs.formats.declaration import kind_of
+from sweep.inputs.patterns import is_pattern, matcher
 from sweep.inputs.request import Request, Unsettled
 from sweep.inputs.table.headers import key_of, tidy
 from sweep.inputs.table.layout import Layout, Meaning
@@ -90,7 +91,8 @@ class Gatherer:
     _count: int = 0
 
     def __post_init__(self) -> None:
-        self._want(list(self.request.nodes))
+        self._patterns = [node for node in self.request.nodes if is_pattern(node)]
+        self._want([node for node in self.request.nodes if not is_pattern(node)])
 
     def add(self, sheet: Sheet, layout: Layout) -> None:
         """Read a sheet."""
@@ -132,6 +134,12 @@ class Gatherer:
 
     def _see(self, sheet: Sheet, nodes: list[str]) -> None:
         """Note nodes. Where none is asked for, the only one is meant."""
+        if self._patterns:
+            new = filter(matcher(self._patterns), (node for node in nodes if node not in self.nodes))
+            spelt = {node.lower(): node for node in reversed([*self.wanted, *new])}  # as it was first
+            self._want(
+                [node for node in dict.fromkeys([*self.wanted, *nodes]) if spelt.get(node.lower()) == node]
+            )
         self.nodes |= dict.fromkeys(nodes)
         if self.request.nodes or not self.nodes:
             return
@@ -147,16 +155,16 @@ class Gatherer:
         if not layout.node_columns:
             return {}
         self._see(sheet, list(layout.node_columns))
-        chosen = {}
-        for wanted in self.wanted:
-            alike = [
-                node
-                for node, at in layout.node_columns.items()
-                if key_of(wanted.removeprefix("BZN|")) in (key_of(node), key_of(layout.header.cells[at]))
-            ]
-            if alike:
-                chosen[f"price {wanted}"] = layout.node_columns[wanted if wanted in alike else alike[0]]
-        return chosen
+        by_key: dict[str, str] = {}
+        for node, at in reversed(layout.node_columns.items()):
+            by_key |= dict.fromkeys((key_of(node), key_of(layout.header.cells[at])), node)
+        found = {
+            wanted: wanted
+            if wanted in layout.node_columns
+            else by_key.get(key_of(wanted.removeprefix("BZN|")))
+            for wanted in self.wanted
+        }
+        return {f"price {wanted}": layout.node_columns[node] for wanted, node in found.items() if node}
 
     def _of_nodes(self, sheet: Sheet, rows: Rows, layout: Layout) -> Rows:
         """The rows of the wanted nodes, with each node spelt as it was asked for."""
@@ -164,7 +172,7 @@ class Gatherer:
         keys, codes = _node_keys(encoded.dictionary), encoded.indices.to_numpy().astype(np.intp)
         known = pc.is_in(keys, self._keys).to_numpy(zero_copy_only=False)
         self._found.update(keys.filter(known).to_pylist())
-        if self.request.survey or len(self._found) < len(self.request.nodes):
+        if self.request.survey or self._patterns or len(self._found) < len(self.request.nodes):
             self._see(sheet, _real_nodes(rows, layout))
         elif not self.request.nodes:
             self._see(sheet, _real_nodes(rows.where(~known[codes]), layout))

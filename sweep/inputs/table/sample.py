@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from functools import cached_property
 
 from sweep.inputs.table.headers import (
@@ -18,6 +19,7 @@ from sweep.inputs.table.stamps import look_of
 
 LOOKS = ("stamp", "date", "time")
 NUMBER = "[-+(\u2212$€£ ]*[.,]?[0-9][0-9.,' \u2019]*([eE][-+]?[0-9]+)?[-) $€£]*"
+_END_CELLS = 150
 _NOTHING = re.compile(r"|\W+|#?n/?a|n/e|nan|null|none", re.I)
 _IDENTIFIER = re.compile(
     r"\b(id|number|no|nr|code|serial|account|ean|mprn|mpan|nmi|esiid|prm|pod|unnamed)\b|^$"
@@ -26,12 +28,20 @@ _HOUR = re.compile(r"(hours?|hr|he|hora|heure|stunde|ora|uur)(of(the)?day|end|st
 
 
 def has_stamp(cells: list[str], looks: tuple[str, ...] = LOOKS) -> bool:
-    """Whether some cell is a stamp, a date or a time."""
+    """Whether some cell is a stamp, a date or a time. In a very wide row, only the ends are looked at."""
+    cells = cells if len(cells) <= 2 * _END_CELLS else [*cells[:_END_CELLS], *cells[-_END_CELLS:]]
     return any(look_of(cell) in looks for cell in cells if re.search(r"\d\d", cell))
 
 
 def is_number(cell: str) -> bool:
     return bool(re.fullmatch(NUMBER, cell))
+
+
+def _places(texts: Iterable[str]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for at, text in enumerate(texts):
+        found.setdefault(text, []).append(at)
+    return found
 
 
 class Sample:
@@ -65,8 +75,23 @@ class Sample:
 
     def positions(self, name: str) -> list[int]:
         """The columns that a user's name can mean."""
-        exact = [at for at, cell in enumerate(self.names) if cell == tidy(name)]
-        return exact or [at for at, key in enumerate(self.keys) if key == key_of(name)]
+        return self._by_name.get(tidy(name)) or self._by_key.get(key_of(name), [])
+
+    def twins(self, at: int) -> list[int]:
+        """The other columns that are written with the same name."""
+        return [
+            each
+            for each in self._by_key[self.keys[at]]
+            if each != at and self.written[each] == self.written[at]
+        ]
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        return _places(self.names)
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[int]]:
+        return _places(self.keys)
 
     def below(self, at: int) -> list[str]:
         return [tidy(row[at]) for row in self.top.below if at < len(row)]

@@ -119,13 +119,13 @@ class TypedSheet:
 
     def __init__(self, name: str, batches: Iterable[pa.RecordBatch]) -> None:
         self.name, self._batches = name, iter(batches)
-        self._first = list(islice(self._batches, 1))
+        self._first = list(islice(self._batches, 1))  # that have been read
         types = [field.type for batch in self._first for field in batch.schema]
         zones = [kind.tz for kind in types if pa.types.is_timestamp(kind) and kind.tz]
         self.zone = _zone_name(min(zones, key=lambda zone: zone == "UTC")) if zones else None
 
     def tops(self, narrow: bool = False) -> Iterator[Top]:
-        for batch in self._first:
+        for batch in self._first[:1]:
             with readable(self.name):
                 columns = [column[: ROWS_BELOW + narrow].to_pylist() for column in batch.columns]
             below = [[_cell_text(cell) for cell in row] for row in zip(*columns, strict=True)]
@@ -137,9 +137,15 @@ class TypedSheet:
         line = 1
         with readable(self.name):
             for batch in chain(self._first, self._batches):
-                batch.validate(full=True)
+                for at in columns:
+                    batch.column(at).validate(full=True)
                 yield Chunk({at: as_text(batch.column(at)) for at in columns}, line + np.arange(len(batch)))
                 line += len(batch)
+
+    def hold(self) -> None:
+        """Keep all rows in memory, so that they can be read again."""
+        with readable(self.name):
+            self._first += self._batches
 
 
 def html_sheet(name: str, text: IO[str]) -> Sheet:

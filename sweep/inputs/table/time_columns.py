@@ -23,7 +23,8 @@ _PARTS = {
     "minute": "minute|min",
 }
 _FEWEST_PERIODS = 23
-_MIDNIGHT = re.compile(r"\b0?0:00(:00)?$|T00:00:00$|^[^:]*$")
+_MIDNIGHT = re.compile(r"(?<![\d:])0?0:00(:00)?$|^[^:]*$")
+_OFFSET = re.compile(r"(?<=:\d\d) ?[+-]\d\d:\d\d$")  # from UTC, which can end as a midnight does
 
 
 def stamp_columns(sample: Sample) -> dict[str, int]:
@@ -37,6 +38,12 @@ def stamp_columns(sample: Sample) -> dict[str, int]:
     if stamps or not times:
         return _with_end(sample, "date", stamps or dates)
     return {"date": _start_column(sample, dates)} | _with_end(sample, "hour", times)
+
+
+def time_roles(sample: Sample) -> set[int]:
+    """Every column that may tell the time, without choosing among them."""
+    named = {at for at, key in enumerate(sample.keys) if PERIOD.fullmatch(key)}
+    return named | {at for own in _by_look(sample) for at in own} | {*_parts(sample).values()}
 
 
 def day_column(sample: Sample) -> dict[str, int]:
@@ -105,7 +112,8 @@ def _by_look(sample: Sample) -> list[list[int]]:
 
 def _only_midnights(sample: Sample, at: int) -> bool:
     return all(
-        _MIDNIGHT.search(cell) and not re.fullmatch(r"\d{9,}|\d+\.\d+", cell) for cell in sample.below(at)
+        _MIDNIGHT.search(_OFFSET.sub("", cell)) and not re.fullmatch(r"\d{9,}|\d+\.\d+", cell)
+        for cell in sample.below(at)
     )
 
 

@@ -88,15 +88,14 @@ def left_over(sample: Sample, used: set[int]) -> tuple[list[str], dict[str, int]
     left = [
         at for at in range(len(sample.keys)) if at not in used and sample.keys[at] and not sample.look(at)
     ]
-    numeric = [at for at in left if sample.numbers(at) and not sample.is_identifier(at)]
+    numeric = dict.fromkeys(at for at in left if sample.numbers(at) and not sample.is_identifier(at))
     names_like = [at for at in left if at not in numeric or all(cell.isdigit() for cell in sample.below(at))]
     return [sample.names[at] for at in numeric], {f"spare {at}": at for at in names_like[:_MOST_SPARE]}
 
 
 def _has_fuller_twin(sample: Sample, at: int) -> bool:
     """Of two columns of one name, one may hold hourly sums of the other."""
-    twins = (other for other, name in enumerate(sample.written) if name == sample.written[at])
-    return any(sample.numbers(other) > 2 * sample.numbers(at) for other in twins if other != at)
+    return any(sample.numbers(other) > 2 * sample.numbers(at) for other in sample.twins(at))
 
 
 def _unit_is_known(label: str, request: Request) -> bool:

@@ -123,6 +123,15 @@ OF_ANSWERS = {
         "Each market has a single year, which is then its worst.",
         "For the worst of them all, add {@worst=market:option}, or give their files as a list in one "
         "market."),
+    "budget_for_each": changes_verdict(
+        "The budget holds for each {axis} by itself, so together they can cost many times as much.",
+        "For one budget over all of them, add {across:option}."),
+    "sum_of_cases": worth_knowing(
+        "Each design counts at its own {figure}, and the totals add those up. Where they do not all fare "
+        "badly at once, that understates the whole."),
+    "ineligible_tariffs": worth_knowing(
+        "A site is not put on a tariff whose range of sizes it misses: {tariffs:joined}.",
+        "To see it all the same, add {at:option}."),
     "free_pv": changes_verdict(
         "{@pv_scale:key} is chosen as if PV were free, and no saving of that PV is counted.",
         "To size solar at its cost, add a [solar.NAME] table and solar_kw."),

@@ -20,6 +20,12 @@ OF_STUDIES = {
         "{market:place} has no product {name}, so its scenarios run without that one."),
     "own_dates": changes_verdict(
         "Each market runs on its own dates, so they differ by their years as well as by their places."),
+    "short_series": changes_verdict(
+        "it covers only {own} of the study's {span}, and runs on those dates.",
+        "Complete it, set start and end, or name it in leave_out."),
+    "faulty_series": changes_verdict(
+        "it has no results: {cause}", "To go on without it, name it in leave_out, or set leave_out_faulty."),
+    "left_out_series": worth_knowing("it is left out: {cause}"),
     "shared_dates": worth_knowing(
         "All markets are cut to the dates that they share, {span}, though {market:place} covers {own}.",
         'To run each on its own dates, put span = "own" at the top of the study.'),

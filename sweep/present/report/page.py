@@ -25,10 +25,12 @@ from sweep.present.labels import CLIENT, for_client
 from sweep.present.output import with_remarks
 from sweep.present.overview import Overview, overview
 from sweep.present.report import style, tables
+from sweep.present.report.fleet import fleet_section
 from sweep.present.report.sections import section
 from sweep.present.summary import across_cases, assumptions
 from sweep.study.study import Study
 
+MOST_FLEETS = 6  # allocations that are shown
 _MARK = '<meta name="generator" content="storage-sweep">'
 
 
@@ -61,6 +63,7 @@ def build(decision: Decision, out: str | os.PathLike[str] | None) -> tuple[Repor
         number: section(grid, winners[number], whole.best[number], whole.ranges[number])
         for number in whole.shown
     }
+    fleets = [fleet_section(decision, each) for each in decision.allocations[:MOST_FLEETS]]
     # A case that is not shown in full has no other place for its findings.
     shown = {id(winners[number]) for number in whole.shown}
     shared = across_cases(
@@ -75,7 +78,8 @@ def build(decision: Decision, out: str | os.PathLike[str] | None) -> tuple[Repor
         headline=whole.headline,
         mark=_MARK,
         scope=_scope(decision.results, decision.study),
-        cases=tables.cases(decision, whole) if len(whole.best) > 1 else None,
+        fleets=fleets,
+        cases=tables.cases(decision, whole) if len(whole.best) > 1 and not fleets else None,
         money=decision.currency,
         count=len(whole.best),
         sections=sections,
@@ -91,7 +95,7 @@ def build(decision: Decision, out: str | os.PathLike[str] | None) -> tuple[Repor
         output_file.write(Path(out), html.encode())
     figures = {
         panel.name: panel.figure
-        for each in list(sections.values())[:1]
+        for each in (*fleets[:1], *list(sections.values())[:1])
         for panel in each.panels
         if panel.name
     }
@@ -108,7 +112,9 @@ def _advice(decision: Decision, whole: Overview) -> Iterator[Finding]:
     )
     if "control" not in decision.roles.cases and (best := next(filter(None, real), None)):
         yield finding("chosen_with_foresight", control=best["control"])
-    if len(whole.best) > len(ranges):
+    if len(decision.allocations) > MOST_FLEETS:
+        yield finding("cases_not_shown", shown=MOST_FLEETS, count=len(decision.allocations))
+    elif len(whole.best) > len(ranges):
         yield finding("cases_not_shown", shown=len(ranges), count=len(whole.best))
 
 

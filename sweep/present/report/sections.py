@@ -34,6 +34,7 @@ class Panel(NamedTuple):
     figure: Any = None
     table: pd.DataFrame | None = None
     swings: list[Swing] | None = None
+    base_npv: float = math.nan  # that the swings start from
     draws: bool = True  # whether the figure is worth its place on the page
 
 
@@ -192,7 +193,12 @@ def _of_finance(detail: Detail) -> Iterator[Panel]:
         f"The NPV of {amount(flows['balance'].iloc[-1], money)} when one assumption changes, with the same "
         "design and operation. The changes are examples, and no forecast."
     )
-    yield Panel("Which assumptions move the NPV most", caption, swings=swings(detail.terms))
+    yield Panel(
+        "Which assumptions move the NPV most",
+        caption,
+        swings=swings(detail.terms),
+        base_npv=flows["balance"].iloc[-1],
+    )
 
 
 def _loses_capacity(terms: xr.Dataset) -> bool:

@@ -111,7 +111,7 @@ def settings_list(terms: xr.Dataset, study: Study | None, point: Point | None) -
         )
     if (offtake := study.offtake(point)) and study.present(point):
         groups.append(_of_table(f"Offtake: {point['offtake']}", offtake, money, ()))
-    groups.append(_of_tariff(f"Tariff: {point.get('tariff', 'market prices')}", parts.tariff, money))
+    groups.append(_of_tariff(f"Tariff: {study.tariff_at(point) or 'market prices'}", parts.tariff, money))
     if parts.load:
         groups.append(_of_table(f"Site: {point['site']}", parts.site, money, {*_OF_READING, "align"}))
     if parts.market:

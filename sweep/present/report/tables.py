@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep.decide.allocation import worth
 from sweep.decide.control_range import ControlRange, breaks_limits
 from sweep.decide.decision import Decision
 from sweep.decide.price_years import YEAR
@@ -19,6 +20,7 @@ from sweep.present.labels import LINE_NAMES, heading, value_text
 from sweep.present.output import readable
 from sweep.present.overview import Overview
 from sweep.present.report.best_design import gains_by_service
+from sweep.present.summary import MOST_TOLD
 from sweep.present.verdict import is_merchant, particulars
 
 MOST_ROWS = 200
@@ -45,11 +47,13 @@ _HEADINGS = {
 }
 
 
-def _known(value: float, text: str) -> str:
+def known(value: float, text: str) -> str:
+    """The text, unless its value is unknown."""
     return "" if math.isnan(value) else text
 
 
-def _filled(rows: list[dict[str, str]]) -> pd.DataFrame:
+def filled(rows: list[dict[str, str]]) -> pd.DataFrame:
+    """A table of these rows, without its empty columns."""
     table = pd.DataFrame(rows).fillna("")
     return table.loc[:, (table != "").any()]
 
@@ -61,29 +65,33 @@ def payback(row: Row) -> str:
 
 
 def cases(decision: Decision, whole: Overview) -> pd.DataFrame:
-    """The best design of each case, indexed by the case's number."""
-    rows, numbers = [], sorted({*whole.shown, *range(min(len(whole.best), MOST_ROWS))})
+    """The best design of each case, indexed by the case's number. Many cases are ranked."""
+    rows, numbers = [], list(range(len(whole.best)))
+    if len(numbers) > MOST_TOLD:
+        winners = list(decision.winners.values())
+        numbers.sort(key=lambda number: -worth(winners[number].best))
+    numbers = [number for place, number in enumerate(numbers) if place < MOST_ROWS or number in whole.shown]
     for number in numbers:
         row, reach = whole.best[number].row, whole.ranges.get(number)
         real = reach.realistic if reach and row["control"] == "foresight" else None
         money = "" if decision.currency else row["currency"]
         of_purchase = {
-            "Capital cost": _known(row["capital_cost"], amount(row["capital_cost"], money)),
-            "Yearly net gain": _known(row["saving"], amount(row["saving"], money)),
-            "Payback": _known(row["payback_years"], payback(row)),
+            "Capital cost": known(row["capital_cost"], amount(row["capital_cost"], money)),
+            "Yearly net gain": known(row["saving"], amount(row["saving"], money)),
+            "Payback": known(row["payback_years"], payback(row)),
         }
         rows.append(
             {name_of(axis): value_text(axis, row[axis], row["currency"]) for axis in decision.roles.cases}
             | {
-                "NPV": _known(row["npv"], amount(row["npv"], money)),
-                "NPV without foresight": _known(real["npv"], amount(real["npv"], money)) if real else "",
+                "NPV": known(row["npv"], amount(row["npv"], money)),
+                "NPV without foresight": known(real["npv"], amount(real["npv"], money)) if real else "",
                 "Best design": capital(hardware(row)) + particulars(row, decision.roles),
                 **(of_purchase if buys(row) else dict.fromkeys(of_purchase, "")),
-                "IRR": _known(row["irr"], percent(row["irr"])),
+                "IRR": known(row["irr"], percent(row["irr"])),
                 "Limits": "broken" if breaks_limits(row) else "",
             }
         )
-    return _filled(rows).set_axis(numbers)
+    return filled(rows).set_axis(numbers)
 
 
 def rivals(decision: Decision, best: Row) -> pd.DataFrame:
@@ -101,17 +109,17 @@ def controls(reach: ControlRange) -> pd.DataFrame:
         return float(row["gain"] - row.get("solar_gain", 0.0))
 
     bound = of_battery(reach.rows["foresight"]) if "foresight" in reach.rows else math.nan
-    return _filled(
+    return filled(
         [
             {
                 "Control": capital(value_text("control", control)),
-                "NPV": _known(row["npv"], amount(row["npv"])),
-                "Of that, the battery's": _known(row["npv"], amount(row["battery_npv"]))
+                "NPV": known(row["npv"], amount(row["npv"])),
+                "Of that, the battery's": known(row["npv"], amount(row["battery_npv"]))
                 if row["solar_kw"]
                 else "",
                 "Yearly gain": amount(row["gain"]),
                 "Share of foresight": percent(of_battery(row) / bound) if bound > 0 else "",
-                "Payback": _known(row["payback_years"], payback(row)),
+                "Payback": known(row["payback_years"], payback(row)),
                 "Steps a year that break a limit": amount(row["limit_breaches"])
                 if breaks_limits(row)
                 else "",
@@ -123,20 +131,21 @@ def controls(reach: ControlRange) -> pd.DataFrame:
 
 def bill(yearly: xr.Dataset, best: Row) -> pd.DataFrame:
     """A year's bill by its parts, before and after."""
-    known = {name: float(each) for name, each in yearly.data_vars.items()}
+    total = {name: float(each) for name, each in yearly.data_vars.items()}
     parts = {
-        name: np.array([known[f"{part}_cost"] + known[f"{part}_gain"], known[f"{part}_cost"]])
+        name: np.array([total[f"{part}_cost"] + total[f"{part}_gain"], total[f"{part}_cost"]])
         for part, name in _CHARGES.items()
-        if f"{part}_cost" in known
+        if f"{part}_cost" in total
     }
-    paid = known.get("ancillary_revenue", 0.0) + known.get("capacity_revenue", 0.0)
+    paid = total.get("ancillary_revenue", 0.0) + total.get("capacity_revenue", 0.0)
     parts["Payments for grid services"] = np.array([0.0, -paid])
-    whole = np.array([known["baseline_bill"], known["bill"]])
+    whole = np.array([total["baseline_bill"], total["bill"]])
     parts["Fixed fees and other charges"] = whole - sum(parts.values())
     shown = {name: each for name, each in parts.items() if np.abs(each).max() > 1e-6 * np.abs(whole).max()}
     shown["Whole bill"] = whole
     if not math.isclose(best["reference_bill"], whole[0], rel_tol=1e-9):
-        shown["Against the lowest bill without storage"] = np.array([best["reference_bill"], whole[1]])
+        against = "the current tariff" if best.get("switch_saving") else "the lowest bill without storage"
+        shown[f"Against {against}"] = np.array([best["reference_bill"], whole[1]])
     rows = [
         [name, amount(before), amount(after), amount(before - after)]
         for name, (before, after) in shown.items()

@@ -22,7 +22,7 @@ from sweep.model.findings import Finding, each_once, finding
 from sweep.model.names import name_of
 from sweep.model.outcomes import Status, outcomes_among
 from sweep.model.words import capital, hardware
-from sweep.present import output_file
+from sweep.present import fleet, output_file
 from sweep.present.labels import CLIENT, LINE_NAMES, declared_unit, for_client, heading, phrase
 from sweep.present.output import cash_flows, with_remarks
 from sweep.present.overview import Overview, overview
@@ -32,6 +32,11 @@ from sweep.present.workbook.xlsx import as_xlsx, is_untouched
 
 MOST_ROWS = 50_000  # of results; beyond that only the best designs' are listed
 MOST_STEPS = 1_048_575  # a sheet's rows below its header
+_OF_FLEETS = {
+    "Totals": (fleet.totals_table, "The sums over the designs to buy."),
+    "Other budgets": (fleet.budget_table, "The same for the best choice within each of several budgets."),
+    "Not funded": (fleet.unfunded_table, "What gets nothing and why, with the figures of its best design."),
+}
 _OF_DISPATCH = {
     "power_kw": "Battery power, charging positive (kW)",
     "charge_kwh": "Stored energy at the end (kWh)",
@@ -70,13 +75,22 @@ def write_workbook(decision: Decision, out: str | os.PathLike[str]) -> tuple[str
     about = {"Ranking": "The leading designs of each case. Shares and rates are fractions."}
     ranking = with_remarks(decision, CLIENT)
     sheets = {"Ranking": _titled(ranking.assign(edge=ranking["edge"].map(_edge_in_words)), money)}
+    if decision.allocations:
+        about["Ranking"] = "The designs to buy, the most valuable first. Shares and rates are fractions."
+        for title, (table, text) in _OF_FLEETS.items():
+            sheets[title], about[title] = _titled(table(decision), money), text
     for title, by_month in (("Yearly", False), ("Monthly", True)):
         sheets[title], about[title] = _results(decision, whole, by_month, money)
     sheets["Controls"] = _titled(_by_control(decision, whole), money)
     about["Controls"] = "The best design of each case, from a realistic controller to perfect foresight."
     flows = cash_flows(decision)
     sheets["Cash flow"] = flows.rename(columns=lambda name: LINE_NAMES.get(name) or heading(name, money))
-    about["Cash flow"] = "The best design of each case, in its currency. Money that goes out is negative."
+    whose = (
+        "All designs to buy, added up"
+        if decision.allocations
+        else "The best design of each case, in its currency"
+    )
+    about["Cash flow"] = f"{whose}. Money that goes out is negative."
     if dispatch := _dispatch(decision, whole, added):
         sheets["Dispatch"], about["Dispatch"] = dispatch
     notes = [("Answer", whole.headline), *(("", each) for each in summary(decision, CLIENT))]
@@ -100,7 +114,9 @@ def _edge_in_words(edges: str) -> str:
 def _titled(table: pd.DataFrame, money: str) -> pd.DataFrame:
     def title(name: str) -> str:
         return heading(
-            name, money, "money" if name.startswith(("npv_", "reference_bill")) else declared_unit(name)
+            name,
+            money,
+            "money" if name.startswith(("npv_", "reference_bill", "budget")) else declared_unit(name),
         )
 
     return table.rename(columns=title)

@@ -8,6 +8,7 @@ from sweep.model.errors import InputError, suggest
 from sweep.model.findings import Finding, finding
 from sweep.model.market import Market
 from sweep.model.operation import Operation
+from sweep.model.reading_keys import SiteGroup
 from sweep.model.tariff import Tariff
 from sweep.model.urdb_keys import UrdbSource
 from sweep.study.checks.forecasts import check_forecasts
@@ -26,6 +27,8 @@ def check_unused_tables(written: Mapping[str, Any]) -> None:
         known = {*model.model_fields, "base", "source"}
         if kind == "tariff":
             known |= {*UrdbSource.model_fields, "pf_rule"}
+        if kind == "site":
+            known |= {*SiteGroup.model_fields}
         for name, table in written.get(kind, {}).items():
             if unknown := [key for key in table if key not in known]:
                 elsewhere = unknown[0] in SETTINGS and owner(unknown[0]) == "operation"
@@ -47,6 +50,9 @@ def check_settings(study: Study, *kinds: str) -> None:
         for point in points:
             if kind == "battery":
                 study.batteries(point)
+            elif kind == "tariff" and kind not in point:
+                for name in study.document["tariff"] or [None]:
+                    study.table(Tariff, kind, name, point)
             elif kind == "offtake":
                 study.offtake(point)
             elif kind == "market" and kind in point:

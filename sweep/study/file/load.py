@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -13,7 +14,7 @@ from sweep.inputs.solar import Profile
 from sweep.model.ageing import NO_CHEMISTRY
 from sweep.model.errors import InputError, suggest
 from sweep.model.finance import checked_assumptions
-from sweep.model.findings import concerning, each_once, finding
+from sweep.model.findings import Finding, concerning, each_once, finding
 from sweep.model.forecast_inputs import LEARNED_DAYS, history_days
 from sweep.model.offtake import NO_OFFTAKE
 from sweep.model.operation import Operation
@@ -30,11 +31,13 @@ from sweep.study.file.grid import COUNT, corners, overrides, parse_grid, place_o
 from sweep.study.file.named_tables import KINDS, override, resolve
 from sweep.study.series import calendar
 from sweep.study.series.given_forecasts import plan_series
+from sweep.study.series.groups import Groups
 from sweep.study.series.input_series import market_series, reading_market, site_series, solar_profile
 from sweep.study.series.service_series import load_services
+from sweep.study.series.site_groups import Sites, sites_of
 from sweep.study.series.site_use import site_use
 from sweep.study.series.spans import OWN, SHARED, Dates, settle_spans
-from sweep.study.study import Study, owner_of_series
+from sweep.study.study import Study, owner_of_series, span_key
 
 MOST_SCENARIOS = 50_000_000
 _FIRST_YEAR, _LAST_YEAR = 1900, 2200
@@ -69,11 +72,23 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
         raise InputError(
             f'span is {asked.mode!r}; it is "{SHARED}", or "{OWN}" to run each market on its own dates.'
         )
+    sites = sites_of(tables["site"], folder)
+    tables["site"] = sites.tables
+    if sites.groups:
+        grid["site"] = list(sites.tables)
+        _check_size(grid)
     own_settings = "battery", "site", "solar", "operation", "offtake"
     validation.check_settings(Study({"grid": grid, **tables}, {}), *own_settings)
     appraisal = _appraisal_tables(written, tables["battery"], grid)
 
-    series = _load_series(tables, grid, folder)
+    for label, table in tables["site"].items():
+        if (own := table.get("tariff")) and own not in tables["tariff"]:
+            tables["tariff"][own] = resolve(written, "tariff", own, f"site.{label}.tariff")
+
+    groups = Groups()
+    series = _market_series(tables["market"], grid, folder, groups) | _site_series(
+        sites, grid, folder, groups
+    )
     series |= plan_series(written, tables, series, folder)
     services, of_services = load_services(
         written, tables["market"], values_of(grid, "ancillary"), series, folder
@@ -93,14 +108,17 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     profiles = _solar_profiles(tables["solar"], series, folder)
     series |= {key: profile.series for key, profile in profiles.items()}
     typical = [place_of_series(key) for key, profile in profiles.items() if profile.typical]
-    dates, of_dates = settle_spans(draft, asked, typical)
+    dates, of_dates = settle_spans(draft, asked, typical, groups.reaches(series))
     document |= dates
+    entries, stand_ins, of_groups = groups.settle(Study(document, series), asked.mode == SHARED)
+    document, series = document | entries, series | stand_ins
+    _leave_out(groups.dropped, document, series)
     start, end = Study(document, series).span
     series |= {
         key: profile.over(*_instants_read(grid, series, start, end)) for key, profile in profiles.items()
     }
 
-    found = [*of_dates, *of_products]
+    found = [*sites.findings, *of_dates, *of_groups, *of_products]
     for key, one in series.items():
         placed = (replace(each, place=place_of_series(key)) for each in one.findings)
         found += concerning(placed, dict([owner_of_series(key)]))
@@ -111,14 +129,14 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     )
     for tariff, table in tables["tariff"].items():
         document["tariff"][tariff], told = expand_urdb(table, folder, f"tariff.{tariff}", start.date(), use)
-        found += concerning(told, {"tariff": tariff})
+        found += _of_tariff(told, tariff, document)
     study = Study(document, series)
     validation.check_settings(study, "tariff")
     found += validation.check_scenarios(study)
     found += [
         finding("unused_table", table=f"{kind}.{next(iter(written[kind]))}", kind=kind)
         for kind in ("site", "tariff", "solar", "offtake")
-        if written.get(kind) and kind not in grid
+        if written.get(kind) and kind not in grid and not tables[kind]
     ]
     found.sort(key=lambda each: each.changes_verdict)  # last, where they are seen
     study.name, study.text, study.findings = name, text, tuple(each_once(found))
@@ -191,23 +209,69 @@ def _moment(written: Mapping[str, Any], key: str) -> datetime | None:
     return moment
 
 
-def _load_series(tables: Mapping[str, Any], grid: dict[str, Any], folder: Path) -> dict[str, Series]:
-    """Read every input. A market with a list of nodes becomes one value of the grid's axis for each."""
+def _market_series(
+    tables: Mapping[str, Any], grid: dict[str, Any], folder: Path, groups: Groups
+) -> dict[str, Series]:
+    """Read every market. One with many nodes becomes a value of the grid's axis for each."""
     markets: dict[str, Series] = {}
-    for name, table in tables["market"].items():
-        markets |= market_series(reading_market(table, name), name, folder)
+    for name, table in tables.items():
+        markets |= market_series(reading_market(table, name), name, folder, groups)
     if list(markets) != values_of(grid, "market"):
         grid["market"] = list(markets)
-    if len(tables["market"]) > 1 and (lacking := [name for name, one in markets.items() if not one.currency]):
+        _check_size(grid)
+    if len(tables) > 1 and (lacking := [name for name, one in markets.items() if not one.currency]):
         raise InputError(
             f"market.{lacking[0]}.currency is missing, and markets are compared only in known currencies. "
             'Add it, such as currency = "USD".'
         )
-    series = {f"market/{label}": one for label, one in markets.items()}
-    for name, table in tables["site"].items():
-        changes = overrides(next(corners(grid, "site")), "site")
-        series |= site_series(validate(Site, override(table, changes), f"site.{name}"), name, folder)
+    return {f"market/{label}": one for label, one in markets.items()}
+
+
+def _site_series(sites: Sites, grid: Mapping[str, Any], folder: Path, groups: Groups) -> dict[str, Series]:
+    """Read every site, and then let go of the tables that they share."""
+    series: dict[str, Any] = {}
+    changes, members = overrides(next(corners(grid, "site")), "site"), defaultdict(list)
+    for label, table in sites.tables.items():
+        site = validate(Site, override(table, changes), f"site.{label}")
+        try:
+            series |= site_series(site, label, folder, sites.wide.pop(label, None))
+        except InputError as error:
+            if label not in sites.groups:
+                raise
+            series[f"site/{label}"] = InputError(str(error))
+        if label in sites.groups:
+            name, group = sites.groups[label]
+            members[name, group.leave_out_faulty].append(f"site/{label}")
+    for (name, drops), keys in members.items():
+        series |= groups.add(f"site.{name}", {key: series[key] for key in keys}, drops)
     return series
+
+
+def _leave_out(keys: list[str], document: dict[str, Any], series: dict[str, Series]) -> None:
+    """Take some markets and sites out of a study, by the keys of their series."""
+    owners = set(map(owner_of_series, keys))
+    for key in [key for key in series if owner_of_series(key) in owners] if owners else ():
+        del series[key]
+    for key in keys:
+        kind, label = owner_of_series(key)
+        document["grid"][kind].remove(label)
+        for entry, name in ((kind, label), ("faults", key), ("spans", span_key(key))):
+            document.get(entry, {}).pop(name, None)
+    for entry in ("faults", "spans"):
+        if not document.get(entry):
+            document.pop(entry, None)
+
+
+def _of_tariff(findings: Iterable[Finding], name: str, document: Mapping[str, Any]) -> list[Finding]:
+    """The findings of a tariff's record, without those about sites that are never billed on it."""
+    sites, is_offered = document["site"], name in values_of(document["grid"], "tariff")
+
+    def is_billed(each: Finding) -> bool:
+        return any(
+            "site" not in own or sites[own["site"]].get("tariff") == name for own in each.concerns or [{}]
+        )
+
+    return concerning((each for each in findings if is_offered or is_billed(each)), {"tariff": name})
 
 
 def _without_reading_keys(tables: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from sweep.inputs.prices import load_prices
+from sweep.inputs.patterns import is_pattern, matcher
+from sweep.inputs.prices import load_each_node, load_prices
 from sweep.inputs.sites import load_column, load_site
 from sweep.inputs.solar import Profile, load_solar
 from sweep.inputs.synthetic import synthetic_market, synthetic_site, synthetic_solar
-from sweep.model.errors import InputError
+from sweep.inputs.table.wide import WideTable
+from sweep.model.errors import InputError, suggest
 from sweep.model.market import Market
 from sweep.model.reading_keys import PriceSource, SiteSource
 from sweep.model.series import Series
 from sweep.model.settings import validate
 from sweep.model.site import Site
 from sweep.model.solar import Solar
+from sweep.study.series.groups import Groups
 
 
 def reading_market(table: Mapping[str, Any], name: str) -> Market:
@@ -27,22 +30,43 @@ def reading_market(table: Mapping[str, Any], name: str) -> Market:
     )
 
 
-def market_series(market: Market, name: str, folder: Path) -> dict[str, Series]:
-    """A market's prices by label: its name, or NAME:NODE for each of a list of nodes."""
+def has_many_nodes(market: Market) -> bool:
+    return isinstance(market.node, list) or is_pattern(market.node or "")
+
+
+def market_series(market: Market, name: str, folder: Path, groups: Groups | None = None) -> dict[str, Series]:
+    """A market's prices by label: its name, or NAME:NODE for each of many nodes.
+
+    With `groups`, one of many that is refused is noted there, and stops no other.
+    """
     place = f"market.{name}"
     timezone = _recipe_clock(market, place)
     if market.synthetic and timezone:
-        found = {"": synthetic_market(market.synthetic, timezone)}
+        found = {name: synthetic_market(market.synthetic, timezone)}
+    elif has_many_nodes(market):
+        found = _of_nodes(market, name, folder, groups)
+    elif market.leave_out or market.leave_out_faulty:
+        raise InputError(f"{place} is one market, so no node can be left out. Give node a list or a pattern.")
     else:
-        found = load_prices(market, folder, place)
-    several = isinstance(market.node, list)
+        found = {name: next(iter(load_prices(market, folder, place).values()))}
     kind = "real-time" if market.day_ahead else market.kind
     return {
-        f"{name}:{node}" if several else name: replace(
-            series, currency=market.currency or series.currency, kind=kind or series.kind
-        )
-        for node, series in found.items()
+        label: replace(series, currency=market.currency or series.currency, kind=kind or series.kind)
+        for label, series in found.items()
     }
+
+
+def _of_nodes(market: Market, name: str, folder: Path, groups: Groups | None) -> dict[str, Series]:
+    place, is_left_out = f"market.{name}", matcher(market.leave_out)
+    read = load_each_node(market, folder, place)
+    if unknown := [each for each in market.leave_out if not any(map(matcher(each), read))]:
+        raise InputError(
+            f"{place}.leave_out has {unknown[0]!r}, which is none of its nodes. {suggest(unknown[0], read)}"
+        )
+    if not (kept := {f"market/{name}:{node}": each for node, each in read.items() if not is_left_out(node)}):
+        raise InputError(f"{place}.leave_out leaves no node. Shorten it.")
+    found = groups.add(place, kept, market.leave_out_faulty) if groups else kept
+    return {key.removeprefix("market/"): each for key, each in found.items() if isinstance(each, Series)}
 
 
 def linked_series(
@@ -73,12 +97,12 @@ def labels_of(name: str, series: Mapping[str, Series]) -> list[str]:
     return [key.removeprefix("market/") for key in series if key.startswith(f"market/{name}:")]
 
 
-def site_series(site: Site, name: str, folder: Path) -> dict[str, Series]:
+def site_series(site: Site, name: str, folder: Path, wide: WideTable | None = None) -> dict[str, Series]:
     """A site's load, and its outage probabilities where they are in a file, under a study's keys."""
     place = f"site.{name}"
     timezone = _recipe_clock(site, place)
     load = synthetic_site(site.synthetic, timezone) if site.synthetic and timezone else None
-    found = {f"site/{name}": (load := load or load_site(site, folder, place))}
+    found = {f"site/{name}": (load := load or load_site(site, folder, place, wide))}
     if isinstance(file := site.outage_probability, str):
         chance = load_column(file, "probability", load.timezone, folder, f"{place}.outage_probability")
         values = chance.columns["probability"]
