@@ -49,6 +49,24 @@ def test_the_knapsack_equals_brute_force(seed, monkeypatch):
         assert (amounts.reshape(len(amounts), -1)[:, taken].sum(axis=1) <= bounds + 1e-6).all()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thousand_near_equal_sites_need_no_branching(seed, monkeypatch):
+    monkeypatch.delattr(knapsack, "_among")
+    random = np.random.default_rng(seed)
+    costs = np.tile([19, 30, 41, 52, 74, 96], (1000, 1))
+    worths, budget = costs * random.uniform(1, 1.001, costs.shape), 8003
+    best = np.zeros(budget + 1)  # by what may be spent
+    for own_costs, own in zip(costs, worths, strict=True):
+        before = best.copy()
+        for cost, worth in zip(own_costs, own, strict=True):
+            best[cost:] = np.maximum(best[cost:], before[:-cost] + worth)
+    taken = knapsack.best_choice(
+        np.arange(1000).repeat(6), worths.ravel(), costs.reshape(1, -1) * 1.0, np.array([budget * 1.0])
+    )
+    assert costs.ravel()[taken].sum() <= budget
+    assert worths.ravel()[taken].sum() == approx(best[-1], rel=1e-12)
+
+
 def fleet(seed):
     """Five sites with four sizes in three markets, and the NPV of each."""
     random, sizes = np.random.default_rng(seed), np.array([1.0, 2.0, 4.0, 8.0])
