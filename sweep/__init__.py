@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweep.api.answers import Answer, decide, report, size, workbook
-    from sweep.api.figures import cash_flow, dispatch, economics, pareto, totals
+    from sweep.api.figures import cash_flow, dispatch, economics, outages, pareto, totals
     from sweep.api.one_scenario import solve
     from sweep.api.reading import read_prices, read_site
     from sweep.api.running import open_results, run
@@ -28,6 +28,7 @@ __all__ = [
     "dispatch",
     "economics",
     "open_results",
+    "outages",
     "pareto",
     "read_prices",
     "read_site",
@@ -40,7 +41,7 @@ __all__ = [
 ]
 _HOMES = {
     "api.answers": ("Answer", "decide", "report", "size", "workbook"),
-    "api.figures": ("cash_flow", "dispatch", "economics", "pareto", "totals"),
+    "api.figures": ("cash_flow", "dispatch", "economics", "outages", "pareto", "totals"),
     "api.one_scenario": ("solve",),
     "api.reading": ("read_prices", "read_site"),
     "api.running": ("open_results", "run"),

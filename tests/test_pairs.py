@@ -92,6 +92,11 @@ FEATURES = {
         },
         "objective": {"grid": {"objective": "demand"}},
     },
+    "resilience": {
+        "none": {},
+        "outages": {"site": {"outage_hours": 3, "critical_share": 0.5}, "grid": {"generator": "diesel"}},
+        "programme": {"grid": {"programme": "evening"}},
+    },
 }
 
 
@@ -115,6 +120,8 @@ def study(chosen):
         "site": {"one": tables["site"]},
         "tariff": {"one": tables["tariff"]},
         "battery": {"unit": unit, "other": unit | {"energy_kwh": 1, "c_rate": 1, "charge_efficiency": 0.8}},
+        "generator": {"diesel": {"generator_kw": 1, "fuel": 0.5, "fuel_per_kwh": 0.3}},
+        "programme": {"evening": {"top_days": 1, "hours": "20:00-22:00", "per_kwh": 0.5, "per_kw": 1}},
         "grid": {"market": "one", "site": "one", "tariff": "one", "count": tables["count"]} | tables["grid"],
     }
 

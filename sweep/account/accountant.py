@@ -22,8 +22,9 @@ from sweep.account.flows import (
     flows_of_alike,
     on_timeline,
 )
-from sweep.account.indices import backup_hours, battery_sums, meter_sums, new_solar_kwh
-from sweep.account.revenue import revenues
+from sweep.account.indices import backup_hours, battery_kw, battery_sums, meter_sums, new_solar_kwh
+from sweep.account.outages import start_charges
+from sweep.account.revenue import programme_revenues, revenues
 from sweep.account.windows import Run, needs_whole_span, window_edges
 from sweep.billing.monthly_bill import monthly_charges
 from sweep.billing.settlement import settle
@@ -83,6 +84,11 @@ def _account(
                 cells.status[column], cells.reasons[column] = verdict, reason
                 if verdict != Status.UNPROVEN:
                     cells.values[:, column] = np.nan
+        if scenario.island:
+            charge_kwh = start_charges(scenario, flows.of(design), months)
+            steps = np.diff(scenario.connection.timeline.month_edges)[months.start : months.stop]
+            charge_kwh[:, np.isnan(outcome_of(accounts[design], "gain")).repeat(steps)] = np.nan
+            accounts[design] = accounts[design]._replace(charges={1.0: charge_kwh})
     return accounts
 
 
@@ -107,6 +113,10 @@ def _outcomes(
     if connection.products or connection.capacity or connection.day_ahead:
         found["energy_cost"] = found["energy_cost"] - hedged
         found["bill"] = found["bill"] - hedged - earned["ancillary_revenue"] - earned["capacity_revenue"]
+
+    if connection.events:
+        found |= programme_revenues(connection, battery_kw(flows), edges)
+        found["bill"] = found["bill"] - found["programme_revenue"]
 
     baseline, chosen = baseline_of(connection), slice(months.start, months.stop)
     found["baseline_bill"] = baseline["bill"][chosen]
@@ -172,6 +182,7 @@ def optimised_cost(scenario: Scenario, run: Run, cells: Cells) -> float:
     cost = sum(outcome_of(cells, name).sum() for name in (*parts, "wear_cost"))
     if operation.objective != "all":
         cost -= outcome_of(cells, "ancillary_revenue").sum()
+        cost -= outcome_of(cells, "programme_revenue").sum() if connection.events else 0.0
     if connection.has_backup:
         charge_kwh = run_flows(scenario, run, range(len(run.gap))).charge_kwh
         cost -= connection.backup_reward @ charge_kwh.sum(axis=0)

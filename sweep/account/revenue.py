@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sweep.model.arrays import Floats
+from sweep.model.arrays import Floats, Ints
 from sweep.model.outcomes import REVENUE
-from sweep.model.scenario import Scenario
+from sweep.model.scenario import Connection, Scenario
 
 
 def revenues(
@@ -40,6 +40,20 @@ def revenues(
     sold_kw = -scenario.commitment.position_kw[steps]
     found["day_ahead_revenue"] = by_month(sold_kw * connection.day_ahead.price[steps])
     return found, found["day_ahead_revenue"] - by_month(sold_kw * connection.day_ahead.settled_price[steps])
+
+
+def programme_revenues(connection: Connection, power_kw: Floats, edges: Ints) -> dict[str, Floats]:
+    """Designs by pairs of edges: what the programme pays for the batteries' power, which is by step."""
+    assert connection.events
+    rates = {
+        "programme_revenue": connection.events.rate,
+        "programme_per_kw_revenue": connection.events.yearly_rate,
+    }
+    output_kwh = 0.0 - power_kw * connection.timeline.step_hours
+    return {
+        name: np.add.reduceat(output_kwh * rate[edges[0] : edges[-1]], edges[:-1] - edges[0], axis=1) + 0.0
+        for name, rate in rates.items()
+    }
 
 
 def _capacity_revenue(scenario: Scenario) -> Floats:

@@ -251,6 +251,38 @@ def dispatch(results: Results, /, *, start: Moment = None, end: Moment = None, *
     return frame
 
 
+def outages(results: Results, /, *, start: Moment = None, end: Moment = None, **values: Any) -> pd.Series:
+    """How long one design carries the critical load, in an outage that starts at each step.
+
+    Parameters
+    ----------
+    results, start, end, **values
+        As for `dispatch`.
+
+    Returns
+    -------
+    pandas.Series
+        By start, the hours until the first step that is short; at most 336, which is two weeks.
+
+    Examples
+    --------
+    >>> design = {"energy_kwh": 150, "power_kw": 50, "outage_hours": 4}
+    >>> lasted = sweep.outages("sizing.zarr", critical_share=0.2, reserve=0.5, **design)
+    >>> bool(lasted.min() >= 1)
+    True
+    """
+    dataset = monthly(results)
+    study = study_of(dataset)
+    point = chosen_point(study, dataset, values)
+    if not study.scenario_at(point).island:
+        raise InputError(
+            "the site has no outage. Pass its length and its load, as in outage_hours=24, critical_share=0.5."
+        )
+    frame = schedule(Evaluator(study), point, months_of(study, dataset), start, end)
+    warn(month_findings(frame))
+    return frame["hours_survived"]
+
+
 def _of_appraisal(terms: xr.Dataset, results: xr.Dataset) -> list[Finding]:
     study = study_if_kept(results)
     findings = cost_findings(results) + finance_findings(terms, study)

@@ -39,6 +39,8 @@ class Assumptions(TypedDict, total=False):
     price_years: PriceYears | Sequence[PriceYears]
     draws: int
     seed: int | Sequence[int]
+    outages_per_year: Numbers
+    lost_load_per_kwh: Numbers
 
 
 class Options(Assumptions, total=False):

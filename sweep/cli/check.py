@@ -78,7 +78,7 @@ def _solvers(study: "Study") -> Iterator[str]:
     from sweep.study.file.grid import owner
 
     found = study.methods
-    axes = [axis for axis in study.axes if owner(axis) != "offtake"]
+    axes = [axis for axis in study.axes if owner(axis) not in ("offtake", "generator")]
     sampled = {axis: {point[axis] for points in found.values() for point in points} for axis in axes}
     for method, points in found.items():
         served = {axis: list(dict.fromkeys(point[axis] for point in points)) for axis in axes}

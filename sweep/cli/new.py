@@ -22,7 +22,7 @@ def command(
     """Write an example study for you to edit.
 
     It runs as it is, on synthetic data. Start from home, commercial, grid-battery, mixed-portfolio,
-    fleet or cluster.
+    fleet, resilience or cluster.
     """
     if workflow not in (bundled := workflows()):
         raise InputError(f"there is no workflow {workflow!r}. {suggest(workflow, bundled)}")

@@ -20,13 +20,14 @@ SIZES = (
     "discharge_c_rate",
     "converter_ratio",
     "solar_kw",
+    "generator_kw",
 )
 # What a buyer decides and the results put a price on. A higher pv_scale, a wider charge band or a longer
 # horizon would always win, because nothing in a study charges for them.
 RESTRAINTS = ("friction", "wear_per_kwh", "cycle_budget", "max_cycles")
 CHOICES = (
     *("battery", "solar", *SIZES, *RESTRAINTS),
-    *("renewal", "replace_year", "tariff", "contract_kva", "offtake"),
+    *("renewal", "replace_year", "tariff", "contract_kva", "offtake", "programme", "generator"),
 )
 
 Names = str | Iterable[str]
@@ -65,8 +66,10 @@ def roles_of(results: xr.Dataset, within: Names = (), choose: Names = (), worst:
             if name in asked:
                 raise InputError(f"{name} stands in both {asked[name]} and {option}. Keep it in one.")
             asked[name] = option
+    # A reserve that only costs is an assumption. Simulated outages show what it brings.
+    priced = (*CHOICES, "reserve") if "outage_survival" in results else CHOICES
     role = {
-        axis: asked.get(axis, "choose" if axis in CHOICES or axis.startswith(COUNT) else "within")
+        axis: asked.get(axis, "choose" if axis in priced or axis.startswith(COUNT) else "within")
         for axis in axes
     }
     cases, choices, worsts = (

@@ -207,6 +207,11 @@ class Case:
     def study(self) -> Study:
         return self.judge.points.study
 
+    @property
+    def has_worth_without_battery(self) -> bool:
+        """Whether a switch of tariff or a generator can be a design by itself."""
+        return self.study.offers_switch or "generator" in self.study.document
+
     def reference(self, name: str) -> list[Any]:
         """In each worst case, a stored bill that savings count from."""
         if name not in self._references:
@@ -225,8 +230,8 @@ class Case:
     def may_drop(self, size: str) -> bool:
         """Whether a design may have 0 of "energy_kwh" or of "solar_kw", beside the sizes that were asked for.
 
-        A range says so by starting at 0. A study with solar or with a switch of tariff allows it, unless the
-        size is an axis that the user has kept out of the design.
+        A range says so by starting at 0. A study with solar, a generator or a switch of tariff allows it,
+        unless the size is an axis that the user has kept out of the design.
         """
         if size in self.question.ranges:
             return self.question.ranges[size][0] == 0
@@ -235,7 +240,7 @@ class Case:
             for axis in self.study.axes
             if axis == size or (size == "energy_kwh" and axis.startswith(COUNT))
         ]
-        has_more = "solar" in self.study.grid or (size == "energy_kwh" and self.study.offers_switch)
+        has_more = "solar" in self.study.grid or (size == "energy_kwh" and self.has_worth_without_battery)
         return has_more and all(axis in self.roles.choices for axis in axes)
 
     def capital_cost(self, design: Values) -> float:

@@ -15,6 +15,7 @@ from sweep.decide.axes import Roles, listed
 from sweep.decide.case import Case, Judge, Trial, values_along
 from sweep.decide.dispatch import displaced
 from sweep.decide.eligibility import with_eligibility
+from sweep.decide.limits import cost_of_resilience, of_nearest, without_resilience
 from sweep.decide.lockstep import Work, finish, together
 from sweep.decide.points import Points
 from sweep.decide.portfolio import search_counts, with_all_kinds
@@ -50,7 +51,8 @@ from sweep.model.words import counted, option
 from sweep.study.study import Study
 
 _CASES_AT_ONCE = 2000  # which bounds the memory, and changes no answer
-_Find = Callable[[Case], Work[Found]]
+_OF_GENERATOR = ("generator_kw", "generator_cost", "outage_unserved_kwh")
+_MOST_NEAREST = 5  # cases without an answer whose nearest design is told
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,18 +129,18 @@ def deciding(
     ranked by the bill, with a finding.
     """
     try:
-        decision, find = _unranked(results, question, resources)
+        decision = _unranked(results, question, resources)
     except exclusions.Unpriced as error:
         if not or_by_bill or question.rank != "npv":
             raise
-        decision, find = _unranked(results, replace(question, rank="bill"), resources)
+        decision = _unranked(results, replace(question, rank="bill"), resources)
         decision.of_ranking.append(error.instead)
     with decision.solving():
-        yield _ranked(decision, find)
+        yield _ranked(decision)
 
 
-def _unranked(results: xr.Dataset, question: Question, resources: Resources | None) -> tuple[Decision, _Find]:
-    """A decision without its table, and what finds the leading designs of a case."""
+def _unranked(results: xr.Dataset, question: Question, resources: Resources | None) -> Decision:
+    """A decision without its table."""
     study = study_of(results) if question.ranges else study_if_kept(results)
     as_given, question, results = results, question.on(results), with_control(results, study)
     check_limits(results, question)
@@ -155,17 +157,14 @@ def _unranked(results: xr.Dataset, question: Question, resources: Resources | No
     found += year_findings(terms, results, question.spread(roles.worst), question.exceedance is not None)
     evaluator = Evaluator(study, results.encoding["source"], resources) if study else None
     points = Points(evaluator, results) if evaluator else None
-    stored = None if question.ranges else Stored(terms, roles, question)
-    if stored:
-        judge = Judge(points, terms, roles, question)
-        solves = bool(study and not question.stored and is_as_stored(study, results))
-        found += _of_grid(stored, results, judge, solves)
-        find: _Find = Rivals(stored, solves).of_case
-    else:
+    solves = not question.stored and bool(question.ranges or (study and is_as_stored(study, results)))
+    if question.ranges:
         assert points
-        judge, find = _for_search(points, terms, roles, question, results)
-        solves = not question.stored
-    return Decision(pd.DataFrame(), {}, found, judge, as_given, results, evaluator, stored, solves), find
+        judge, stored = _for_search(points, terms, roles, question, results), None
+    else:
+        judge, stored = Judge(points, terms, roles, question), Stored(terms, roles, question)
+        found += _of_grid(stored, results, judge, solves)
+    return Decision(pd.DataFrame(), {}, found, judge, as_given, results, evaluator, stored, solves)
 
 
 def _by_year(results: xr.Dataset, question: Question) -> tuple[xr.Dataset, list[Finding]]:
@@ -199,8 +198,8 @@ def _of_grid(stored: Stored, results: xr.Dataset, judge: Judge, solves: bool) ->
 
 def _for_search(
     points: Points, terms: xr.Dataset, roles: Roles, question: Question, results: xr.Dataset
-) -> tuple[Judge, _Find]:
-    """A judge without the axes that the search replaces, and the search of one case."""
+) -> Judge:
+    """A judge without the axes that the search replaces."""
     study, of_counts = points.study, check_keys(points.study, question)
     question = with_all_kinds(study, question) if of_counts else question
     gone = {*question.ranges, *displaced(study, question.ranges)}
@@ -210,30 +209,56 @@ def _for_search(
             f"the search replaces the axis {both[0]}, so within, choose and worst cannot name it."
         )
     roles = roles._replace(choices=tuple(axis for axis in roles.choices if axis not in gone))
-    return Judge(points, terms, roles, question), search_counts if of_counts else search_sizes
+    return Judge(points, terms, roles, question)
 
 
-def _ranked(decision: Decision, find: _Find) -> Decision:
+def _finder(judge: Judge, stored: Stored | None, solves: bool) -> Callable[[Case], Work[Found]]:
+    """What finds the leading designs of a case."""
+    if stored:
+        return Rivals(stored, solves).of_case
+    return search_counts if check_keys(judge.points.study, judge.question) else search_sizes
+
+
+def _for_each(decision: Decision, works: list[Work[Any]], purpose: str) -> list[Any]:
+    evaluator, stored = decision.evaluator, decision.stored
+    servers: dict[type, Any] = {Trial: decision.judge.judged, Request: evaluator and evaluator.solve}
+    servers[Lookup] = stored and stored.judged
+    if evaluator:
+        evaluator.purpose = purpose
+    parts = (works[start : start + _CASES_AT_ONCE] for start in range(0, len(works), _CASES_AT_ONCE))
+    return [each for part in parts for each in finish(together(part), servers)]
+
+
+def _add_resilience_cost(decision: Decision, winners: list[Winner]) -> None:
+    """Answer the question again without its limits on outages."""
+    if not (winners and (question := without_resilience(decision.question))):
+        return
+    terms, roles = decision.terms, decision.roles
+    judge = Judge(decision.judge.points if decision.judge.has_study else None, terms, roles, question)
+    free = replace(decision, judge=judge, stored=decision.stored and Stored(terms, roles, question))
+    find = _finder(judge, free.stored, free.solves)
+    works = [find(Case(judge, each.case.values, each.case.number)) for each in winners]
+    for winner, found in zip(winners, _for_each(free, works, "the designs without the limit"), strict=True):
+        best = _in_order([*found.designs, winner.best])[0]
+        winner.columns["resilience_cost"], told = cost_of_resilience(winner.best, best)
+        winner.findings.append(told)
+
+
+def _ranked(decision: Decision) -> Decision:
     """The decision with its table and its winners."""
     judge, roles, question, evaluator = decision.judge, decision.roles, decision.question, decision.evaluator
     cases = [
         Case(judge, values, number) for number, values in enumerate(values_along(judge.stored, roles.cases))
     ]
     cases = [case for case in cases if judge.stored_at("hours", case.values) > 0]
-    servers: dict[type, Any] = {Trial: judge.judged, Request: evaluator and evaluator.solve}
-    servers[Lookup] = decision.stored and decision.stored.judged
-
-    def for_each(works: list[Work[Any]], purpose: str) -> list[Any]:
-        if evaluator:
-            evaluator.purpose = purpose
-        parts = (works[start : start + _CASES_AT_ONCE] for start in range(0, len(works), _CASES_AT_ONCE))
-        return [each for part in parts for each in finish(together(part), servers)]
-
     if evaluator:
         _announce(evaluator, cases)
     rows: list[dict[str, Any]] = []
-    winners, unanswered = {}, []
-    all_found = for_each(list(map(find, cases)), "the search" if question.ranges else "the leading designs")
+    winners, unanswered, nearest = {}, [], list[Finding]()
+    find = _finder(judge, decision.stored, decision.solves)
+    all_found = _for_each(
+        decision, list(map(find, cases)), "the search" if question.ranges else "the leading designs"
+    )
     all_ranked = [_in_order(found.designs) for found in all_found]
     shared = tuple(allocations(cases, all_ranked)) if question.across else ()
     for allocation in shared:
@@ -243,6 +268,11 @@ def _ranked(decision: Decision, find: _Find) -> Decision:
     for case, found, ranked in zip(cases, all_found, all_ranked, strict=True):
         if not ranked:
             unanswered.append(case.values)
+            nearest += (
+                concerning(of_nearest(case, found.designs), case.values)
+                if not unanswered[_MOST_NEAREST:]
+                else []
+            )
         elif not shared:
             winners[len(rows)] = Winner(case, found, _told_of(ranked), ranked[: question.top])
             rows += [each.row | {"rank": place} for place, each in enumerate(ranked[: question.top], start=1)]
@@ -251,10 +281,13 @@ def _ranked(decision: Decision, find: _Find) -> Decision:
         decision.of_ranking.append(
             Finding(code, {"limits": list(map(tuple, question.limits))}, tuple(filter(None, unanswered)))
         )
+    decision.of_ranking.extend(nearest)
     table = _table(rows, judge)
     edges = edges_of(table, judge.stored, roles, question)
     table = with_verdicts(table, judge.stored, roles, edges, decision.study)
-    for_each(
+    _add_resilience_cost(decision, list(winners.values()))
+    _for_each(
+        decision,
         [check(each, edges[row], decision.solves and not shared) for row, each in winners.items()],
         "the best designs' neighbours",
     )
@@ -294,7 +327,7 @@ def _in_order(designs: list[Judged]) -> list[Judged]:
     """Those that keep the limits, each once, from the best. Of equal ones the cheaper comes first."""
     distinct: dict[Any, Judged] = {}
     for each in designs:
-        sizes = tuple(each.row[name] for name in ("rated_kwh", "solar_kw", "bill"))
+        sizes = tuple(each.row.get(name) for name in ("rated_kwh", "solar_kw", "bill", *_OF_GENERATOR))
         distinct.setdefault((sizes, tuple(each.design.items()) if each.row["rated_kwh"] else ()), each)
     kept = [each for each in distinct.values() if not each.broken]
     kept = [each for each in kept if not each.breaches] or kept

@@ -48,7 +48,7 @@ def with_values(study: Study, point: dict[str, Any], values: dict[str, Any]) -> 
             raise InputError(f"{key} is {value!r}. Give one name or number.")
         if key in KINDS and value not in (names := values_of(study.grid, key)):
             raise InputError(f"the study has no {key} {value!r}. {suggest(str(value), names)}")
-        if (kind := owner(key)) in ("solar", "market") and kind not in study.grid:
+        if (kind := owner(key)) in ("solar", "market", "generator", "programme") and kind not in study.grid:
             raise InputError(
                 f"{key} is a key of {kind}, and the study has none. Add a [{kind}.NAME] and grid.{kind}."
             )

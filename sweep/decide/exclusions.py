@@ -46,6 +46,12 @@ def unpriced(terms: xr.Dataset, question: Question) -> list[Finding]:
     """The designs that lack a cost or a life that is needed. Raises where that holds for every purchase."""
     known, found, by_money = terms.variables, [], question.rank != "bill"
     solar_cost, solar_kw = (xr.as_variable(term(known, name)) for name in ("solar_cost", "rated_solar_kw"))
+    generator_cost, generator_kw = (
+        xr.as_variable(term(known, name)) for name in ("generator_cost", "rated_generator_kw")
+    )
+    is_alone = (
+        (known["rated_kwh"] + solar_kw == 0) & known["years"].isnull() & known["project_years"].isnull()
+    )
     needs_cost = by_money or "capital_cost" in question.limited
     needs_life = (question.rank in ("npv", "irr")) | (
         ~has_simple_payback(terms) & (question.rank == "payback")
@@ -53,14 +59,18 @@ def unpriced(terms: xr.Dataset, question: Question) -> list[Finding]:
     no_life = known["rated_cycles"].isnull() & calendar_years(known).isnull()
     lacks = {
         ("solar", "a cost", "cost_per_kw"): solar_cost.isnull() & needs_cost,
+        ("generator", "a cost", "cost_per_kw"): generator_cost.isnull() & needs_cost,
         ("battery", "a cost", "cost_fixed, cost_per_kwh or cost_per_kva"): known["capital_cost"].isnull()
-        & solar_cost.notnull()
+        & (solar_cost + generator_cost).notnull()
         & needs_cost,
         ("solar", "a life", "solar_life_years"): solar_years(known).isnull() & by_money,
+        ("generator", "a life", "generator_life_years"): is_alone
+        & xr.as_variable(term(known, "generator_years")).isnull()
+        & by_money,
         ("battery", "a life", "calendar_life_years"): no_life & needs_life,
     }
     for (asset, what, keys), lacking in lacks.items():
-        size = solar_kw if asset == "solar" else known["rated_kwh"]
+        size = {"solar": solar_kw, "generator": generator_kw}.get(asset, known["rated_kwh"])
         other = (
             "or rank by bill without a budget"
             if what == "a cost"

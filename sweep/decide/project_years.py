@@ -17,7 +17,7 @@ from sweep.model.errors import InputError
 from sweep.model.findings import Finding, finding
 from sweep.model.kinds import with_kinds
 from sweep.model.outcomes import KIND_USE
-from sweep.model.states import STATE_VARIABLES
+from sweep.model.states import OUTAGE_VARIABLES, STATE_VARIABLES
 from sweep.model.timeline import is_whole_years
 from sweep.model.words import label
 
@@ -27,6 +27,7 @@ OF_CASH_FLOWS = (
     *("current_bill", "later_current_bill"),
     *KIND_USE,
     *STATE_VARIABLES,
+    *OUTAGE_VARIABLES,
 )
 
 

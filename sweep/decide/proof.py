@@ -111,6 +111,8 @@ def _obstacles(case: Case, point: Values, scenario: Scenario, has_battery: bool)
         yield "the goal is not the NPV"
     if question.has_limits_besides_budget:
         yield "there are limits besides the budget"
+    if "reserve" in question.ranges or (scenario.island and scenario.island.engine.rated_kw):
+        yield "the design has a reserve or a generator for outages"
     if len(case.worsts) > 1:
         yield "the worst of several cases counts"
     if reason := obstacle_to_kernels(scenario, Trait.CONVEX):

@@ -1,5 +1,6 @@
 """The scores of the stored designs."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from sweep.finance.appraisal import appraise
 from sweep.finance.terms import DRAW
 from sweep.model.arrays import Floats, Ints
 from sweep.study.file.grid import COUNT, SETTINGS, owner
+from sweep.study.file.named_tables import KINDS
 
 TIE = 1e-7  # scores that differ by less than this share are equal, which is a solver's accuracy
 
@@ -63,6 +65,15 @@ class Stored:
         """The best designs of a case, among those that are flagged. Of equal ones the cheaper comes first."""
         return best_of(np.where(among, self.by_design[case], np.nan), self.capital[case], count)
 
+    def nearest(self, case: int) -> int:
+        """The design of a case that breaks its limits least."""
+        return int(np.nan_to_num(self._excess[case], nan=np.inf).argmin()) if self.question.limits else 0
+
+    @cached_property
+    def _excess(self) -> Floats:
+        appraised = appraise(in_chunks(self.terms, self.spread.dims))
+        return self.as_matrix(excess(appraised, self.question.limits, self.spread).compute())
+
     def judged(self, lookups: list[Lookup]) -> list[Judged]:
         """These designs, with their rows."""
         case, design = np.array(lookups, dtype=int).reshape(-1, 2).T
@@ -105,8 +116,8 @@ def best_of(scores: Floats, capital: Floats, count: int) -> list[int]:
 
 def is_of_battery(axis: str) -> bool:
     """Whether a choice means nothing without a battery."""
-    is_key = axis in ("battery", "offtake") or axis in SETTINGS
-    return is_key and owner(axis) in ("battery", "operation", "offtake")
+    is_key = axis in KINDS or axis in SETTINGS
+    return axis == "reserve" or (is_key and owner(axis) in ("battery", "operation", "offtake", "programme"))
 
 
 def _repeats(terms: xr.Dataset, roles: Roles) -> xr.Variable:
@@ -118,4 +129,7 @@ def _repeats(terms: xr.Dataset, roles: Roles) -> xr.Variable:
             repeats = repeats | (
                 (known[size].to_base_variable() == 0) & xr.Variable(axis, np.arange(terms.sizes[axis]) > 0)
             )
+        if axis in ("generator", "generator_kw") and "rated_generator_kw" in known:
+            lacks = (known["rated_generator_kw"] == 0) & xr.Variable(axis, np.ones(terms.sizes[axis], bool))
+            repeats = repeats | (lacks & (lacks.cumsum(axis) > 1))
     return repeats

@@ -19,6 +19,8 @@ _OF_RIVAL = (
     "solar_kw",
     "solar_npv",
     "solar_cost",
+    "generator_kw",
+    "generator_cost",
     "capital_cost",
     "break_even_per_kwh",
     "currency",
@@ -28,7 +30,12 @@ _OF_RIVAL = (
 
 def buys(row: Row) -> bool:
     """Whether a design has anything to buy."""
-    return bool(row["rated_kwh"] or row["solar_kw"])
+    return bool(row["rated_kwh"] or row["solar_kw"] or row.get("generator_kw"))
+
+
+def described(row: Row) -> Row:
+    """As much of a row as a finding needs to name its design."""
+    return {name: row[name] for name in _OF_RIVAL if name in row}
 
 
 def battery_loses(row: Row) -> bool:
@@ -50,8 +57,8 @@ def of_choice(case: Case, found: Found, ranked: list[Judged]) -> Iterator[Findin
     rival = next(
         (each.row for each in ranked if bool(each.row["rated_kwh"]) != bool(best["rated_kwh"])), None
     )
-    if rival and (rival["solar_kw"] or not best["rated_kwh"]):
-        design = {name: rival[name] for name in _OF_RIVAL if name in rival}
+    if rival and (buys(rival) or not best["rated_kwh"]):
+        design = described(rival)
         kind = "with" if rival["rated_kwh"] else "without"
         yield finding("best_rival", kind=kind, design=design, npv=rival["npv"], currency=money)
         if battery_loses(rival):

@@ -33,14 +33,14 @@ class Rivals:
         if case.question.across:  # any design can be the best use of a share of the budget
             leading += self._candidates(number)
             hopeful = self._hopeful(number, [], 1) if self.solves and may_tune(case) else []
-        designs = list(dict.fromkeys([*leading, *hopeful])) or [0]
+        designs = list(dict.fromkeys([*leading, *hopeful])) or [self.stored.nearest(number)]
         found = dict(zip(designs, (yield [Lookup(number, each) for each in designs]), strict=True))
         others = [found[each].score for each in set(with_battery) - set(hopeful)]
         tuned = yield from at_best_wear(
             case, [found[each] for each in hopeful], others, 0 if case.question.across else top
         )
         judged = list((found | dict(zip(hopeful, tuned, strict=True))).values())
-        if self.solves and ("solar" in case.study.grid or case.study.offers_switch):
+        if self.solves and ("solar" in case.study.grid or case.has_worth_without_battery):
             judged += yield from self._with_less(case, judged)
         return Found(judged)
 

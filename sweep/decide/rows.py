@@ -28,7 +28,9 @@ _MORE_COLUMNS = (
     *("later_gain", "later_solar_gain", "cycle_price"),
     *("revenue_per_kw", "ancillary_revenue", "capacity_revenue", "ends_short", "payback_is_simple"),
     *("debt", "project_irr", "offtake_price", "offtake_years", "offtake_upside", "offtake_share"),
-    *("switch_saving", "switch_npv"),
+    *("switch_saving", "switch_npv", "programme_revenue", "generator_cost"),
+    *("outage_survival", "outage_unserved_kwh", "outage_load_kwh"),
+    *("lowest_capacity", "lowest_outage_survival", "highest_outage_unserved_kwh"),
 )
 _NPV_PERCENTS = (50, 90)  # that are shown beside any exceedance
 
@@ -118,6 +120,7 @@ def columns_of(appraised: xr.Dataset, rows: int, roles: Roles, question: Questio
     }
     solar_kw = column("rated_solar_kw") if "rated_solar_kw" in known else np.zeros(rows)
     sizes = {"energy_kwh": found["rated_kwh"], "power_kw": found["rated_kw"], "solar_kw": solar_kw}
+    found |= {"generator_kw": column("rated_generator_kw")} if "rated_generator_kw" in known else {}
     found |= {name: size for name, size in sizes.items() if name not in found}
     return found | {"proven": column("status") == Status.SOLVED}
 

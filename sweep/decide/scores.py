@@ -1,6 +1,6 @@
 """Each scenario's score under the sizing goal, and whether it keeps the limits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,17 @@ from sweep.decide.project_years import OF_CASH_FLOWS
 from sweep.decide.question import Limit, Question
 from sweep.decide.spread import Spread
 from sweep.finance.appraisal import FIGURES, absent_figures
+from sweep.finance.backup import WHEN_WEAKEST
 from sweep.finance.currency import bill_currency, require_one
 from sweep.finance.terms import BY_YEAR, PRICE_YEAR, required
 from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.errors import InputError, suggest
 from sweep.model.kinds import kinds_among, of_kind, with_kinds
-from sweep.model.outcomes import outcome_named
+from sweep.model.outcomes import keys_that_bring, outcome_named
 
 # Shown with the best designs wherever the study has them, since a low bill can hide them.
 TELLING = ("tuned_friction", "full_cycles", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
-_ALSO_USED = (*OF_CASH_FLOWS, "cycle_price", "ends_short", "capacity_revenue")
+_ALSO_USED = (*OF_CASH_FLOWS, "cycle_price", "ends_short", "capacity_revenue", "programme_revenue")
 _ESSENTIAL = ("bill", "baseline_bill", "gain", "cycles", "status")
 
 
@@ -91,13 +92,22 @@ def score(appraised: xr.Dataset, rank: str) -> xr.Variable:
     return (-known["irr"]).fillna(np.inf).where(~free, -np.inf).where(known["npv"].notnull())
 
 
+def held_to(name: str, known: Container[Any]) -> str:
+    """What must keep a limit on this name. In outages that is the battery at its lowest capacity."""
+    return WHEN_WEAKEST[name] if name in WHEN_WEAKEST and WHEN_WEAKEST[name] in known else name
+
+
 def excess(appraised: xr.Dataset, limits: Iterable[Limit], spread: Spread) -> xr.Variable:
     """By how much the limits are broken, each relative to its bound; 0 where all are kept."""
     total = spread.reached(
         appraised.variables.get(INELIGIBLE, xr.Variable((), 0.0)), appraised.variables["status"]
     )
     for name, is_upper, bound in limits:
-        over = (appraised.variables[name] - bound) * (1 if is_upper else -1) / (abs(bound) or 1.0)
+        over = (
+            (appraised.variables[held_to(name, appraised.variables)] - bound)
+            * (1 if is_upper else -1)
+            / (abs(bound) or 1.0)
+        )
         # An outcome that does not apply to a scenario, such as breaches with foresight, exceeds nothing.
         over = over.fillna(0.0 if is_upper and outcome_named(name) else np.inf)
         over = spread.reached(over, appraised.variables["status"])
@@ -118,6 +128,13 @@ def check_limits(results: xr.Dataset, question: Question) -> None:
     numbers = [*figures, *(str(name) for name, each in terms.variables.items() if each.dtype.kind in "if")]
     for limit in limits:
         if limit.name not in numbers:
-            raise InputError(
-                f"the limit {limit} names nothing in the results. {suggest(limit.name, numbers)}"
+            outcome = outcome_named(
+                {own: name for name, own in WHEN_WEAKEST.items()}.get(limit.name, limit.name)
             )
+            keys = outcome and keys_that_bring(outcome)
+            remedy = (
+                f"A study has it with {keys}. Add that, and run it again."
+                if keys
+                else suggest(limit.name, numbers)
+            )
+            raise InputError(f"the limit {limit} names nothing in the results. {remedy}")

@@ -66,8 +66,8 @@ def check_keys(study: Study, question: Question) -> bool:
     """Whether the search is for the counts of a portfolio. Refuses keys that cannot be searched."""
     counts = [key for key in study.grid if key.startswith(COUNT)]
     for key in question.ranges:
-        if key not in (counts or SIZES):
-            raise InputError(f"{key} cannot be searched in this study. {suggest(key, counts or SIZES)}")
+        if key not in (keys := counts or (SIZES + ("reserve",) * ("outage_survival" in study.outcomes))):
+            raise InputError(f"{key} cannot be searched in this study. {suggest(key, keys)}")
         with_values(study, {}, {key: 1.0})
     if {"c_rate", "power_kw"} <= question.ranges.keys():
         raise InputError("c_rate and power_kw both set the power limit. Search one of them.")
@@ -79,17 +79,19 @@ def check_keys(study: Study, question: Question) -> bool:
 def _branches(case: Case, choice: Values) -> Iterator[tuple[Values, Ranges]]:
     """Buying none of a thing saves its fixed cost and can change the years counted, so it stands apart."""
     ranges = case.question.ranges
-    of_solar = {key: ends for key, ends in ranges.items() if key == "solar_kw"}
-    of_battery = {key: ends for key, ends in ranges.items() if key != "solar_kw"}
+
+    def among(*keys: str) -> Ranges:
+        return {key: ends for key, ends in ranges.items() if key in keys}
+
     no_battery, no_solar = case.may_drop("energy_kwh"), case.may_drop("solar_kw")
     yield choice, ranges
     if no_battery:
-        yield without_battery(case, choice), of_solar
+        yield without_battery(case, choice), among("solar_kw", "generator_kw")
     # Over a project of fixed length, a range of solar from 0 has the battery alone within it.
-    if no_solar and not (of_solar and case.stored["project_years"].notnull().all()):
-        yield without_solar(case, choice), of_battery
+    if no_solar and not ("solar_kw" in ranges and case.stored["project_years"].notnull().all()):
+        yield without_solar(case, choice), among(*ranges.keys() - {"solar_kw"})
     if no_battery and no_solar:
-        yield without_solar(case, without_battery(case, choice)), {}
+        yield without_solar(case, without_battery(case, choice)), among("generator_kw")
 
 
 def _search(case: Case, base: Values, ranges: Ranges) -> Work[Found]:

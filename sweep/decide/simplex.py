@@ -19,7 +19,7 @@ from sweep.model.arrays import Floats
 
 DIGITS = 4  # sizes are tried, and so reported, to this many significant digits
 # The most designs that are solved, by the number of ranges.
-MOST_SOLVES = {1: 30, 2: 160, 3: 400, 4: 900, 5: 1500}
+MOST_SOLVES = {1: 30, 2: 160, 3: 400, 4: 900, 5: 1500, 6: 2500, 7: 4500}
 # A range from 0 is searched from this share of its top, since buying none of a thing is a design by itself.
 LEAST_SHARE = 1e-4
 _PURCHASES = ("energy_kwh", "solar_kw")

@@ -14,7 +14,7 @@ from sweep.decide.stored_results import study_if_kept
 from sweep.finance.currency import ROUNDING, Exchange, bill_currency, converted, cost_currency, money_unit
 from sweep.finance.terms import required
 from sweep.model.findings import Finding, finding
-from sweep.model.kinds import kinds_among, of_kind
+from sweep.model.kinds import kinds_among, of_kind, with_kinds
 from sweep.model.names import attributes_of
 from sweep.model.outcomes import FACTS, Outcome, Status, outcomes_among
 from sweep.model.states import DEMAND_PARTS, STATE_GAINS
@@ -22,7 +22,7 @@ from sweep.model.states import DEMAND_PARTS, STATE_GAINS
 # The outcomes that the totals of others depend on.
 SUPPORTING = (
     *("gain", "foresight_gain", "load_kwh", "demand_cost", "demand_gain", "current_demand_cost"),
-    *DEMAND_PARTS.values(),
+    *(*DEMAND_PARTS.values(), "programme_per_kw_revenue"),
 )
 
 
@@ -144,6 +144,35 @@ def _annualised(spans: dict[str, xr.Variable], results: xr.Dataset, year: Year) 
         name: spans[name] * year.by_time if outcome.combine == "sum" else spans[name]
         for name, outcome in outcomes_among(spans).items()
     }
+    return _by_payments(_by_charges(found, spans, results, year), spans, year)
+
+
+def _by_payments(
+    found: dict[str, xr.Variable], spans: dict[str, xr.Variable], year: Year
+) -> dict[str, xr.Variable]:
+    """Take back the scaling up of what a programme pays by the year.
+
+    The gain of another state or of one kind has as much less of that as it has of the batteries' gain.
+    """
+    if (paid := spans.get("programme_per_kw_revenue")) is None or (year.by_time <= 1).all():
+        return found
+    extra = paid.fillna(0.0) * (year.by_time - 1).clip(min=0)
+    changes = dict.fromkeys(("programme_per_kw_revenue", "programme_revenue", "gain"), extra) | {
+        "bill": -extra
+    }
+    of_solar = spans.get("solar_gain", 0.0)
+    whole = (spans["gain"] - of_solar).where(extra != 0)
+    others = ("gain", "foresight_gain", *(name for name, state in STATE_GAINS.items() if state.capacity))
+    for name in {*with_kinds(spans, *others)} - {"gain"}:
+        share = ((spans[name] - of_solar) / whole.where(whole != 0)).fillna(0.0)
+        changes[name] = extra * share.clip(0, None if name == "foresight_gain" else 1)
+    return found | {name: found[name] - change for name, change in changes.items() if name in found}
+
+
+def _by_charges(
+    found: dict[str, xr.Variable], spans: dict[str, xr.Variable], results: xr.Dataset, year: Year
+) -> dict[str, xr.Variable]:
+    """Scale the demand charges by the month, where all else is scaled by time."""
     if year.is_even:
         return found
     fee, baseline_fee = contract_fees(results)

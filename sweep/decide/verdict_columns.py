@@ -14,7 +14,15 @@ from sweep.decide.stored_results import point_of
 from sweep.study.file.grid import COUNT
 from sweep.study.study import Study
 
-_NOTHING_BELOW_ZERO = ("energy_kwh", "power_kw", "solar_kw", "wear_per_kwh", "max_cycles")
+_NOTHING_BELOW_ZERO = (
+    "energy_kwh",
+    "power_kw",
+    "solar_kw",
+    "generator_kw",
+    "reserve",
+    "wear_per_kwh",
+    "max_cycles",
+)
 
 
 Edges = list[tuple[str, str]]  # each as "smallest" or "largest", and the key
@@ -77,7 +85,7 @@ def edges_of(table: pd.DataFrame, terms: xr.Dataset, roles: Roles, question: Que
             values = sizes.values[terms.indexes[axis].get_indexer(values)]
         # Nothing lies below none of a thing, or beyond no friction.
         low = np.nan if low == 0 and (axis.startswith(COUNT) or axis in _NOTHING_BELOW_ZERO) else low
-        high = np.nan if axis == "friction" and high == 1 else high
+        high = np.nan if axis in ("friction", "reserve") and high == 1 else high
         for word, end in (("smallest", low), ("largest", high)):
             for row in np.flatnonzero(
                 (values == end) & ((table["rated_kwh"] > 0) | (not is_of_battery(axis)))

@@ -163,6 +163,11 @@ class Evaluator:
         tables["tariff"] = [
             document["tariff"].get(name) for name in (study.tariff_at(point), study.own_tariff(point))
         ]
+        generators = document.get("generator", {})
+        tables["generator"] = {
+            name: {key: each for key, each in table.items() if key not in self._free}
+            for name, table in generators.items()
+        }
         tables["solar"], *batteries = (
             {key: each for key, each in table.items() if key not in self._free}
             for table in (tables["solar"], *document["battery"].values())

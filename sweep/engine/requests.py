@@ -20,6 +20,7 @@ from sweep.model.scenario import Infeasible, Scenario
 from sweep.model.slow_imports import slow_import
 from sweep.model.states import State
 from sweep.operate.evaluate import outcomes_of, with_kinds_alone
+from sweep.operate.islanding import with_outages
 from sweep.operate.own_control import under_own_control
 from sweep.operate.spare_converters import Solved
 from sweep.operate.trace import traced
@@ -103,7 +104,8 @@ def _dispatch(
     steps, reasons, operated, cells = traced(scenario, kinds, months)
     record: Record = {"columns": list(steps), "steps": np.array(list(steps.values())), "why": reasons}
     if outcomes:
-        cells = with_kinds_alone(scenario, outcomes_of(scenario, operated, cells, months), months)
+        cells = with_outages(scenario, outcomes_of(scenario, operated, cells, months), months)
+        cells = with_kinds_alone(scenario, cells, months)
         record |= record_of(cells._replace(values=picked(scenario, cells.values, outcomes)))
     return record
 

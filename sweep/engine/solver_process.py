@@ -118,14 +118,17 @@ def solve(study: Study, layout: Layout, batch: Batch, line: Line, solved: Solved
         done += company.places
         if line.clock() - began > batch.most_seconds:
             break
-    values, status, reasons = joined_cells(found or [failed_cells(len(outcomes), 0, "")])
+    values, status, reasons, _ = joined_cells(found or [failed_cells(len(outcomes), 0, "")])
     # One NaN for all, so that a store's bytes do not depend on how its NaNs came about.
     values[np.isnan(values)] = np.nan
     ordered = _in_order(Cells(values, status, reasons), units, np.array(done, np.int64))
-    result = Answer(units[sorted(done)], *ordered, _units(slow), units[is_left], line.clock() - began)
+    values, status, reasons, _ = ordered
+    result = Answer(
+        units[sorted(done)], values, status, reasons, _units(slow), units[is_left], line.clock() - began
+    )
     if batch.block is None or len(done) < len(units):
         return result
-    shape, (values, status, reasons) = (len(done), layout.months), ordered
+    shape = len(done), layout.months
     block = Block(
         batch.block, layout.scenarios(batch.block), values.reshape(-1, *shape), status.reshape(shape), reasons
     )

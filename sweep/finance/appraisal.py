@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from sweep.finance.backup import WHEN_WEAKEST, at_capacity
 from sweep.finance.currency import ROUNDING, bill_currency, money_unit, require_costs_match
 from sweep.finance.projects import projects_of
-from sweep.finance.terms import DRAW, Known, term
+from sweep.finance.terms import DRAW, Known, battery_cost, term
 from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.kinds import kinds_among, split_kind, with_kinds
 from sweep.model.names import attributes_of
@@ -43,10 +44,11 @@ FIGURES = {
     "debt_cover": _good("1", "Lowest yearly earnings before tax over the loan payment"),
     "switch_saving": _good("money/year", "What the switch from the site's current tariff saves by itself"),
     "switch_npv": _good("money", "Net present value of that switch"),
-    "solar_npv": _good("money", "Net present value of the solar alone"),
-    "battery_npv": _good(
-        "money", "What the battery adds to the net present value of the solar and the switch"
-    ),
+    "lowest_capacity": _good("1", "The least share of its rated energy that ageing leaves the battery"),
+    "lowest_outage_survival": _good("1", "outage_survival at that capacity"),
+    "highest_outage_unserved_kwh": Fact("kWh", "outage_unserved_kwh at that capacity"),
+    "solar_npv": _good("money", "Net present value of the solar alone, with any generator"),
+    "battery_npv": _good("money", "What the battery adds to the net present value of all else in the design"),
 }
 # With none of these, the years are so alike that the first one gives the payback.
 _BEYOND_SIMPLE_PAYBACK = (
@@ -55,7 +57,14 @@ _BEYOND_SIMPLE_PAYBACK = (
 # The assumptions that a figure depends on, where that is not all.
 _OF_PRICE_YEARS = ("price_years", "seed")
 _OF_LIVES = ("years", "project_years", *_OF_PRICE_YEARS)
-_OF_SAVING = ("derating", "battery_derating", "ancillary_derating", "upkeep", *_OF_PRICE_YEARS)
+_OF_SAVING: tuple[str, ...] = (
+    "derating",
+    "battery_derating",
+    "ancillary_derating",
+    "upkeep",
+    *_OF_PRICE_YEARS,
+)
+_OF_SAVING += ("outages_per_year", "lost_load_per_kwh")
 _DEPENDS_ON = {
     "life_years": _OF_LIVES,
     "counted_years": _OF_LIVES,
@@ -83,10 +92,11 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
     known = terms.variables
     found, cost = _arranged(projects_of(terms).figures(), known), known["capital_cost"].to_base_variable()
     investment = cost * (1 - known["subsidy"]) - (term(known, "battery_rebate") + term(known, "solar_rebate"))
-    of_battery = (cost - term(known, "solar_cost")) * (1 - known["subsidy"]) - term(known, "battery_rebate")
+    of_battery = battery_cost(known) * (1 - known["subsidy"]) - term(known, "battery_rebate")
     battery_gain = known["gain"] - known["solar_gain"] if "solar_gain" in known else known["gain"]
     # Buying nothing and saving nothing is worth nothing, for however long.
-    idle = (known["rated_kwh"] + term(known, "rated_solar_kw") == 0) & (abs(found["saving"]) < ROUNDING)
+    others_kw = xr.as_variable(term(known, "rated_solar_kw") + term(known, "rated_generator_kw"))
+    idle = (known["rated_kwh"] + others_kw == 0) & (abs(found["saving"]) < ROUNDING)
     saving = found["saving"].where(~idle, 0.0)
     payback, is_simple = found.pop("cash_payback_years").where(~idle, np.inf), has_simple_payback(terms)
     simple = (investment / _positive(saving)).where(~((saving <= 0) & investment.notnull()), np.inf)
@@ -112,8 +122,10 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
         has_current = known["current_bill"].notnull()
         found["switch_saving"] = (known["current_bill"] - known["baseline_bill"]).where(has_current, 0.0)
         found["switch_npv"] = found["switch_npv"].where(has_current & ~idle, 0.0)
-        has_solar = xr.as_variable(term(known, "rated_solar_kw")) > 0
-        found["solar_npv"] = (found["solar_npv"] - found["switch_npv"]).where(has_solar, 0.0)
+        found["solar_npv"] = (found["solar_npv"] - found["switch_npv"]).where(others_kw > 0, 0.0)
+    for name, figure_name in WHEN_WEAKEST.items():
+        if name in known:
+            found[figure_name] = at_capacity(known, name, found["lowest_capacity"])
     found = {name: each for name, each in found.items() if name not in absent_figures(known)}
     currency = money_unit("money", bill_currency(terms))
     for name, variable in found.items():
@@ -127,7 +139,9 @@ def absent_figures(known: Known) -> set[str]:
     """The entries of FIGURES that some results do not have."""
     has_solar, has_current = "solar_gain" in known, "current_bill" in known
     present = {"solar_npv": has_solar, "switch_saving": has_current, "switch_npv": has_current}
-    present |= {"battery_npv": has_solar or has_current, "life_cycle_cost": "baseline_bill" in known}
+    present |= {"battery_npv": has_solar or has_current or "rated_generator_kw" in known}
+    present |= {"life_cycle_cost": "baseline_bill" in known, "lowest_capacity": "outage_survival" in known}
+    present |= {figure: name in known for name, figure in WHEN_WEAKEST.items()}
     return {name for name, is_there in present.items() if not is_there}
 
 

@@ -9,10 +9,12 @@ one offtake and one loan.
 
 from math import ceil, inf, isnan, nan
 
-from sweep.finance.earnings import gains, incentives, under_offtake
+from sweep.finance.earnings import backup_worth, gains, incentives, under_offtake
 from sweep.finance.lives import add_batch, capacity_at, life_from, price_year
 from sweep.finance.loan import borrow, is_sized_by_cover
 from sweep.finance.records import (
+    BACKUP,
+    BESIDE_BATTERIES,
     CAPACITY,
     CASH_FLOW,
     CREDIT,
@@ -52,6 +54,7 @@ def fill_sheet(project: Record, assets: Records, years: Records, schedules: Sche
     for place in range(len(assets)):
         own = assets[place]
         own.since, own.until, own.capacity, own.cycled = nan, 0.0 if own.size > 0 else inf, nan, 0.0
+        own.lowest = 1.0
         if own.size > 0:
             _buy(project, own, schedules, lines)
             if own.ageing:
@@ -62,7 +65,7 @@ def fill_sheet(project: Record, assets: Records, years: Records, schedules: Sche
         borrow(project, lines, last)
     for year in range(last + 1):
         row = lines[year]
-        income = row[SAVING] + row[INCENTIVE] + row[UPKEEP] + row[REPLACEMENT] + row[SALVAGE]
+        income = row[SAVING] + row[INCENTIVE] + row[BACKUP] + row[UPKEEP] + row[REPLACEMENT] + row[SALVAGE]
         tax = -project.tax_rate * (income - row[DEPRECIATION])
         row[TAX] = tax - project.tax_rate * row[INTEREST]
         row[WITHOUT_DEBT] = row[INVESTMENT] + income + row[CREDIT] + tax
@@ -83,6 +86,7 @@ def first_saving(project: Record, assets: Records, years: Records, sheet: Sheet)
     if project.offtake_years and kw > 0:
         beside = under_offtake(project, beside, project.offtake_price * kw)
     of_tariff = year[0].reference_bill - year[0].baseline_bill
+    beside += backup_worth(project, assets) if project.outages_per_year else 0.0
     return of_tariff + of_solar + beside + incentives(assets, year, 1) - upkeep
 
 
@@ -124,7 +128,7 @@ def _upkeep(asset: Record) -> float:
 def _next_unit(project: Record, asset: Record, place: int, years: Records, sheet: Sheet) -> None:
     """At the start, and where a unit ends: install the next one, if there is any, and pay for it."""
     since, is_first = asset.until, asset.until == 0
-    renews = asset.renewed > 0 and isnan(asset.replace_year) and not isnan(project.project_years)
+    renews = asset.renewed > (1 if isnan(project.project_years) else 0) and isnan(asset.replace_year)
     if since + INSTANT >= asset.counted_years or not (is_first or renews or since == asset.replace_year):
         asset.since, asset.until, asset.capacity = nan, inf, nan
         return
@@ -152,7 +156,7 @@ def _operate(
     """Savings, upkeep, replacements and top-ups. A year is cut where a unit ends."""
     prices = 1 + project.escalation * project.escalate_first_year
     costs = 1 + project.upkeep_escalation * project.escalate_first_year
-    per_kw, rated_kwh, kinds, paid_years = project.offtake_price, 0.0, len(assets) - 1, 0.0
+    per_kw, rated_kwh, kinds, paid_years = project.offtake_price, 0.0, len(assets) - BESIDE_BATTERIES, 0.0
     for place in range(len(assets)):
         if assets[place].size > 0:
             rated_kwh += assets[place].size if place < kinds else 0.0
@@ -192,6 +196,8 @@ def _operate(
             )
             if number <= paid_years:
                 row[INCENTIVE] += incentives(assets, year, number) * (stop - time)
+            if project.outages_per_year:
+                row[BACKUP] += backup_worth(project, assets) * prices * (stop - time)
             time = stop
         merchant *= prices
         if number <= project.offtake_years and kw_years > 0:
@@ -222,7 +228,7 @@ def _run(
     before = capacity_at(project, asset, place, schedules, sheet, time)
     asset.cycled += year[int(asset.column)].cycles * (stop - time)
     after = capacity_at(project, asset, place, schedules, sheet, stop)
-    asset.capacity = (before + after) / 2
+    asset.capacity, asset.lowest = (before + after) / 2, min(asset.lowest, after)
     if stop == int(stop) < asset.until and schedules.top_ups[int(asset.top_ups), int(stop)]:
         add_batch(asset, place, sheet, stop, 1 - after)
         sheet.lines[int(stop), REPLACEMENT] -= (1 - after) * asset.top_up_cost

@@ -14,7 +14,9 @@ from sweep.model.findings import Finding, finding
 from sweep.model.kinds import kinds_among, of_kind, with_kinds
 from sweep.study.study import Study
 
-_TAXED = tuple(f"{asset}_{name}" for asset in ("battery", "solar") for name in ("depreciation", "bonus"))
+_TAXED = tuple(
+    f"{asset}_{name}" for asset in ("battery", "solar", "generator") for name in ("depreciation", "bonus")
+)
 
 
 def finance_findings(terms: xr.Dataset, study: Study | None) -> list[Finding]:
@@ -22,6 +24,7 @@ def finance_findings(terms: xr.Dataset, study: Study | None) -> list[Finding]:
     known = terms.variables
     _require_outcomes(terms)
     _require_time_to_repay(known)
+    _require_outages(known)
     kinds, ages = batteries_in(known), bool(with_kinds(known, "battery_ageing"))
     holds = {
         "no_calendar_life": any(_has_only_cycle_life(known, kind) for kind in kinds),
@@ -31,6 +34,9 @@ def finance_findings(terms: xr.Dataset, study: Study | None) -> list[Finding]:
         "untaxed_depreciation": with_kinds(known, *_TAXED) and is_default(known, "tax_rate"),
         "no_later_years": _lacks_ratchet_years(terms, study),
         "no_kind_outcomes": _lacks_kind_outcomes(known),
+        "outages_when_new": "outage_survival" in known
+        and ("solar_degradation" in known or not (ages or is_default(known, "fade"))),
+        "unpriced_outages": is_default(known, "outages_per_year") != is_default(known, "lost_load_per_kwh"),
         "offtake_outlasts_battery": "offtake_years" in known and _offtake_outlasts(known),
     }
     return [finding(code) for code, held in holds.items() if held]
@@ -47,6 +53,7 @@ def longest_project(known: Known) -> xr.Variable:
     """The years that are counted if cycles end no battery's life; NaN where nothing says."""
     lives = [_with_replacement(known, kind) for kind in batteries_in(known)]
     lives += [solar_years(known)] if "rated_solar_kw" in known else []
+    lives += [known["generator_years"].to_base_variable()] if "generator_years" in known else []
     return known["project_years"].fillna(reduce(xr.ufuncs.fmax, lives).clip(max=LONGEST_YEARS))
 
 
@@ -92,6 +99,16 @@ def _require_outcomes(terms: xr.Dataset) -> None:
     for name, outcome in needs.items():
         if with_kinds(terms.variables, name):
             required(terms, outcome, "economics")
+
+
+def _require_outages(known: Known) -> None:
+    """The worth of backup needs both of its assumptions, and simulated outages."""
+    given = [name for name in ("outages_per_year", "lost_load_per_kwh") if not is_default(known, name)]
+    if given and not {"outage_load_kwh", "outage_unserved_kwh", "outage_unserved_kwh_at_0"} <= known.keys():
+        raise InputError(
+            f"{given[0]} puts a price on outages, but the results have none. Give the site outage_hours and "
+            "critical_share, run the study again, and keep all outage variables in your selection."
+        )
 
 
 def _require_time_to_repay(known: Known) -> None:

@@ -5,7 +5,8 @@
 
 from math import isnan
 
-from sweep.finance.records import INSTANT, Record, Records
+from sweep.finance.records import BESIDE_BATTERIES, INSTANT, Record, Records
+from sweep.model.arrays import Floats
 from sweep.model.states import CAPACITIES, SUNS
 from sweep.solve.kernel.jit import inline, inner
 
@@ -16,7 +17,7 @@ _APART = 1e-3  # kinds whose own gains add up to the whole within this share do 
 @inline
 def gains(project: Record, assets: Records, year: Records, first: bool) -> tuple[float, float]:
     """The gain of the solar alone, and that of the batteries beside it. Both are derated."""
-    solar, whole = assets[len(assets) - 1], year[0]
+    solar, whole = assets[len(assets) - BESIDE_BATTERIES], year[0]
     sun = solar.capacity if solar.size > 0 and solar.capacity < 1 else 1.0
     of_solar = whole.later_gains[0, _ALONE]
     if sun < 1:
@@ -24,7 +25,7 @@ def gains(project: Record, assets: Records, year: Records, first: bool) -> tuple
     if first:
         of_solar += whole.solar_gain - whole.later_gains[0, _ALONE]
     only = assets[0]
-    if len(assets) > 2:
+    if len(assets) > 1 + BESIDE_BATTERIES:
         beside = _of_portfolio(project, assets, year, first, sun, of_solar)
     elif only.size == 0:  # a change of contract level, say, gains without a battery
         beside = _beside(project, whole, first, 1.0, False, sun, of_solar)
@@ -42,13 +43,29 @@ def incentives(assets: Records, year: Records, number: int) -> float:
     for place in range(len(assets)):
         own = assets[place]
         if own.size > 0 and not isnan(own.capacity):
-            if place < len(assets) - 1:
+            if place < len(assets) - BESIDE_BATTERIES:
                 kwh, has_battery = year[int(own.column)].throughput_kwh, True
             else:
                 kwh = year[0].solar_kwh if has_battery else year[0].solar_alone_kwh
             if number <= own.incentive_years:
                 paid += own.incentive * kwh * own.capacity
     return paid
+
+
+@inner
+def backup_worth(project: Record, assets: Records) -> float:
+    """What the critical load that is carried through a year's outages would have cost to lose."""
+    rated_kwh, left_kwh, carried = 0.0, 0.0, project.carried_kwh
+    for kind in range(len(assets) - BESIDE_BATTERIES):
+        if assets[kind].size > 0:
+            rated_kwh += assets[kind].size
+            left_kwh += 0.0 if isnan(assets[kind].capacity) else assets[kind].size * assets[kind].capacity
+    capacity = left_kwh / rated_kwh if rated_kwh else 0.0
+    if isnan(carried[1]) and not assets[0].ageing:  # with `fade`, in proportion as the gain is
+        kwh = carried[_ALONE] + capacity * (carried[0] - carried[_ALONE])
+    else:
+        kwh = _at_capacity(carried, capacity) if capacity else carried[_ALONE]
+    return project.outages_per_year * project.lost_load_per_kwh * kwh
 
 
 @inline
@@ -68,7 +85,7 @@ def _of_portfolio(
     """
     whole, present, running, ages = year[0], 0, 0, False
     rated_kwh, left_kwh, own_sum, new_sum = 0.0, 0.0, 0.0, 0.0
-    for kind in range(len(assets) - 1):
+    for kind in range(len(assets) - BESIDE_BATTERIES):
         own = assets[kind]
         if own.size < 0:
             return 0.0
@@ -97,9 +114,9 @@ def _beside(
 ) -> float:
     """What batteries gain beside the solar. Where they age, lower capacities were solved."""
     solved = capacity if ages else 1.0
-    both = _at_capacity(own, 0, solved)
+    both = _at_capacity(own.later_gains[0], solved)
     if sun < 1:
-        both += (1 - sun) / (1 - SUNS[1]) * (_at_capacity(own, 1, solved) - both)
+        both += (1 - sun) / (1 - SUNS[1]) * (_at_capacity(own.later_gains[1], solved) - both)
     if first:
         both += own.gain - own.later_gains[0, 0]
     beside = both - of_solar
@@ -114,15 +131,15 @@ def _beside(
 
 
 @inline
-def _at_capacity(own: Record, sun: int, capacity: float) -> float:
-    """A later year's gain at one of SUNS, linear between the capacities that were solved."""
-    solved, below = own.later_gains, 1
+def _at_capacity(solved: Floats, capacity: float) -> float:
+    """A figure that was solved at each of CAPACITIES, and is linear between them."""
+    below = 1
     if capacity >= 1 - INSTANT:
-        return solved[sun, 0]
+        return solved[0]
     while CAPACITIES[below] > capacity:
         below += 1
     share = (capacity - CAPACITIES[below]) / (CAPACITIES[below - 1] - CAPACITIES[below])
-    return solved[sun, below] + share * (solved[sun, below - 1] - solved[sun, below])
+    return solved[below] + share * (solved[below - 1] - solved[below])
 
 
 @inline

@@ -6,6 +6,8 @@ from sweep.finance.cashflow import fill_sheet, first_saving
 from sweep.finance.lives import set_years
 from sweep.finance.loan import is_sized_by_cover
 from sweep.finance.records import (
+    BACKUP,
+    BESIDE_BATTERIES,
     CASH_FLOW,
     COVER,
     INCENTIVE,
@@ -30,7 +32,7 @@ GROUPS = (
     (
         *("saving", "life_years", "counted_years", "npv", "lifetime_saving", "cash_payback_years"),
         *("discounted_payback_years", "life_cycle_cost", "debt", "debt_cover", "irr", "project_irr"),
-        "switch_npv",
+        *("switch_npv", "lowest_capacity"),
     ),
     ("solar_npv", "break_even_per_kwh", "levelised_cost"),
 )
@@ -64,6 +66,7 @@ def find_figures(
                 _of_flows(
                     project, sheet.lines[: fill_sheet(project, assets, years, schedules, sheet) + 1], row
                 )
+                row[13] = _lowest_capacity(assets)
             else:
                 _of_batteries(project, assets, years, schedules, sheet, row)
 
@@ -71,19 +74,31 @@ def find_figures(
 @inline
 def _without_flows(project: Record, assets: Records, years: Records, sheet: Sheet, row: Floats) -> None:
     row[0], row[2], shortest = first_saving(project, assets, years, sheet), project.counted_years, inf
-    for kind in range(len(assets) - 1):
+    for kind in range(len(assets) - BESIDE_BATTERIES):
         if assets[kind].size > 0:
             shortest = min(shortest, assets[kind].life_years) + 0 * assets[kind].life_years
-            if len(assets) > 2:
+            if len(assets) > 1 + BESIDE_BATTERIES:
                 row[_OWN_FIGURES + kind] = assets[kind].life_years
     row[1] = assets[0].life_years if shortest == inf else shortest
+
+
+@inline
+def _lowest_capacity(assets: Records) -> float:
+    """The share of the batteries' rated energy that is left when each kind is at its oldest."""
+    rated_kwh, left_kwh = 0.0, 0.0
+    for kind in range(len(assets) - BESIDE_BATTERIES):
+        rated_kwh, left_kwh = (
+            rated_kwh + assets[kind].size,
+            left_kwh + assets[kind].size * assets[kind].lowest,
+        )
+    return left_kwh / rated_kwh if rated_kwh else 1.0
 
 
 @inline
 def _of_flows(project: Record, lines: Floats, row: Floats) -> None:
     earned, cover = 0.0, inf
     for year in range(1, len(lines)):
-        earned += lines[year, SAVING] + lines[year, INCENTIVE] + lines[year, UPKEEP]
+        earned += lines[year, SAVING] + lines[year, INCENTIVE] + lines[year, BACKUP] + lines[year, UPKEEP]
     row[3], row[4] = _present(project, lines, CASH_FLOW), earned
     row[5], row[6] = _payback(project, lines, 1.0), _payback(project, lines, 1 / (1 + project.discount_rate))
     row[7] = _present(project, lines, REFERENCE_BILL) * (1 - project.tax_rate) - row[3]
@@ -158,20 +173,27 @@ def _of_batteries(
     project: Record, assets: Records, years: Records, schedules: Schedules, sheet: Sheet, row: Floats
 ) -> None:
     """The NPV without the batteries, their break-even price, and their levelised cost."""
-    kinds, solar, rated_kwh, row[0] = len(assets) - 1, assets[len(assets) - 1], 0.0, 0.0
+    kinds, solar, rated_kwh, row[0] = (
+        len(assets) - BESIDE_BATTERIES,
+        assets[len(assets) - BESIDE_BATTERIES],
+        0.0,
+        0.0,
+    )
     for kind in range(kinds):
         rated_kwh, assets[kind].size = rated_kwh + assets[kind].size, -assets[kind].size
-    if solar.size > 0 or project.has_current_bill:
+    generator = assets[kinds + 1]
+    if solar.size > 0 or generator.size > 0 or project.has_current_bill:
         row[0] = _npv(project, assets, years, schedules, sheet)
     for kind in range(kinds):
         assets[kind].size = -assets[kind].size
     if not rated_kwh > 0:
         return
     row[1] = _break_even(project, assets, years, schedules, sheet, rated_kwh, row[0]) / rated_kwh
-    solar.size = -solar.size
+    solar.size, generator.size = -solar.size, -generator.size
     lines = sheet.lines[: fill_sheet(project, assets, years, schedules, sheet) + 1]
-    solar.size = -solar.size
+    solar.size, generator.size = -solar.size, -generator.size
     earned = _present(project, lines, SAVING) + _present(project, lines, INCENTIVE)
+    earned += _present(project, lines, BACKUP)
     costs = earned - _present(project, lines, WITHOUT_DEBT) / (1 - project.tax_rate)
     kwh = _present(project, lines, THROUGHPUT)
     row[2] = costs / kwh if kwh > 0 else nan
@@ -191,7 +213,7 @@ def _break_even(
 
     The NPV is linear in that cost, so the first secant finds it, unless a loan is sized by cover.
     """
-    kinds, stated, found = len(assets) - 1, 0.0, nan
+    kinds, stated, found = len(assets) - BESIDE_BATTERIES, 0.0, nan
     for kind in range(kinds):
         assets[kind].stated_cost = assets[kind].cost
         stated += assets[kind].cost if assets[kind].size > 0 else 0.0

@@ -4,7 +4,7 @@ from math import isnan, nan
 
 import numpy as np
 
-from sweep.finance.records import IN_ORDER, INSTANT, MEAN, Record, Records, Schedules, Sheet
+from sweep.finance.records import BESIDE_BATTERIES, IN_ORDER, INSTANT, MEAN, Record, Records, Schedules, Sheet
 from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.arrays import Ints
 from sweep.solve.kernel.jit import inline, inner, kernel
@@ -18,7 +18,7 @@ def set_years(project: Record, assets: Records, years: Records, sheet: Sheet, dr
     """Work out the project's price years, each asset's life and the years that are counted.
 
     An asset is counted over the project's years; or else over the solar's life; or else over its own life and
-    that of its one replacement.
+    that of its one replacement. The generator is counted for as long as the others, or alone over its life.
     """
     project.price_year_count = 0
     if project.price_years != MEAN:
@@ -27,7 +27,12 @@ def set_years(project: Record, assets: Records, years: Records, sheet: Sheet, dr
                 sheet.price_years[project.price_year_count] = row
                 project.price_year_count += 1
         project.draw_key = _mixed(_mixed(np.uint64(project.seed), 0), int(draw))
-    solar, kinds, shortest, has_any = assets[len(assets) - 1], len(assets) - 1, nan, False
+    solar, kinds, shortest, has_any = (
+        assets[len(assets) - BESIDE_BATTERIES],
+        len(assets) - BESIDE_BATTERIES,
+        nan,
+        False,
+    )
     solar.life_years = _calendar_years(project, solar)
     for kind in range(kinds):
         own = assets[kind]
@@ -52,7 +57,13 @@ def set_years(project: Record, assets: Records, years: Records, sheet: Sheet, dr
             own.counted_years = _least(both, _least(project.years, LONGEST_YEARS)) + 0 * own.life_years
         if (own.size > 0 or not has_any) and not own.counted_years <= project.counted_years:
             project.counted_years = own.counted_years + 0 * project.counted_years
-    solar.counted_years = project.counted_years
+    generator = assets[kinds + 1]
+    generator.life_years = _calendar_years(project, generator)
+    if generator.size > 0 and not (has_any or solar.size > 0) and isnan(project.project_years):
+        project.counted_years = generator.life_years
+    if isnan(generator.life_years):
+        generator.life_years = project.counted_years
+    solar.counted_years = generator.counted_years = project.counted_years
 
 
 @inline

@@ -13,6 +13,7 @@ from sweep.finance.lives import price_years_of, set_years
 from sweep.finance.records import (
     ASSET,
     ASSUMED,
+    BESIDE_BATTERIES,
     OFFTAKE,
     PRICE_YEARS,
     PROJECT,
@@ -22,13 +23,23 @@ from sweep.finance.records import (
     Schedules,
     new_sheet,
 )
-from sweep.finance.terms import BY_YEAR, DRAW, PRICE_YEAR, Known, batteries_in, outcome, required, term
+from sweep.finance.terms import (
+    BY_YEAR,
+    DRAW,
+    PRICE_YEAR,
+    Known,
+    batteries_in,
+    battery_cost,
+    outcome,
+    required,
+    term,
+)
 from sweep.model.ageing import losses_of
 from sweep.model.arrays import Floats, Ints
 from sweep.model.finance import depreciation_shares
 from sweep.model.kinds import of_kind
-from sweep.model.outcomes import KIND_USE
-from sweep.model.states import CAPACITIES, STATE_GAINS, SUNS
+from sweep.model.outcomes import KIND_USE, TERMS
+from sweep.model.states import CAPACITIES, STATE_GAINS, SUNS, outage_variable
 
 _BLOCK_BYTES = 1 << 20  # of records at a time, so that they stay in the processor's cache
 _PURCHASE_TERMS = ("tax_credit", "bonus", "incentive", "incentive_years")
@@ -108,7 +119,9 @@ def projects_of(terms: xr.Dataset) -> Projects:
     whole["has_current_bill"] = known["current_bill"].notnull() if "current_bill" in known else 0.0
     whole[DRAW] = 0.0 if has_draws else known.get(DRAW, 0.0)
     fields = {Field("project", name): each for name, each in whole.items()}
-    assets = [_battery(known, kind, kinds, texts) for kind in kinds] + [_solar(known, texts)]
+    assets = [_battery(known, kind, kinds, texts) for kind in kinds]
+    assets += [_plant(known, "solar", texts), _plant(known, "generator", texts) | {"renewed": 2.0}]
+    fields |= {Field("project", "carried_kwh", place): each for place, each in enumerate(_carried(known))}
     fields |= {Field("asset", name, place): own[name] for place, own in enumerate(assets) for name in own}
     tables = {"mean year": ""} | ({"price years": BY_YEAR} if PRICE_YEAR in terms.dims else {})
     for records, prefix in tables.items():
@@ -128,8 +141,8 @@ def projects_of(terms: xr.Dataset) -> Projects:
 
 def compile_figures() -> None:
     """Compile the kernel of the cash flows, by a call without a project."""
-    records = np.empty(0, PROJECT), np.empty((0, 2), ASSET), np.empty((0, 1, 1), YEAR)
-    find_figures(*records, np.zeros(1), 0, _schedules([""], [""], [""]), new_sheet(2, 1), np.empty((0, 1, 0)))
+    records = np.empty(0, PROJECT), np.empty((0, 3), ASSET), np.empty((0, 1, 1), YEAR)
+    find_figures(*records, np.zeros(1), 0, _schedules([""], [""], [""]), new_sheet(3, 1), np.empty((0, 1, 0)))
 
 
 def _is_constant(value: Any) -> bool:
@@ -186,7 +199,7 @@ def _battery(known: Known, kind: str, kinds: list[str], texts: dict[str, list[st
     def own(name: str) -> Any:
         return term(known, f"battery_{name}", kind)
 
-    cost = known["capital_cost"] - known["solar_cost"] if "solar_cost" in known else known["capital_cost"]
+    cost = battery_cost(known)
     upkeep = own("upkeep")
     found = {name: own(name) for name in (*_PURCHASE_TERMS, "rebate", "renewed", "replace_year")}
     found |= {name: own(name) for name in ("replace_cost", "top_up_cost")}
@@ -206,20 +219,32 @@ def _battery(known: Known, kind: str, kinds: list[str], texts: dict[str, list[st
     }
 
 
-def _solar(known: Known, texts: dict[str, list[str]]) -> dict[str, Any]:
-    upkeep = known.get("solar_upkeep", xr.Variable((), np.nan))
-    found = {name: term(known, f"solar_{name}") for name in (*_PURCHASE_TERMS, "rebate", "cost")}
+def _plant(known: Known, asset: str, texts: dict[str, list[str]]) -> dict[str, Any]:
+    """The solar or the generator."""
+    upkeep = known.get(f"{asset}_upkeep", xr.Variable((), np.nan))
+    terms = {name: name for name in (*_PURCHASE_TERMS, "rebate", "cost")}
+    terms |= {"rated_years": "years", "fade": "degradation"}
+    found = {name: term(known, key) for name, own in terms.items() if (key := f"{asset}_{own}") in TERMS}
     for name in ("credit_years", "depreciation"):
-        found[name] = _rows(term(known, f"solar_{name}"), texts["shares"])
+        found[name] = _rows(term(known, f"{asset}_{name}"), texts["shares"])
     return found | {
-        "size": term(known, "rated_solar_kw"),
+        "size": term(known, f"rated_{asset}_kw"),
         "upkeep_share": known["upkeep"] * upkeep.isnull(),
         "upkeep_amount": upkeep.fillna(0.0),
-        "rated_years": term(known, "solar_years"),
-        "fade": term(known, "solar_degradation"),
         "renewed": 1.0,
         **dict.fromkeys(("rated_cycles", "replace_year", "replace_cost"), np.nan),
     }
+
+
+def _carried(known: Known) -> list[Any]:
+    """At each of CAPACITIES, the critical energy that is served in a mean outage, where that has a price."""
+    if "outage_load_kwh" not in known or not np.any(known["outages_per_year"].values):
+        return []
+    load, names = (
+        known["outage_load_kwh"],
+        (outage_variable("outage_unserved_kwh", each) for each in CAPACITIES),
+    )
+    return [(load - known[name]).where(load.notnull(), 0.0) if name in known else np.nan for name in names]
 
 
 def _rows(value: Any, texts: list[str]) -> Any:
@@ -243,7 +268,10 @@ def _figures(fixed: Projects, fields: list[Field], groups: list[int], *arrays: n
     """The arrays' shape by the figures of these groups, and by the draws if there are any."""
     given = dict(zip(fields, arrays, strict=True))
     shape = np.broadcast_shapes(*(_shape_of(field, each) for field, each in given.items()))
-    draws, sheet = np.ravel(fixed.draws.values), new_sheet(len(fixed.kinds) + 1, fixed.price_years + 1)
+    draws, sheet = (
+        np.ravel(fixed.draws.values),
+        new_sheet(len(fixed.kinds) + BESIDE_BATTERIES, fixed.price_years + 1),
+    )
     found = [np.empty((int(np.prod(shape)), len(draws), len(fixed.names(group)))) for group in groups]
     start = 0
     for records in _records(fixed._replace(fields=fixed.fields | given), shape):
@@ -262,11 +290,13 @@ def _records(projects: Projects, shape: tuple[int, ...]) -> Iterator[tuple[Recor
     """The records of each block in turn, in the same memory. A field without a value is 0."""
     count, kinds = int(np.prod(shape)), len(projects.kinds)
     table = projects.price_years + 1, kinds + 1 if kinds > 1 else 1
-    each_bytes = PROJECT.itemsize + (kinds + 1) * ASSET.itemsize + int(np.prod(table)) * YEAR.itemsize
+    each_bytes = (
+        PROJECT.itemsize + (kinds + BESIDE_BATTERIES) * ASSET.itemsize + int(np.prod(table)) * YEAR.itemsize
+    )
     block = max(min(count, _BLOCK_BYTES // each_bytes), 1)
     whole, assets, years = (
         np.zeros((block, *dims), dtype)
-        for dims, dtype in (((), PROJECT), ((kinds + 1,), ASSET), (table, YEAR))
+        for dims, dtype in (((), PROJECT), ((kinds + BESIDE_BATTERIES,), ASSET), (table, YEAR))
     )
     varying = []
     for field, values in projects.fields.items():
@@ -290,7 +320,7 @@ def _column(field: Field, records: Records) -> Floats:
     else:
         values = records[field.name]
     places: Mapping[str, Any] = {
-        "project": ...,
+        "project": np.s_[:, field.place] if values.ndim > 1 else ...,
         "asset": np.s_[:, field.place],
         "mean year": np.s_[:, 0, field.place],
     }

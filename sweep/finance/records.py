@@ -1,9 +1,9 @@
 """The records that the cash-flow model works on.
 
 A project is one record of PROJECT, a row of ASSET and a table of YEAR. Its assets are each kind of battery
-and then the solar. The table's first row is the mean of the simulated years, and any others are those years
-one by one, the *price years*. Its first column is the whole project's, and a portfolio has one for each kind.
-`Schedules` holds what varies by year, and records name its rows.
+then the solar and the generator. The table's first row is the mean of the simulated years, and any others are
+those years one by one, the *price years*. Its first column is the whole project's, and a portfolio has one
+for each kind. `Schedules` holds what varies by year, and records name its rows.
 """
 
 from typing import Any, NamedTuple, get_args
@@ -23,6 +23,7 @@ MEAN, IN_ORDER, DRAWN = map(PRICE_YEARS.index, ("mean", "in_order", "drawn"))
 ASSUMED = tuple(name for name in ASSUMPTIONS if name not in ("upkeep", "fade", "draws"))
 OFFTAKE = tuple(name for name in TERMS if name.startswith("offtake_"))
 YEARS = LONGEST_YEARS + 2
+BESIDE_BATTERIES = 2  # the assets that follow them
 INSTANT = 1e-9  # years
 
 
@@ -33,6 +34,7 @@ def _floats(*names: str) -> list[Any]:
 PROJECT = np.dtype(
     [
         *_floats(*ASSUMED, *OFFTAKE, "draw", "has_current_bill"),
+        ("carried_kwh", np.float64, len(CAPACITIES)),  # of the critical load, in a mean outage
         # The model works out the rest.
         *_floats("counted_years"),
         ("price_year_count", np.int64),
@@ -55,7 +57,7 @@ ASSET = np.dtype(
         "incentive_years",
         "rated_years",
         "rated_cycles",
-        "renewed",  # 1 if under project_years it is bought again at each end of its life
+        "renewed",  # 1 if under project_years it is bought again at each end of its life; 2 if always
         "replace_year",  # NaN unless it is replaced once, then
         "replace_cost",  # NaN for the first cost
         "fade",  # the share of its capacity that it loses each year, unless it has `ageing`
@@ -72,6 +74,7 @@ ASSET = np.dtype(
         "until",
         "faded_years",
         "capacity",  # the share of its rating that is left; NaN if no unit runs
+        "lowest",  # the least that it has been
         "cycled",  # by all its units so far
         "pace",  # the factor on `Schedules.loss_by_cycles` at the mean year's cycles
         "batches",  # of modules in the unit that runs
@@ -88,13 +91,23 @@ YEAR = np.dtype(
 
 # Money that comes in is positive, and money that goes out negative. The lines after `cash_flow` are no cash.
 LINES = (
-    *("investment", "saving", "incentive", "upkeep", "replacement", "salvage", "tax_credit", "loan"),
+    *(
+        "investment",
+        "saving",
+        "incentive",
+        "backup",
+        "upkeep",
+        "replacement",
+        "salvage",
+        "tax_credit",
+        "loan",
+    ),
     *("interest", "tax", "cash_flow", "without_debt", "depreciation", "capacity", "reference_bill"),
     *("guaranteed", "throughput_kwh", "debt_cover", "switch_saving"),
 )
-INVESTMENT, SAVING, INCENTIVE, UPKEEP, REPLACEMENT, SALVAGE, CREDIT, LOAN, INTEREST, TAX = range(10)
-CASH_FLOW, WITHOUT_DEBT, DEPRECIATION, CAPACITY, REFERENCE_BILL = range(10, 15)
-GUARANTEED, THROUGHPUT, COVER, SWITCH = range(15, len(LINES))
+INVESTMENT, SAVING, INCENTIVE, BACKUP, UPKEEP, REPLACEMENT, SALVAGE, CREDIT, LOAN, INTEREST, TAX = range(11)
+CASH_FLOW, WITHOUT_DEBT, DEPRECIATION, CAPACITY, REFERENCE_BILL = range(11, 16)
+GUARANTEED, THROUGHPUT, COVER, SWITCH = range(16, len(LINES))
 
 
 class Schedules(NamedTuple):

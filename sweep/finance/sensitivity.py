@@ -10,9 +10,9 @@ from sweep.finance.assumptions import has_loan
 from sweep.model.kinds import with_kinds
 from sweep.model.words import percent
 
-_COSTS = ("capital_cost", "solar_cost", "battery_replace_cost", "battery_top_up_cost")
+_COSTS = ("capital_cost", "solar_cost", "generator_cost", "battery_replace_cost", "battery_top_up_cost")
 _LIVES = ("rated_years", "rated_cycles", "years")
-_CREDITS = ("battery_tax_credit", "solar_tax_credit")
+_CREDITS = ("battery_tax_credit", "solar_tax_credit", "generator_tax_credit")
 _SUPPORT = ("subsidy", "battery_rebate", "solar_rebate")
 _INCENTIVES = ("battery_incentive", "solar_incentive")
 
@@ -61,6 +61,7 @@ def _changes(terms: xr.Dataset) -> Iterator[tuple[str, list[Change]]]:
     yield "Capital cost", by_a_fifth(*_COSTS)
     yield "Yearly gain", by_a_fifth("derating")
     yield "Offtake price", by_a_fifth("offtake_price")
+    yield "Worth of lost load", by_a_fifth("lost_load_per_kwh")
     yield "Battery life", by_a_fifth(*_LIVES)
     yield "Discount rate", by_points("discount_rate", 0.02)
     yield "Yearly price escalation", by_points("escalation", 0.02, -0.99)

@@ -42,6 +42,14 @@ def outcome(known: Known, name: str, kind: str = "", prefix: str = "") -> Any:
     return known.get(prefix + of_kind(name, kind if name in KIND_OUTCOMES else ""))
 
 
+def battery_cost(known: Known) -> xr.Variable:
+    """The batteries' part of the capital cost."""
+    cost = known["capital_cost"].to_base_variable()
+    for name in ("solar_cost", "generator_cost"):
+        cost = cost - known[name] if name in known else cost
+    return cost
+
+
 def calendar_years(known: Known, kind: str = "") -> xr.Variable:
     """How long a battery lasts if its cycles do not end it sooner; NaN where nothing says."""
     rated = term(known, "rated_years", kind).clip(max=LONGEST_YEARS)

@@ -16,7 +16,7 @@ NO_CASH = (PRICE_YEAR, "depreciation", "capacity", "guaranteed", "debt_cover")
 def yearly_table(terms: xr.Dataset) -> pd.DataFrame | None:
     """The table of one scenario's yearly totals with their assumptions; None where a figure is unknown.
 
-    It has `price_year`, `incentive`, `guaranteed` and `debt_cover` only where the project has them.
+    It has `price_year`, `incentive`, `backup`, `guaranteed` and `debt_cover` only where the project has them.
     """
     require_costs_match(terms)
     found = projects_of(terms.compute()).lines()
@@ -32,7 +32,11 @@ def yearly_table(terms: xr.Dataset) -> pd.DataFrame | None:
         table[PRICE_YEAR] = pd.array([None, *terms[PRICE_YEAR].values[price_rows[1:] - 1]], "Int64")
     table.attrs["currency"] = bill_currency(terms).values.item()
     cash = LINES[: LINES.index("cash_flow") + 1]
-    unused = [name for name in ("incentive", "guaranteed", "debt_cover") if not table[name].fillna(0).any()]
+    unused = [
+        name
+        for name in ("incentive", "backup", "guaranteed", "debt_cover")
+        if not table[name].fillna(0).any()
+    ]
     order = (*cash, "present_value", "balance", *NO_CASH[1:], PRICE_YEAR)
     return table[[name for name in order if name in table and name not in unused]]
 

@@ -91,7 +91,7 @@ def describe(keys: dict[str, Any]) -> Iterator[str]:
 
 def _wide_account(wide: Wide, keys: dict[str, Any]) -> Iterator[str]:
     """That of its first column, and the table that reads all."""
-    table = PriceSource if wide.is_market else SiteSource
+    table: Any = PriceSource if wide.is_market else SiteSource
     found, reader, as_written = _attempt(validate(table, wide.first_keys(keys), ""))
     if isinstance(found, Unsettled) and found.key == "stamps":
         wide = wide._replace(has_stamp_rule=False)

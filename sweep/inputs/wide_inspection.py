@@ -11,7 +11,6 @@ from sweep.inputs.request import setting_text
 from sweep.inputs.table.flows import flow_of
 from sweep.inputs.table.headers import power_unit_in, price_unit_in
 from sweep.inputs.table.wide import WideTable
-from sweep.model.errors import InputError
 from sweep.model.reading_keys import PowerUnit, Source
 
 _FEWEST_COLUMNS = 3

@@ -129,4 +129,10 @@ ASSUMPTIONS = {
         1000, "1", "How many sequences of price years are drawn.", {"ge": 1, "le": 100_000}, int
     ),
     "seed": Assumption(0, "1", "Another seed draws other sequences.", {"ge": 0, "lt": 2**53}, int),
+    "outages_per_year": Assumption(
+        0.0, "1/year", "How many outages of outage_hours are expected.", {"ge": 0}
+    ),
+    "lost_load_per_kwh": Assumption(
+        0.0, "money/kWh", "What a kWh of critical load costs if it goes unserved.", {"ge": 0}
+    ),
 }

@@ -35,6 +35,10 @@ class Storage(NamedTuple):
         """The power at the AC terminals that stores this energy in this time. Either may be negative."""
         return np.maximum(stored_kwh / self.charge_efficiency, stored_kwh * self.discharge_efficiency) / hours
 
+    def holding(self, share: float) -> "Storage":
+        """The same battery, started with at least this share of its rated energy."""
+        return self._replace(initial_kwh=max(self.initial_kwh, min(share * self.energy_kwh, self.max_kwh)))
+
     def aged(self, capacity: float) -> "Storage":
         """The same battery with this share of its energy left, and all its power."""
         energies = ("energy_kwh", "min_kwh", "max_kwh", "initial_kwh")

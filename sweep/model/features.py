@@ -199,6 +199,13 @@ FEATURES = (
     Feature("stored energy earns a backup reward", "outage_probability backup_weight",
             lambda s, r, o: s.connection.has_backup and s.connection.backup_reward.any(),
             _LIMIT & _NOT_LEAST_BILL),
+    Feature("simulated outages wrap round the span's end",
+            "outage_hours critical_share critical_column "
+            "generator_kw fuel fuel_per_kwh fuel_per_hour min_load",
+            lambda s, r, o: s.island, _STEP_COST & ~T.EXTENDABLE),
+    Feature("a programme pays for output in its events",
+            "events start end top_days dates hours per_kw per_kwh",
+            lambda s, r, o: s.connection.events, _NOT_LEAST_BILL & ~(T.THRESHOLDS | T.EXTENDABLE)),
     # Charges by month and year
     Feature("the bill has a demand charge", "demand_rate demand rate period months start_peak_kw",
             lambda s, r, o: r.demand, _MONTHLY_CHARGE),

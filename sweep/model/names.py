@@ -5,7 +5,7 @@ One that is not listed reads well as it is, with spaces for its underscores.
 
 from sweep.model.kinds import split_kind
 from sweep.model.outcomes import KIND_FACTS, KIND_OUTCOMES, REVENUE
-from sweep.model.states import DEMAND_PARTS, STATE_VARIABLES, state_label
+from sweep.model.states import AGED_OUTAGES, DEMAND_PARTS, STATE_VARIABLES, state_label
 
 
 def _demand_label(gain: str) -> str:
@@ -52,8 +52,8 @@ NAMES = {
     "offtake_share": "Share under the offtake",
     # Solar
     "solar_kw": "Solar size",
-    "cost_per_kw": "Solar cost per kW",
-    "upkeep_per_kw": "Solar O&M per kW",
+    "cost_per_kw": "Cost per kW",
+    "upkeep_per_kw": "O&M per kW",
     "rebate_per_kw": "Solar rebate per kW",
     "degradation": "Yearly solar degradation",
     "solar_life_years": "Solar life",
@@ -62,6 +62,16 @@ NAMES = {
     "site_scale": "Scale of the site",
     "align": "Alignment of dates",
     "reserve": "Backup reserve",
+    "outage_hours": "Length of an outage",
+    "critical_share": "Critical share of the load",
+    "generator_kw": "Generator size",
+    "generator_life_years": "Generator life",
+    "fuel": "Fuel in the tank",
+    "fuel_per_kwh": "Fuel per kWh",
+    "min_load": "Generator's least load",
+    "top_days": "Event days a year",
+    "per_kw": "Payment per kW",
+    "per_kwh": "Payment per kWh",
     "backup_weight": "Worth of backup",
     "ancillary": "Ancillary services",
     "ancillary_share": "Power open to awards",
@@ -146,7 +156,18 @@ NAMES = {
     "battery_derating": "Battery's gain counted",
     "ancillary_derating": "Ancillary revenue counted",
     "price_years": "Sequence of price years",
+    "outages_per_year": "Expected outages",
+    "lost_load_per_kwh": "Worth of lost load",
     # Outcomes
+    "outage_survival": "Outages survived",
+    "outage_unserved_kwh": "Unserved in an outage",
+    "outage_load_kwh": "Critical load of an outage",
+    **{
+        name: ("Survived" if base == "outage_survival" else "Unserved") + f" at {100 * share:.0f} % capacity"
+        for name, (base, share) in AGED_OUTAGES.items()
+    },
+    "programme_revenue": "Demand response revenue",
+    "programme_per_kw_revenue": "Demand response, per kW",
     "current_bill": "Bill on the current tariff",
     "later_current_bill": "Current bill, later years",
     "current_demand_cost": "Current demand charges",
@@ -186,6 +207,10 @@ NAMES = {
     "rated_cycles": "Rated cycle life",
     "rated_years": "Rated calendar life",
     "rated_solar_kw": "New solar",
+    "rated_generator_kw": "Generator",
+    "lowest_outage_survival": "Outages survived, when old",
+    "highest_outage_unserved_kwh": "Unserved load, when old",
+    "resilience_cost": "NPV given up for resilience",
     "life_years": "Battery life",
     "counted_years": "Years counted",
     "saving": "Yearly net saving",

@@ -3,8 +3,6 @@
 from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.settings import REQUIRED, Table, Whole, financial, sweepable
 
-NO_OFFTAKE = "none"
-
 
 class Offtake(Table):
     """A toll pays a fixed sum in place of what the market pays. A floor adds a share of anything above it."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sweep.model.arrays import Floats
 from sweep.model.kinds import split_kind
-from sweep.model.states import DEMAND_PARTS, STATE_GAINS, STATE_VARIABLES, state_words
+from sweep.model.states import AGED_OUTAGES, DEMAND_PARTS, STATE_GAINS, STATE_VARIABLES, state_words
 
 
 class Status(IntEnum):
@@ -67,7 +67,12 @@ OUTCOMES = {
     "pf_violations": Outcome("steps", "Steps under the power factor limit", "pf_limit"),
     "pf_mean": _earned("1", "Mean power factor at the meter", "reactive", "mean"),
     "pf_min": _earned("1", "Lowest power factor at the meter", "reactive", "min"),
-    "backup_hours": _earned("h", "Mean time that the stored energy would carry the load", "backup", "mean"),
+    "backup_hours": _earned(
+        "h",
+        "Mean time that the stored energy alone would carry the load; outage_survival counts the sun too",
+        "backup",
+        "mean",
+    ),
     "backup_hours_min": _earned("h", "Shortest time that it would carry the load", "backup", "min"),
     "tuned_friction": Outcome("1", "Friction that keeps the cycle budget", "cycle_budget", "mean"),
     "foresight_gain": _earned("money", "Gain of the same design with foresight", "mpc"),
@@ -101,6 +106,25 @@ OUTCOMES = {
     },
 }
 
+_OF_OUTAGES = {
+    "outage_survival": _earned("1", "Share of the simulated outages that are survived", "outages", "mean"),
+    "outage_unserved_kwh": Outcome(
+        "kWh", "Mean critical energy that an outage leaves unserved", "outages", "mean"
+    ),
+    "outage_load_kwh": Outcome("kWh", "Mean critical energy of an outage", "outages", "mean"),
+}
+OUTCOMES |= _OF_OUTAGES | {
+    name: _OF_OUTAGES[base]._replace(
+        meaning=f"{base} " + (f"at {100 * share:.0f} % capacity" if share else "without the battery"),
+        needs="aged_outages" if share else "outages",
+    )
+    for name, (base, share) in AGED_OUTAGES.items()
+}
+OUTCOMES["programme_revenue"] = _earned("money", "Demand response payments; part of the gain", "programme")
+OUTCOMES["programme_per_kw_revenue"] = _earned(
+    "money", "The part of them that is paid by the year", "programme"
+)
+
 REVENUE = "revenue_"  # and a product's name: an outcome of the studies that offer it
 
 # A portfolio has these for each kind of battery too: how it is used beside the others, and what it would
@@ -126,6 +150,32 @@ def outcome_named(name: str) -> Outcome | None:
     return OUTCOMES[base]._replace(meaning=f"{OUTCOMES[base].meaning.partition(';')[0]}, {whose}")
 
 
+_BROUGHT_BY = {
+    "ancillary": "a market's ancillary products",
+    "capacity": "a market's capacity_per_kw_year",
+    "day_ahead": "a market's day_ahead",
+    "site": "a site in the grid",
+    "unserved": "a tariff's unserved_rate",
+    "pf_limit": "a tariff's pf_limit",
+    "reactive": "a site's reactive load",
+    "backup": "a site's reserve or backup_weight",
+    "cycle_budget": "cycle_budget in the grid",
+    **dict.fromkeys(("max_cycles", "totals"), "max_cycles in the grid"),
+    **dict.fromkeys(("mpc", "mpc_market", "mpc_site", "mpc_pf_limit"), 'control = "mpc"'),
+    "current": "a site's own tariff beside those of the grid",
+    "solar_kwh": "an incentive_per_kwh on solar",
+    "solar_gain": "solar in the grid",
+    "outages": "a site's outage_hours and critical_share",
+    "aged_outages": "a site's outage_hours and a battery's chemistry",
+    "programme": "a programme in the grid",
+}
+
+
+def keys_that_bring(outcome: Outcome) -> str | None:
+    """In words, what a study needs to have an outcome."""
+    return _BROUGHT_BY.get(outcome.needs)
+
+
 def outcomes_among(names: Iterable[Hashable]) -> dict[str, Outcome]:
     """The outcomes among some variables, in the order of OUTCOMES and then as they are given."""
     given = [str(name) for name in names]
@@ -148,7 +198,7 @@ FACTS = {
     "rated_kw": Fact("kW", "Largest AC power of all batteries"),
     "rated_kva": Fact("kVA", "Converter rating of all batteries"),
     "capital_cost": Fact(
-        "money", "Cost of all batteries and new solar, in cost_currency; NaN where one has no cost"
+        "money", "Cost of all batteries, new solar and generator, in cost_currency; NaN where one has no cost"
     ),
     "cost_currency": Fact("", "Currency of the capital cost; empty where it is that of the bill"),
     "rated_cycles": Fact("cycles", "Cycle life, the shortest in a portfolio; NaN where none is given", True),
@@ -181,6 +231,7 @@ def _taxed(kind: str) -> dict[str, Term]:
     }
 
 
+_NOT_OF_GENERATORS = ("rebate", "incentive", "incentive_years")
 TERMS = {
     **_taxed("battery"),
     "battery_upkeep": Term(
@@ -200,6 +251,13 @@ TERMS = {
     ),
     "solar_degradation": Term("1/year", "Share of the solar output that is lost each year", 0.0),
     "solar_years": Term("years", "Life of the solar; NaN where none is given", np.nan),
+    "rated_generator_kw": Term("kW", "Size of the generator", 0.0),
+    "generator_cost": Term("money", "The generator's part of the capital cost", 0.0),
+    **{name: each for name, each in _taxed("generator").items() if not name.endswith(_NOT_OF_GENERATORS)},
+    "generator_upkeep": Term(
+        "money/year", "Running cost of the generator; NaN where it is the assumed upkeep", np.nan
+    ),
+    "generator_years": Term("years", "Life of the generator; NaN where none is given", np.nan),
     "offtake_price": Term("money/(kW year)", "What the offtake guarantees in its first year", 0.0, True),
     "offtake_years": Term("years", "Term of the offtake; 0 where there is none", 0.0),
     "offtake_upside": Term("1", "The owner's share of what the market pays above the guarantee", 0.0),
@@ -230,7 +288,7 @@ def fact_named(name: Hashable) -> Fact | Term | None:
     found = FACTS.get(base) or TERMS.get(base)
     if not (found and kind):
         return found
-    meaning = found.meaning.replace(" of all batteries", "").replace(" and new solar", "")
+    meaning = found.meaning.replace(" of all batteries", "").replace(", new solar and generator", "")
     meaning = meaning.replace(", the shortest in a portfolio", "")
     return found._replace(meaning=f"The {kind} batteries: {meaning[0].lower()}{meaning[1:]}")
 
@@ -246,6 +304,8 @@ class Cells(NamedTuple):
     values: Floats  # a row for each outcome, as `accountant.rows_of` has them; a column for each month
     status: NDArray[np.int8]  # by month
     reasons: dict[int, str]  # by column, for each month that is not solved
+    # Until the outages are simulated: by share of the capacity, each kind's charge at the start of each step.
+    charges: dict[float, Floats] | None = None
 
     def split(self, count: int) -> list["Cells"]:
         """The parts of cells that hold the months of so many scenarios, one after another."""

@@ -11,9 +11,10 @@ import numpy as np
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Storage
 from sweep.model.forecast_inputs import Outlook
+from sweep.model.generator import Engine
 from sweep.model.operation import Operation
 from sweep.model.rates import DemandCharge, Rates
-from sweep.model.services import Capacity, Commitment, Products
+from sweep.model.services import Capacity, Commitment, Events, Products
 from sweep.model.states import State, later_states
 from sweep.model.timeline import Timeline, years_in
 
@@ -41,6 +42,15 @@ class DayAhead(NamedTuple):
     settles_export: bool = True
 
 
+class Island(NamedTuple):
+    """A site in the outages that are simulated. No schedule depends on it."""
+
+    critical_kw: Floats
+    hours: float
+    load_kwh: Floats  # the critical energy of the outage that starts at each step
+    engine: Engine
+
+
 @dataclass(frozen=True, eq=False)
 class Connection:
     """A site and its tariff on one timeline. Scenarios that differ only in their battery share one.
@@ -59,6 +69,8 @@ class Connection:
     solar: Array | None = None  # its output is within `pv_kw`
     products: Products | None = None
     capacity: Capacity | None = None
+    events: Events | None = None
+    critical_kw: Floats | None = None  # where the site has a column of it
     day_ahead: DayAhead | None = None
     bypass_kw: Floats | None = None  # the site's own generation, where it does not pass the shared inverter
     # By month, the outcomes of the site on its own tariff, where the study offers it others.
@@ -173,6 +185,7 @@ class Scenario:
     requested_kw: Floats | None = None  # by step: the power that the user's own control asks for
     kinds: tuple[str, ...] = ()  # in a study of portfolios, the label of each entry of the fleet
     pays_solar: bool = False  # whether an incentive needs the output of the new solar
+    island: Island | None = None
 
     @property
     def later_states(self) -> list[State]:
@@ -225,7 +238,7 @@ class Scenario:
             return False
         wears = operation.restrains_cycling or any(each.converter_wear for each in self.fleet)
         spans_months = operation.horizon == "whole" or connection.rates.has_yearly_peak
-        return wears or spans_months or bool(connection.backup_reward.any())
+        return wears or spans_months or bool(connection.backup_reward.any() or connection.events)
 
     @property
     def most_throughput_kwh(self) -> float:

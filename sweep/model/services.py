@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.model.arrays import Flags, Floats
+from sweep.model.arrays import Flags, Floats, Ints
 from sweep.model.battery import Storage
 
 # What awards ask of a battery, each summed over the products: the power that is kept free to discharge and
@@ -92,3 +92,11 @@ class Commitment(NamedTuple):
     stored_kwh: Floats  # kinds by steps: what the plan behind it stores
     charge_kwh: Floats  # the same for its charge after each step
     position_kw: Floats  # the power that was bought day-ahead; negative where it was sold
+
+
+class Events(NamedTuple):
+    """What a demand response programme pays, by step."""
+
+    rate: Floats  # for each kWh of the batteries' net output
+    yearly_rate: Floats  # the part of it that is a payment by the year
+    known_from: Ints  # the step from which a controller knows of it

@@ -11,6 +11,7 @@ from sweep.model.synthetic_recipes import SiteRecipe
 from sweep.model.timeline import MINUTES_PER_DAY
 
 Moment = Annotated[time, Strict(False)] | Annotated[NaiveDatetime, Strict(False)]
+OUTAGE_KEYS = ("critical_share", "outage_hours")  # no schedule depends on their values
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -64,8 +65,19 @@ class Site(SiteSource):
     )
     outages: list[Outage] = setting([], "", "Scheduled outages, at which the battery holds its reserve.")
     reserve: float | None = sweepable(
-        None, "fraction", "Least charge at scheduled outages, over energy_kwh.", ge=0, le=1
+        None,
+        "fraction",
+        "Least charge over energy_kwh: at scheduled outages, or without any and with outage_hours, always.",
+        ge=0,
+        le=1,
     )
+    outage_hours: float | None = sweepable(
+        None, "h", "Simulate an outage of this length from every step.", gt=0
+    )
+    critical_share: float | None = sweepable(
+        None, "fraction", "Share of the load to carry in such an outage; all unless given.", ge=0, le=1
+    )
+    critical_column: str | None = setting(None, "", "Instead: the file's column with that load.")
     outage_probability: Probability | list[Probability] | str | None = setting(
         None,
         "fraction",
@@ -79,10 +91,23 @@ class Site(SiteSource):
         ge=0,
     )
 
+    @property
+    def always_reserves(self) -> bool:
+        """Whether the reserve is held at every step, for outages that nobody announces."""
+        return self.reserve is not None and self.outage_hours is not None and not self.outages
+
     @model_validator(mode="after")
     def _backup_is_complete(self) -> Self:
-        if bool(self.outages) != (self.reserve is not None):
-            raise ValueError("outages and reserve go together. Give both or neither.")
+        if bool(self.outages) != (self.reserve is not None) and not self.always_reserves:
+            raise ValueError(
+                "outages and reserve go together. Give both or neither, or hold the reserve at all times by "
+                "adding outage_hours."
+            )
+        critical = [key for key in ("critical_share", "critical_column") if getattr(self, key) is not None]
+        if critical[1:]:
+            raise ValueError("critical_share and critical_column both give the critical load. Keep one.")
+        if critical and self.outage_hours is None:
+            raise ValueError(f"{critical[0]} is for an outage. Add its length, such as outage_hours = 24.")
         if (self.outage_probability is None) != (self.backup_weight is None):
             raise ValueError("outage_probability and backup_weight go together. Give both or neither.")
         if isinstance(profile := self.outage_probability, list) and (

@@ -35,6 +35,20 @@ STATE_GAINS = {name: state for name, (state, outcome) in STATE_VARIABLES.items()
 DEMAND_PARTS = {name: name.replace("gain", "demand_saving") for name in ("foresight_gain", *STATE_GAINS)}
 
 
+def outage_variable(outcome: str, capacity: float) -> str:
+    """The variable that has an outcome of the outages at a share of the battery's capacity."""
+    return outcome if capacity == 1 else f"{outcome}_at_{100 * capacity:.0f}"
+
+
+# By variable: the outcome, and the capacity below the new one at which it is simulated.
+AGED_OUTAGES = {
+    outage_variable(name, share): (name, share)
+    for name in ("outage_survival", "outage_unserved_kwh")
+    for share in CAPACITIES[1:]
+}
+OUTAGE_VARIABLES = ("outage_survival", "outage_unserved_kwh", "outage_load_kwh", *AGED_OUTAGES)
+
+
 def later_states(ages: bool, degrades: bool, inherits: bool) -> list[State]:
     """The states that are solved beside the first year, for a design that changes in these ways."""
     capacities, suns = CAPACITIES[: -1 if ages else 1], SUNS[: 1 + degrades]

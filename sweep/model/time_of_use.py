@@ -105,16 +105,16 @@ _ONE_OR_MORE = BeforeValidator(_listed)
 
 Months = Annotated[list[Literal[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]], _ONE_OR_MORE]
 Holiday = Annotated[str, _checked_by(lambda text: holiday_in(text, _LEAP_YEAR))]
-_Dates = Annotated[list[Annotated[str, _checked_by(days_of)]], _ONE_OR_MORE]
+Dates = Annotated[list[Annotated[str, _checked_by(days_of)]], _ONE_OR_MORE]
 _Days = Annotated[list[Annotated[str, _checked_by(_day_kind)]], _ONE_OR_MORE]
-_Hours = Annotated[list[Annotated[str, _checked_by(minutes_of)]], _ONE_OR_MORE]
+Hours = Annotated[list[Annotated[str, _checked_by(minutes_of)]], _ONE_OR_MORE]
 
 
 class Times(Table):
     """Part of a period: the times that meet all its keys. All but summer_time also take a list."""
 
     months: Months | None = setting(None, "", "Months, from 1 to 12; all unless given.")
-    dates: _Dates | None = setting(
+    dates: Dates | None = setting(
         None, "", 'A season by its first and last day, such as "11-15..03-31"; all year unless given.'
     )
     summer_time: bool | None = setting(
@@ -126,7 +126,7 @@ class Times(Table):
         '"weekdays", "weekends", "mon" to "sun" or "holidays"; all unless given. A holiday is none of the '
         "others.",
     )
-    hours: _Hours | None = setting(
+    hours: Hours | None = setting(
         None, "", 'Local times such as "08:30-12:00" or "23:00-07:00", end excluded; all day unless given.'
     )
 

@@ -106,6 +106,10 @@ def hardware(row: Row) -> str:
 
     kw = row["rated_kw"]
     battery = f"{size(row['rated_kwh'], 'Wh', kw)} and {size(kw, 'W', kw)}" if row["rated_kwh"] else ""
+    if generator_kw := row.get("generator_kw"):
+        solar = [f"{size(row['solar_kw'], 'W', row['solar_kw'])} of solar"] if row["solar_kw"] else []
+        parts = [*solar, f"a generator of {size(generator_kw, 'W', generator_kw)}"]
+        return f"a battery of {battery}, with {joined(parts)}" if battery else joined([*parts, "no battery"])
     if row["solar_kw"]:
         beside = f"a battery of {battery}" if battery else "no battery"
         return f"{size(row['solar_kw'], 'W', row['solar_kw'])} of solar and {beside}"
@@ -117,7 +121,9 @@ def hardware(row: Row) -> str:
 def break_even(row: Row) -> str:
     """The price at which a battery that does not pay would. Only foresight shows that none would do."""
     if row["break_even_per_kwh"] > 0:
-        now = (row["capital_cost"] - row.get("solar_cost", 0.0)) / row["rated_kwh"]
+        now = (row["capital_cost"] - row.get("solar_cost", 0.0) - row.get("generator_cost", 0.0)) / row[
+            "rated_kwh"
+        ]
         price = amount(row["break_even_per_kwh"], row["currency"])
         return f"would pay at {price} per kWh installed, not at {amount(now)}"
     if row["control"] in ("mpc", "stochastic", "greedy"):

@@ -18,6 +18,7 @@ from sweep.operate.cycle_limit import within_limit
 from sweep.operate.first_settlement import committed, first_settlement
 from sweep.operate.foresight import run_foresight, run_in_lanes
 from sweep.operate.greedy import run_greedy
+from sweep.operate.islanding import with_outages
 from sweep.operate.mpc.controller import compared, run_mpc, with_foresight
 from sweep.operate.own_control import run_requested
 from sweep.operate.ratchet import Operated, run_wrapped, wraps
@@ -39,6 +40,8 @@ def evaluate(scenario: Scenario, months: range | None = None, solved: Solved | N
 def evaluate_company(company: Sequence[Scenario], months: range, solved: Solved | None = None) -> list[Cells]:
     """The outcomes of each scenario of a company, to the bit as `evaluate` gives them for it alone."""
     found = with_least_converters(company, months, _evaluate_company, solved)
+    if company[0].island:
+        found = [with_outages(each, cells, months) for each, cells in zip(company, found, strict=True)]
     if len(company[0].kinds) < 2:
         return found
     return [with_kinds_alone(each, cells, months, solved) for each, cells in zip(company, found, strict=True)]
@@ -50,7 +53,8 @@ def with_kinds_alone(scenario: Scenario, cells: Cells, months: range, solved: So
     has_result = ~np.isnan(outcome_of(cells, "gain"))
     operation = scenario.operation.model_copy(update={"solver": "auto"})
     for kind, storage in enumerate(scenario.fleet if scenario.fleet[1:] and has_result.any() else ()):
-        alone = evaluate(replace(scenario, fleet=(storage,), kinds=(), operation=operation), months, solved)
+        own = replace(scenario, fleet=(storage,), kinds=(), operation=operation, island=None)
+        alone = evaluate(own, months, solved)
         for name in KIND_ALONE:
             values[rows[of_kind(name, str(kind))]] = np.where(has_result, outcome_of(alone, name), np.nan)
     return cells._replace(values=values)
@@ -80,7 +84,7 @@ def _evaluate_in_lanes(company: Sequence[Scenario], months: range) -> list[Cells
     for place in range(len(company), len(points)):
         turn, own = divmod(place, len(company))
         _add_later_year(first, states[turn - 1], found[place], found[own])
-    return [_within(found[place], run_months, months) for place in range(len(company))]
+    return [_within(first, found[place], run_months, months) for place in range(len(company))]
 
 
 def _months_to_run(scenario: Scenario, months: range) -> range:
@@ -94,23 +98,36 @@ def _evaluate(scenario: Scenario, months: range) -> Cells:
         cells = outcomes_of(scenario, operated, account(*operated, run_months), run_months)
     except Exception as error:
         if len(months) > 1 and not needs_whole_span(scenario):
-            return joined_cells([_evaluate(scenario, range(month, month + 1)) for month in months])
+            single = (range(month, month + 1) for month in months)
+            return joined_cells([_month_alone(scenario, each) for each in single])
         return failed_cells(len(rows_of(scenario)), len(months), f"{type(error).__name__}: {error}")
-    return _within(cells, run_months, months)
+    return _within(scenario, cells, run_months, months)
 
 
-def _within(cells: Cells, run_months: range, months: range) -> Cells:
+def _month_alone(scenario: Scenario, month: range) -> Cells:
+    """With a charge at every capacity even where it fails, so that it can be joined to others."""
+    cells, steps = _evaluate(scenario, month), scenario.connection.timeline.steps_of(month)
+    if not scenario.island or cells.charges:
+        return cells
+    unknown = np.full((len(scenario.fleet), steps.stop - steps.start), np.nan)
+    return cells._replace(charges={each.capacity: unknown for each in (State(), *scenario.later_states)})
+
+
+def _within(scenario: Scenario, cells: Cells, run_months: range, months: range) -> Cells:
     if run_months == months:
         return cells
     chosen = slice(months.start, months.stop)
     reasons = {column - months.start: reason for column, reason in cells.reasons.items() if column in months}
-    return Cells(cells.values[:, chosen], cells.status[chosen], reasons)
+    steps = scenario.connection.timeline.steps_of(months)
+    charges = cells.charges and {capacity: each[:, steps] for capacity, each in cells.charges.items()}
+    return Cells(cells.values[:, chosen], cells.status[chosen], reasons, charges)
 
 
 def outcomes_of(scenario: Scenario, operated: Operated, cells: Cells, months: range) -> Cells:
     """The accounts of a run, with the outcomes that take further runs: with foresight, and in later life."""
     if scenario.operation.forecasts:
-        cells = compared(*operated, cells, _first_year(with_foresight(scenario), months))
+        ideal = _first_year(with_foresight(scenario), months)
+        cells = compared(*operated, cells, ideal)._replace(charges=cells.charges)
     for state in scenario.later_states:
         known = operated if state == State(later=True) else None
         later = account(*operate(in_state(scenario, state), months, known), months)
@@ -181,6 +198,8 @@ def _add_later_year(scenario: Scenario, state: State, later: Cells, cells: Cells
     variables = variables_of(state, scenario.connection.solar is not None)
     if (failed := np.flatnonzero(later.status == Status.FAILED)).size:
         raise RuntimeError(f"In the solve for {next(iter(variables))}: {later.reasons[int(failed[0])]}")
+    if cells.charges and later.charges and state.capacity < 1 and state.sun == 1:
+        cells.charges[state.capacity] = later.charges[1.0]
     for name, outcome in variables.items():
         outcome_of(cells, name)[:] = np.where(has_result, outcome_of(later, outcome), np.nan)
 
@@ -197,6 +216,10 @@ def joined_cells(found: list[Cells]) -> Cells:
     for cells in found:
         reasons.update({first + column: reason for column, reason in cells.reasons.items()})
         first += len(cells.status)
-    return Cells(
-        np.hstack([cells.values for cells in found]), np.hstack([cells.status for cells in found]), reasons
+    values, status = (
+        np.hstack([cells.values for cells in found]),
+        np.hstack([cells.status for cells in found]),
     )
+    known = [cells.charges for cells in found if cells.charges]
+    charges = {share: np.hstack([each[share] for each in known]) for share in known[0]} if known else None
+    return Cells(values, status, reasons, charges)

@@ -2,7 +2,7 @@
 
 Without reactive power or converter wear, a converter's rating matters only through the limits on power. So
 each is run with the smallest converter that gives its limits, and only `converter_usage` is scaled to its
-own.
+own. Scenarios that differ only in their simulated outages share a solve too.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -15,7 +15,7 @@ from sweep.model.features import Trait, has_trait
 from sweep.model.outcomes import Cells
 from sweep.model.scenario import Connection, Scenario
 
-_MOST_KEPT = 1024  # for each connection
+_MOST_KEPT, _MOST_BYTES = 1024, 64 << 20  # for each connection: outcomes, and their charges by step
 
 Fleet = tuple[Storage, ...]
 Solve = Callable[[Sequence[Scenario], range], list[Cells]]
@@ -30,11 +30,14 @@ class Solved:
     def beside(self, scenario: Scenario, months: range) -> dict[Fleet, Cells]:
         """By fleet, the outcomes of scenarios that are otherwise this one. Nobody may write to them."""
         kept = self._kept.setdefault(scenario.connection, {})
-        if sum(map(len, kept.values())) >= _MOST_KEPT:
-            kept.clear()
-        return kept.setdefault(
-            (scenario.operation, scenario.cycles_per_year, scenario.max_cycles, months), {}
+        charges = (
+            each for own in kept.values() for cells in own.values() for each in (cells.charges or {}).values()
         )
+        is_full = bool(scenario.island) and sum(each.nbytes for each in charges) >= _MOST_BYTES
+        if is_full or sum(map(len, kept.values())) >= _MOST_KEPT:
+            kept.clear()
+        settings = scenario.operation, scenario.cycles_per_year, scenario.max_cycles, bool(scenario.island)
+        return kept.setdefault((*settings, months), {})
 
 
 def with_least_converters(
@@ -43,9 +46,10 @@ def with_least_converters(
     """The outcomes of each scenario of a company. They are the same to the bit, whatever `solved` has."""
     first = company[0]
     # A controller shares a correction among several kinds by their ratings.
-    if (len(first.fleet) > 1 and first.operation.forecasts) or not has_trait(first, Trait.ACTIVE_POWER):
+    matters = (len(first.fleet) > 1 and first.operation.forecasts) or not has_trait(first, Trait.ACTIVE_POWER)
+    if matters and not first.island:
         return solve(company, months)
-    least = [_with_least_converter(each) for each in company]
+    least = [each if matters else _with_least_converter(each) for each in company]
     known = solved.beside(first, months) if solved else {}
     if lacking := {each.fleet: each for each in least if each.fleet not in known}:
         known.update(zip(lacking, solve(list(lacking.values()), months), strict=True))

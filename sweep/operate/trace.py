@@ -10,6 +10,7 @@ import numpy as np
 from sweep.account.accountant import account, run_flows
 from sweep.account.flows import AUDIT_SHARE, Flows, awards_in
 from sweep.account.indices import battery_kw, deployed_kw, spilled_kw
+from sweep.account.outages import hours_survived
 from sweep.account.windows import needs_whole_span, window_edges
 from sweep.model.arrays import Floats
 from sweep.model.features import Trait
@@ -67,6 +68,8 @@ def traced(scenario: Scenario, kinds: Sequence[str], months: range) -> Traced:
             scenario.commitment.position_kw[steps] if scenario.commitment else 0 * power_kw
         )
     cells = account(scenario, run, run_months)
+    if cells.charges:
+        decided["hours_survived"] = hours_survived(scenario, np.nan_to_num(cells.charges[1.0]), steps.start)
     missing = np.isin(cells.status, (Status.INFEASIBLE, Status.FAILED))
     missing = np.repeat(missing, np.diff(timeline.month_edges)[run_months.start : run_months.stop])
     wanted = timeline.steps_of(months)
@@ -88,6 +91,8 @@ def _inputs(connection: Connection) -> dict[str, Floats]:
     found |= {"buy": connection.rates.buy, "sell": connection.rates.sell}
     if products := connection.products:
         found |= {f"price_{name}": own for name, own in products.by_name(products.price).items()}
+    if connection.events:
+        found["programme_rate"] = connection.events.rate
     if connection.day_ahead:
         found["day_ahead_price"] = connection.day_ahead.price
     return found

@@ -13,6 +13,7 @@ from sweep.model.outcomes import fact_named, outcome_named
 from sweep.model.settings import unit_of
 from sweep.model.words import capital
 from sweep.study.file.grid import COUNT, SETTINGS, of_product
+from sweep.study.file.named_tables import KINDS
 
 CHOICES_IN_WORDS = {
     "control": {
@@ -41,6 +42,7 @@ LINE_NAMES = {
     "investment": "Investment",
     "saving": "Gain",
     "incentive": "Incentive",
+    "backup": "Worth of backup",
     "upkeep": "O&M",
     "replacement": "Replacement",
     "salvage": "Salvage",
@@ -58,7 +60,6 @@ LINE_NAMES = {
     "price_year": "Price year",
 }
 _FOR_AUTHOR = ("unread_columns", "idle_key", "not_remembered")
-_TABLES = ("market", "site", "tariff", "solar", "battery", "offtake")
 _UNITS = {"h": "h", "1/h": "per hour", "1/year": "a year", "money/(kW year)": "money per kW and year"}
 
 
@@ -122,9 +123,7 @@ class ClientWording(Wording):
         """Such as "market ercot, product regup"."""
         kind, _, rest = place.partition(".")
         return (
-            f"{kind} {rest.replace('.ancillary.', ', product ')}"
-            if kind in _TABLES
-            else self.key(rest or kind)
+            f"{kind} {rest.replace('.ancillary.', ', product ')}" if kind in KINDS else self.key(rest or kind)
         )
 
     def settings(self, values: Mapping[str, Any], currency: str = "") -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sweep.decide.axes import Roles
 from sweep.decide.control_range import breaks_limits
+from sweep.decide.limits import without_resilience
 from sweep.decide.question import GOALS, Question
 from sweep.decide.ranking import is_of_battery
 from sweep.decide.remarks import battery_loses, buys
@@ -45,7 +46,7 @@ def headline(row: Row, question: Question, roles: Roles) -> str:
     if (
         row["pays"]
         and row.get("switch_npv", 0) > 0
-        and not row["solar_kw"]
+        and not (row["solar_kw"] or row.get("generator_kw"))
         and (battery_loses(row) or not buys(row))
     ):
         return (
@@ -55,6 +56,10 @@ def headline(row: Row, question: Question, roles: Roles) -> str:
         )
     if row["pays"]:
         return f"Buy {design}"
+    if buys(row) and without_resilience(question):
+        return (
+            f"To ride through outages, buy {design}, at a net cost of {amount(-row['npv'], row['currency'])}"
+        )
     if question.rank != "npv":
         return f"The design with the {GOALS[question.rank]} does not pay"
     nothing = "Neither solar nor a battery pays" if "solar_npv" in row else "No battery pays"
@@ -71,6 +76,7 @@ def verdict(row: Row, roles: Roles, question: Question, reader: Wording) -> list
     """The sentences that explain the best design of a case."""
     money = row["currency"]
     told = {"energy_kwh": row["rated_kwh"], "power_kw": row["rated_kw"], "solar_kw": row["solar_kw"]}
+    told |= {"generator_kw": row.get("generator_kw", 0.0)}
     axes = [
         axis
         for axis in design_axes(roles, question)
@@ -83,7 +89,14 @@ def verdict(row: Row, roles: Roles, question: Question, reader: Wording) -> list
         cost = "" if math.isnan(row["capital_cost"]) else f"costs {amount(row['capital_cost'], money)} and "
         is_mean = row.get("price_years", question.assumptions["price_years"]) == "mean"
         said.append(f"It {cost}{_effect(row)}{'' if is_mean else ', in the mean of its price years'}.")
-        said += _services(row) + _later(row) + _offtake(row) + _worth(row, question) + _shares(row)
+        said += (
+            _services(row)
+            + _later(row)
+            + _outages(row)
+            + _offtake(row)
+            + _worth(row, question)
+            + _shares(row)
+        )
     if "switch_saving" in row and (row["switch_saving"] or row.get("tariff") == row["reference_tariff"]):
         said += _switch(row)
     elif "tariff" in roles.choices:
@@ -142,6 +155,8 @@ def _effect(row: Row) -> str:
     if is_merchant(row) and after < 0:
         per_kw = "" if row["solar_kw"] else f", or {amount(row['revenue_per_kw'])} per kW"
         return f"earns {amount(-after, money)} a year{per_kw}"
+    if math.isclose(before, after, rel_tol=1e-9):
+        return f"leaves the yearly bill at {amount(after, money)}"
     change = "cuts" if after <= before else "raises"
     return f"{change} the yearly bill from {amount(before)} to {amount(after, money)}"
 
@@ -152,10 +167,21 @@ def _services(row: Row) -> list[str]:
         for name, source in (
             ("ancillary_revenue", "ancillary services"),
             ("capacity_revenue", "the capacity payment"),
+            ("programme_revenue", "demand response"),
         )
         if row.get(name, 0) > 0
     ]
     return [f"That includes {joined(paid, 'and')}."] if paid else []
+
+
+def _outages(row: Row) -> list[str]:
+    if math.isnan(share := row.get("outage_survival", math.nan)):
+        return []
+    said = f"It carries the critical load through {percent(share)} of the simulated outages"
+    if row["lowest_outage_survival"] < share:
+        old, left = percent(row["lowest_outage_survival"]), percent(row["lowest_capacity"])
+        said += f" when new, and through {old} at its lowest capacity of {left}"
+    return [f"{said}."]
 
 
 def _later(row: Row) -> list[str]:
@@ -185,7 +211,8 @@ def _worth(row: Row, question: Question) -> list[str]:
             f"{life}, and{kind} it pays back in {duration(row['payback_years'])}." if back else f"{life}."
         ]
     else:
-        said = [f"{life}: it {break_even(row)}." if row["rated_kwh"] and not row["solar_kw"] else f"{life}."]
+        is_alone = row["rated_kwh"] and not (row["solar_kw"] or row.get("generator_kw"))
+        said = [f"{life}: it {break_even(row)}." if is_alone else f"{life}."]
     if not math.isnan(cover := row["debt_cover"]):
         loan = f"the loan of {amount(row['debt'], money)}"
         said.append(
@@ -205,4 +232,5 @@ def _shares(row: Row) -> list[str]:
         return []
     alone, beside = amount(row["solar_npv"], row["currency"]), amount(row["battery_npv"], row["currency"])
     loses = ", so the battery does not pay" if battery_loses(row) else ""
-    return [f"The solar alone is worth {alone}, and the battery beside it {beside}{loses}."]
+    others = "solar and the generator alone are" if row.get("generator_kw") else "solar alone is"
+    return [f"The {others} worth {alone}, and the battery beside it {beside}{loses}."]

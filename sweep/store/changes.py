@@ -10,6 +10,7 @@ import numpy as np
 
 from sweep.model.arrays import Floats, Ints
 from sweep.model.battery import Battery
+from sweep.model.generator import Generator
 from sweep.model.offtake import Offtake
 from sweep.model.series import Series
 from sweep.model.settings import financial_keys
@@ -27,8 +28,8 @@ def conflicts(old: Study, new: Study) -> list[str]:
     document = json.loads(json.dumps(new.document))  # as the old one was stored
     free = free_keys(old)
     found = [*_of_span(old, new), *_of_grid(_without(old.grid, free), _without(new.grid, free))]
-    for kind in ("site", "tariff", "solar", "battery"):
-        own = free if kind in ("battery", "solar") else set()
+    for kind in ("site", "tariff", "solar", "battery", "programme", "generator"):
+        own = free if kind in ("battery", "solar", "generator") else set()
         for name, table in old.document.get(kind, {}).items():
             now = document.get(kind, {}).get(name, table)
             found += _of_value(f"{kind}.{name}", _without(table, own), _without(now, own))
@@ -41,8 +42,8 @@ def conflicts(old: Study, new: Study) -> list[str]:
 
 
 def free_keys(study: Study) -> set[str]:
-    """The keys of batteries, solar and offtakes that no schedule of the study depends on."""
-    keys = financial_keys(Battery) | financial_keys(Solar) | financial_keys(Offtake) | {"offtake"}
+    """The keys of purchases and offtakes that no outcome of the study depends on."""
+    keys = {"offtake"}.union(*(financial_keys(each) for each in (Battery, Solar, Generator, Offtake)))
     paced = any("life" in grid.values_of(study.grid, key) for key in ("cycle_budget", "max_cycles"))
     return keys - {"cycle_life", "calendar_life_years", "capacity_by_year"} if paced else keys
 

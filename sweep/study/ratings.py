@@ -21,7 +21,7 @@ from sweep.study.study import CONNECTION_KINDS, Point, Study, owned_keys
 Variable = tuple[tuple[str, ...], np.ndarray]
 Mesh = dict[str, Any]  # numbers, or arrays that broadcast over the grid
 
-_RATED = ("battery", "solar", "offtake")
+_RATED = ("battery", "solar", "generator", "offtake")
 _LIVES = ("rated_cycles", "rated_years")
 
 
@@ -101,10 +101,10 @@ def _over_grid(study: Study, kind: str, rate: Callable[[Study, Point, Mesh], Mes
     return stacked
 
 
-def _joined(batteries: Mesh, solar: Mesh, offtake: Mesh) -> Mesh:
+def _joined(batteries: Mesh, solar: Mesh, generator: Mesh, offtake: Mesh) -> Mesh:
     named = batteries["cost_currency"]
-    return (batteries | solar | offtake) | {
-        "capital_cost": batteries["capital_cost"] + solar["solar_cost"],
+    return (batteries | solar | generator | offtake) | {
+        "capital_cost": batteries["capital_cost"] + solar["solar_cost"] + generator["generator_cost"],
         "cost_currency": np.asarray(np.where(named == "", solar["cost_currency"], named), dtype="U3"),
     }
 
@@ -232,7 +232,21 @@ def _rate_solar(study: Study, point: Point, mesh: Mesh) -> Mesh:
     }
 
 
-_RATERS = (_rate_batteries, _rate_solar, _rate_offtake)
+def _rate_generator(study: Study, point: Point, mesh: Mesh) -> Mesh:
+    found = {name: term.default for name, term in TERMS.items() if "generator" in name}
+    if (generator := study.generator(point)) is None:
+        return found
+    generator = generator.model_copy(update=grid.overrides(mesh, "generator"))
+    size_kw, taxed = _or_nan(generator.generator_kw), _purchase_terms("generator", generator)
+    return {name: taxed.get(name) for name in found} | {
+        "rated_generator_kw": size_kw,
+        "generator_cost": np.where(size_kw > 0, size_kw * _or_nan(generator.cost_per_kw), 0.0),
+        "generator_upkeep": size_kw * _or_nan(generator.upkeep_per_kw),
+        "generator_years": _or_nan(generator.generator_life_years),
+    }
+
+
+_RATERS = (_rate_batteries, _rate_solar, _rate_generator, _rate_offtake)
 
 
 def _purchase_terms(kind: str, purchase: Purchase, ac_share: Any = 1.0) -> Mesh:

@@ -18,22 +18,25 @@ from sweep.model.errors import InputError
 from sweep.model.features import require_declared
 from sweep.model.findings import Finding
 from sweep.model.forecast_inputs import Outlook
+from sweep.model.generator import Generator
 from sweep.model.kinds import kind_labels, of_kind
 from sweep.model.market import Market
-from sweep.model.offtake import NO_OFFTAKE, Offtake
+from sweep.model.offtake import Offtake
 from sweep.model.operation import FORECASTING, Operation
 from sweep.model.outcomes import KIND_OUTCOMES, OUTCOMES, REVENUE
-from sweep.model.scenario import Connection, Scenario
+from sweep.model.programme import Programme
+from sweep.model.scenario import Connection, Island, Scenario
 from sweep.model.series import Series
 from sweep.model.settings import Table, validate
-from sweep.model.site import Site
+from sweep.model.site import OUTAGE_KEYS, Site
 from sweep.model.solar import Solar
 from sweep.model.states import DEMAND_PARTS, State, later_states, variables_of
 from sweep.model.tariff import Tariff
 from sweep.model.timeline import Timeline
 from sweep.operate.solver_choice import Method
 from sweep.study.file import grid
-from sweep.study.file.named_tables import override, resolve
+from sweep.study.file.named_tables import NONE, override, resolve
+from sweep.study.series.backup import island_of
 from sweep.study.series.calendar import Span
 from sweep.study.series.connect import Input, Parts, connect
 from sweep.study.series.current_tariff import current_bills
@@ -44,7 +47,7 @@ T = TypeVar("T", bound=Table)
 Point = Mapping[str, Any]
 _Key = tuple[tuple[str, Any], ...]
 
-CONNECTION_KINDS = ("market", "site", "tariff", "solar")
+CONNECTION_KINDS = ("market", "site", "tariff", "solar", "programme")
 # Other series belong to markets.
 _OWNERS = {"site": "site", "outage": "site", "site_plan": "site", "solar": "solar"}
 
@@ -54,7 +57,8 @@ class Study:
 
     `document` is plain JSON: `start` and `end` as local ISO times, `grid` with a list for each axis, and
     under `site`, `tariff` and `battery` the tables in use with their bases filled in. Only some studies have
-    `solar`, `chemistry`, `offtake`, `finance`, each market's services under `market`, the own dates of
+    `solar`, `chemistry`, `offtake`, `programme`, `generator`, `finance`,
+    each market's services under `market`, the own dates of
     markets and sites under `spans`, and under `faults` the reason of each series that is only a stand-in.
 
     `series` holds each input whole, under "market/NAME", "day_ahead/NAME", "site/NAME", "solar/NAME",
@@ -88,6 +92,7 @@ class Study:
         self._connection = lru_cache(maxsize=4)(self._build_connection)
         self._unsized = lru_cache(maxsize=4)(self._build_unsized)
         self._outlook = lru_cache(maxsize=16)(self._build_outlook)
+        self._island = lru_cache(maxsize=16)(self._build_island)
         self._fleet = lru_cache(maxsize=16384)(self._build_fleet)
         self._operation = lru_cache(maxsize=4096)(self._build_operation)
 
@@ -206,6 +211,9 @@ class Study:
                 "pf_limit": connection.rates.limits_power_factor,
                 "unserved": connection.rates.unserved_rate < math.inf,
                 "backup": connection.has_backup,
+                "programme": connection.events is not None,
+                "outages": (simulates := self.parts(point).site.outage_hours is not None),
+                "aged_outages": simulates and self.ages,
             }
             states = State(), *later_states(self.ages, self.degrades, connection.rates.is_first_year)
             variables = {name for each in states for name in variables_of(each, "solar" in point)}
@@ -325,6 +333,9 @@ class Study:
         keys, ends_as_it_began = owned_keys(tuple(point), ("battery",)), operation.end_charge == "initial"
         paces = {key: getattr(operation, key) for key in ("cycle_budget", "max_cycles")}
         by_life = [key for key, pace in paces.items() if pace == "life"]
+        island, held = self._island(self.keys_of(point, *CONNECTION_KINDS))
+        if island and (generator := self.generator(point)):
+            island = island._replace(engine=generator.engine())
 
         def build(own: Point) -> Scenario:
             fleet, kinds, lasting_pace = self._fleet(tuple([(key, own[key]) for key in keys]))
@@ -333,10 +344,11 @@ class Study:
                     f'grid.{by_life[0]} is "life", but a battery lacks cycle_life or a life in years. Add '
                     "cycle_life with calendar_life_years or capacity_by_year, or give it in cycles per year."
                 )
+            fleet = tuple(each.holding(held) for each in fleet) if held else fleet
             budget, limit = (paces | dict.fromkeys(by_life, lasting_pace) if by_life else paces).values()
             behind = connection.with_trickle(fleet, ends_as_it_began)
             settings = operation, budget, outlook, limit, self.ages, self.degrades
-            return Scenario(behind, fleet, *settings, kinds=kinds, pays_solar=self.pays_solar)
+            return Scenario(behind, fleet, *settings, kinds=kinds, pays_solar=self.pays_solar, island=island)
 
         return build
 
@@ -345,7 +357,8 @@ class Study:
 
     def connection(self, point: Point) -> Connection:
         """The connection at a point, which needs only its market, site and tariff keys."""
-        return self._connection(self.keys_of(point, *CONNECTION_KINDS))
+        keys = self.keys_of(point, *CONNECTION_KINDS)
+        return self._connection(tuple([(key, 1 if key in OUTAGE_KEYS else each) for key, each in keys]))
 
     def parts(self, point: Point) -> Parts:
         """What the connection at a point is made of."""
@@ -375,6 +388,8 @@ class Study:
             services=services,
             offered=offered_at(point, services, self.series) if services.ancillary else {},
             day_ahead=Input(f"market.{market}.day_ahead", ahead) if ahead else None,
+            programme=self.optional(Programme, "programme", point),
+            programme_place=f"programme.{point.get('programme')}",
         )
 
     def batteries(self, point: Point) -> dict[str, tuple[Battery, int]]:
@@ -399,8 +414,15 @@ class Study:
 
     def offtake(self, point: Point) -> Offtake | None:
         """The contract at a point, if it has one."""
-        name = point.get("offtake", NO_OFFTAKE)
-        return None if name == NO_OFFTAKE else self.table(Offtake, "offtake", name, point)
+        return self.optional(Offtake, "offtake", point)
+
+    def generator(self, point: Point) -> Generator | None:
+        return self.optional(Generator, "generator", point)
+
+    def optional(self, model: type[T], kind: str, point: Point) -> T | None:
+        """The table of a kind that a point can do without."""
+        name = point.get(kind, NONE)
+        return None if name == NONE else self.table(model, kind, name, point)
 
     def chemistry(self, name: str | None) -> Chemistry | None:
         """A chemistry of the study or the catalog."""
@@ -446,6 +468,11 @@ class Study:
                 f"and {parts.tariff_place} is in {parts.currency or 'none'}. Give both one currency."
             )
         return replace(connection, current=current_bills(current))
+
+    def _build_island(self, key: _Key) -> tuple[Island | None, float]:
+        """With it, the share of their energy that the batteries hold at all times."""
+        site = self.parts(point := dict(key)).site
+        return island_of(site, self.connection(point)), (site.reserve or 0.0) * site.always_reserves
 
     def _build_outlook(self, key: _Key, control: Any, forecast: Any, profile_days: int) -> Outlook:
         operation = Operation(control=control, forecast=forecast, profile_days=profile_days)

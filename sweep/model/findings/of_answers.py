@@ -119,6 +119,27 @@ OF_ANSWERS = {
     "no_answer": changes_verdict("No design has a full result{concerns:where}."),
     "none_within_limits": changes_verdict(
         "No design has a full result and keeps {limits:limits}{concerns:where}."),
+    "nearest_design": changes_verdict(
+        "The nearest design{concerns:where} is {design:hardware}, with {reached:settings}."),
+    "short_of_energy": changes_verdict(
+        "Energy holds it back{concerns:where}: with endless charge and fuel, its power would carry "
+        "{share:percent} of the outages.", "Allow more energy_kwh, reserve, solar_kw or fuel."),
+    "short_of_power": changes_verdict(
+        "Power holds it back{concerns:where}: even with endless charge and fuel, it would carry only "
+        "{share:percent} of the outages.", "Allow more power_kw, inverter_kw or generator_kw."),
+    "resilience_costs": changes_verdict(
+        "The resilience costs {cost:money} of NPV: without the limit on outages, the best design is "
+        "{design:hardware}, with an NPV of {npv:money}."),
+    "resilience_costs_all": changes_verdict(
+        "The resilience costs {cost:money} of NPV: without the limit on outages, it is best to buy nothing."),
+    "resilience_is_free": worth_knowing("The limit on outages costs no NPV, since the best design keeps it."),
+    "outages_when_new": changes_verdict(
+        "The outages are simulated without {@fade:key} and without degradation of the solar, so fewer will "
+        "be survived in later years.",
+        "Give the battery a chemistry or a capacity_by_year: then limits hold at its lowest capacity."),
+    "unpriced_outages": changes_verdict(
+        "Backup is given no worth, since that needs both {@outages_per_year:key} and "
+        "{@lost_load_per_kwh:key}."),
     "single_years": changes_verdict(
         "Each market has a single year, which is then its worst.",
         "For the worst of them all, add {@worst=market:option}, or give their files as a list in one "

@@ -15,6 +15,15 @@ OF_STUDIES = {
         "Run the study again, which computes those anew."),
     "unused_table": changes_verdict(
         "The study defines {table:place}, but runs without one.", "Add grid.{kind}."),
+    "events_outside": changes_verdict(
+        "{count:,} of the {total:,} events of {programme:place} reach outside the span. What they would pay "
+        "is not counted.", "Simulate their dates too, or remove them."),
+    "years_without_events": changes_verdict(
+        "There is no event of {programme:place} in {years:joined}, so it pays nothing then.",
+        "Add that year's events, or use top_days."),
+    "part_of_season": changes_verdict(
+        "The span has only a part of the season of {programme:place} in {years:joined}, yet all of a year's "
+        "events and payment fall in that part.", "Simulate whole seasons, or list the events."),
     "idle_key": worth_knowing("{key:place} has no effect: {cause}."),
     "missing_product": worth_knowing(
         "{market:place} has no product {name}, so its scenarios run without that one."),

@@ -10,6 +10,7 @@ from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.forecast_inputs import Feed, Outlook, Pricing
 from sweep.model.scenario import Scenario
+from sweep.model.services import Events
 from sweep.operate.mpc.forecast import Track, forecast, new_track
 from sweep.solve.kernel.jit import inline, kernel
 from sweep.solve.kernel.meter import Meter, Policy, meter_of, spill_level_kw
@@ -26,6 +27,7 @@ class Belief(NamedTuple):
     tracks: tuple[Track, ...]  # in the order of PRICE, LOAD, PV, REACTIVE, SOLAR and AHEAD
     expected: Floats  # tracks by steps
     pricing: Pricing
+    events: Events  # empty without a programme
 
 
 class Errors(NamedTuple):
@@ -59,7 +61,11 @@ def new_belief(scenario: Scenario) -> tuple[Belief, Errors]:
         if outlook.price
         else np.empty(0)
     )
-    return Belief(meter, tracks, expected, pricing), Errors(price, np.zeros((len(timeline.months), 4)))
+    events = connection.events or Events(np.empty(0), np.empty(0), np.empty(0, np.int64))
+    meter.event_rate[:] = 0.0
+    return Belief(meter, tracks, expected, pricing, events), Errors(
+        price, np.zeros((len(timeline.months), 4))
+    )
 
 
 def _spread(price: Feed, ahead: Feed) -> Feed:
@@ -85,6 +91,8 @@ def believe(belief: Belief, start: int, stop: int) -> None:
         _line(pricing.sell_base[start:stop], pricing.sell_share, price, meter.sell[start:stop])
         for t in range(len(buy) if pricing.reactive_share > 0 else 0):
             meter.reactive_rate[start + t] = pricing.reactive_share * max(buy[t], 0.0)
+    for t in range(start, stop if len(meter.event_rate) else start):
+        meter.event_rate[t] = belief.events.rate[t] if belief.events.known_from[t] <= start else 0.0
     for t in range(start, stop if _forecasts_site(belief) else start):
         load_kw, pv_kw = expected[LOAD, t], expected[PV, t] + expected[SOLAR, t]
         meter.net_kw[t], meter.sheddable_kw[t] = load_kw - pv_kw, max(load_kw, 0.0)

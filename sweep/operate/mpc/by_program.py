@@ -94,6 +94,7 @@ def _believed(scenario: Scenario, control: Control) -> Scenario:
         load_kvar=meter.load_kvar,
         reserve=meter.reserve,
         backup_reward=meter.backup_reward,
+        events=scenario.connection.events and scenario.connection.events._replace(rate=meter.event_rate),
         bypass_kw=meter.bypass_kw if len(meter.bypass_kw) else None,
     )
     return replace(scenario, connection=connection)

@@ -98,7 +98,8 @@ class _Controller:
             known = np.searchsorted(ahead.rows_at(timeline.seconds), ahead.known_rows(timeline), side="right")
         charge_kwh, risk, beyond = storage.initial_kwh, no_risk(), round(BEYOND_HOURS / timeline.step_hours)
         worth = np.empty((round(50 / timeline.step_hours) + beyond, STATES, LEVELS))
-        scratch = np.empty((STATES, LEVELS))
+        scratch, events = np.empty((STATES, LEVELS)), self.scenario.connection.events
+        announced = np.unique(events.known_from) if events else np.empty(0, np.int64)
         for first, stop in pairwise(timeline.day_edges.tolist()):
             today, driver = int(self.days.day[self.days.before + first]), self.market or self.load
             assert driver
@@ -109,6 +110,7 @@ class _Controller:
                     self.days, self.load.table, self.battery.log, storage, limit, slice(first, stop)
                 )
             news = first + 1 + np.flatnonzero(np.diff(known[first:stop]))
+            news = np.union1d(news, announced[(announced > first) & (announced < stop)])
             for start, until in pairwise([first, *news.tolist(), stop]):
                 last = min(max(stop, known[start]) + beyond, timeline.steps, start + len(worth))
                 expected = self._expected(today, slice(start, last), known[start])
@@ -135,9 +137,11 @@ class _Controller:
             buy, sell = pricing.at(price, steps)
             effects = pricing.buy_share, pricing.sell_share, 0.0
         hours = slot * self.days.timeline.step_minutes // 60
-        return Expected(
-            steps.start, hours, buy, sell, net_kw, effects, self._last_worth(steps, buy, sell, net_kw)
-        )
+        events, paid = self.scenario.connection.events, np.zeros(len(slot))
+        if events:
+            paid = events.rate[steps] * (events.known_from[steps] <= steps.start)
+        last_worth = self._last_worth(steps, buy, sell, net_kw)
+        return Expected(steps.start, hours, buy, sell, net_kw, effects, last_worth, paid)
 
     def _last_worth(self, steps: slice, buy: Floats, sell: Floats, net_kw: Floats) -> float:
         """What a kWh can still earn; where a peak is guarded, just over its cost, so it refills."""

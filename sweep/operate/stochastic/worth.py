@@ -26,6 +26,7 @@ class Expected(NamedTuple):
     net_kw: Floats
     effects: tuple[float, float, float]  # what a residual of 1 adds to those three
     last_worth: float  # of a kWh that is left at the end
+    event_rate: Floats  # of the events that are announced
 
 
 @kernel
@@ -86,6 +87,8 @@ def _before_step(
         )
         stop_kw = min(stop_kw, most_kw, 0.0 if kw < 0 else inf)
         below, above = stored_slopes(storage, policy, 0.0, buy, price)
+        below += expected.event_rate[step] * storage.discharge_efficiency
+        above += expected.event_rate[step] / storage.charge_efficiency
         slope, aim = (below if kw < 0 else above) / per_kwh, 0
         left = stored_kwh(storage, meter.step_hours, kw) * per_kwh
         right = stored_kwh(storage, meter.step_hours, stop_kw) * per_kwh

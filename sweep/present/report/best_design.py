@@ -18,16 +18,19 @@ SERVICES = {
     "Reactive": style.VIOLET,
     "Ancillary": style.AMBER,
     "Capacity": style.INK,
+    "Demand response": style.RED,
     "Other": style.CLOUD,
 }
-_PAID = ("Ancillary", "Capacity")
+_PAID = {
+    "Ancillary": "ancillary_revenue",
+    "Capacity": "capacity_revenue",
+    "Demand response": "programme_revenue",
+}
 
 
 def gains_by_service(results: xr.Dataset) -> dict[str, np.ndarray]:
     """The parts of the gain that are not all zero. "Other" is unserved load and a minimum bill."""
-    names = {
-        service: f"{service.lower()}_{'revenue' if service in _PAID else 'gain'}" for service in SERVICES
-    }
+    names = {service: _PAID.get(service, f"{service.lower()}_gain") for service in SERVICES}
     parts = {
         service: np.atleast_1d(results[name].values) for service, name in names.items() if name in results
     }

@@ -20,7 +20,7 @@ from sweep.model.names import in_sentence, name_of
 from sweep.model.words import Row, amount, capital, percent
 from sweep.present.labels import CLIENT, for_client, phrase
 from sweep.present.overview import own_headline
-from sweep.present.report import best_design, comparisons, style, tables
+from sweep.present.report import best_design, comparisons, outages, style, tables
 from sweep.present.report.settings_list import Group, settings_list
 from sweep.present.verdict import design_axes, is_merchant, verdict
 
@@ -55,7 +55,8 @@ def section(grid: Stored, winner: Winner, detail: Detail, reach: ControlRange) -
     """The findings of the study are not among its cautions, since other cases may share them."""
     decision, best, panels = detail.decision, detail.row, list[Panel]()
     if buys(best):
-        panels += [*_of_control(best, reach), *_of_gain(detail), *_of_finance(detail), *_of_operation(detail)]
+        panels += [*_of_control(best, reach), *_of_gain(detail), *_of_outages(detail)]
+        panels += [*_of_finance(detail), *_of_operation(detail)]
     findings = [*in_practice(detail, reach), *winner.findings, *winner.of_edges]
     remarks = for_client(each for each in findings if not each.changes_verdict)
     return Section(
@@ -163,6 +164,22 @@ def _of_gain(detail: Detail) -> Iterator[Panel]:
             "months",
             best_design.months_figure(months, money),
         )
+
+
+def _of_outages(detail: Detail) -> Iterator[Panel]:
+    study = detail.decision.study
+    if not (study and detail.point and (hours := study.parts(detail.point).site.outage_hours)):
+        return
+    survived = detail.dispatch()["hours_survived"].dropna()
+    caption = (
+        "An outage starts at every step, with the charge that the new battery then has, and is survived "
+        f"while the whole critical load is served. The dashed line marks the {hours:g} hours of the study."
+    )
+    yield Panel(
+        "How long it carries the critical load", caption, "survival", outages.survival_figure(survived, hours)
+    )
+    caption = f"The share of outages of {hours:g} hours that are survived, by their start in local time."
+    yield Panel("When an outage is hardest", caption, "survival map", outages.survival_map(survived, hours))
 
 
 def _of_finance(detail: Detail) -> Iterator[Panel]:

@@ -57,7 +57,14 @@ _UNSAID = {
         "capacity_by_year",
     ),
 }
-_IF_SET = ("dscr", "contracted_dscr", "battery_derating", "ancillary_derating", "price_years")
+_IF_SET: tuple[str, ...] = (
+    "dscr",
+    "contracted_dscr",
+    "battery_derating",
+    "ancillary_derating",
+    "price_years",
+)
+_IF_SET += ("outages_per_year", "lost_load_per_kwh")
 _ABSENT = {
     "replace_year": "planned replacement",
     "top_up_years": "augmentation",
@@ -111,6 +118,15 @@ def settings_list(terms: xr.Dataset, study: Study | None, point: Point | None) -
         )
     if (offtake := study.offtake(point)) and study.present(point):
         groups.append(_of_table(f"Offtake: {point['offtake']}", offtake, money, ()))
+    if (generator := study.generator(point)) and generator.generator_kw:
+        groups.append(
+            _of_table(
+                f"Generator: {point['generator']}", generator, money, {"incentive_per_kwh", "incentive_years"}
+            )
+        )
+    if parts.programme:
+        groups.append(_of_table(f"Demand response: {point['programme']}", parts.programme, money, {"events"}))
+        groups[-1].lines.append(("Events", f"{len(parts.calls):,}", False))
     groups.append(_of_tariff(f"Tariff: {study.tariff_at(point) or 'market prices'}", parts.tariff, money))
     if parts.load:
         groups.append(_of_table(f"Site: {point['site']}", parts.site, money, {*_OF_READING, "align"}))

@@ -137,7 +137,7 @@ def bill(yearly: xr.Dataset, best: Row) -> pd.DataFrame:
         for part, name in _CHARGES.items()
         if f"{part}_cost" in total
     }
-    paid = total.get("ancillary_revenue", 0.0) + total.get("capacity_revenue", 0.0)
+    paid = sum(total.get(f"{name}_revenue", 0.0) for name in ("ancillary", "capacity", "programme"))
     parts["Payments for grid services"] = np.array([0.0, -paid])
     whole = np.array([total["baseline_bill"], total["bill"]])
     parts["Fixed fees and other charges"] = whole - sum(parts.values())

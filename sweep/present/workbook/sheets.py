@@ -185,7 +185,15 @@ def _flat(results: xr.Dataset) -> pd.DataFrame:
     """A row for each cell that has dates, with its axes, its ratings and its figures."""
     kept = [
         name
-        for name in ("currency", "hours", "rated_kwh", "rated_kw", "rated_solar_kw", "capital_cost")
+        for name in (
+            "currency",
+            "hours",
+            "rated_kwh",
+            "rated_kw",
+            "rated_solar_kw",
+            "rated_generator_kw",
+            "capital_cost",
+        )
         if name in results.coords
     ]
     figures = [

@@ -18,7 +18,7 @@ from sweep.model.arrays import Floats, Ints
 from sweep.model.services import DOWN_KW, DOWN_KWH, IN_KW, OUT_KW, UP_KW, UP_KWH
 from sweep.solve.ancillary.offers import Offers
 from sweep.solve.kernel.jit import at, inline, inner
-from sweep.solve.kernel.meter import Problem, gross_kw, least_grid_kw
+from sweep.solve.kernel.meter import Problem, event_rate, gross_kw, least_grid_kw
 from sweep.solve.kernel.parametric import (
     AIM,
     COLUMNS,
@@ -94,7 +94,8 @@ def state(given: Given, first: int, stop: int, before: Pieces, balance: Balance,
     for t in range(first, stop):
         step, charging = t - first, charging_column(t - first)
         below, above = stored_slopes(storage, policy, tie, meter.buy[at(t)], meter.sell[at(t)])
-        _add_flows(offers, stage, step, t, COST, above * into, -below * out_of)
+        paid = hours * event_rate(meter, t)
+        _add_flows(offers, stage, step, t, COST, above * into + paid, -below * out_of - paid)
         tableau.value[COST] += hours * meter.sell[at(t)] * meter.net_kw[at(t)]
         opens, up, down = step == 0, _held(offers, UP_KW, t) > 0, _held(offers, DOWN_KW, t) > 0
         for product in range(len(offers.price)):

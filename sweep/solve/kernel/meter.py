@@ -33,8 +33,9 @@ class Meter(NamedTuple):
     reactive_rate: Floats
     reserve: Floats
     backup_reward: Floats
-    bypass_kw: Floats  # empty where the connection has none, as is the next
+    bypass_kw: Floats  # empty where the connection has none, as are the next two
     export_credit: Floats
+    event_rate: Floats
     lagging_ratio: float
     leading_ratio: float
     import_limit_kw: float
@@ -85,6 +86,7 @@ def meter_of(connection: Connection) -> Meter:
         connection.backup_reward,
         _NONE if connection.bypass_kw is None else connection.bypass_kw,
         _NONE if connection.export_credit is None else connection.export_credit,
+        connection.events.rate if connection.events else _NONE,
         float(rates.lagging_ratio),
         float(rates.leading_ratio),
         float(rates.import_limit_kw),
@@ -147,6 +149,7 @@ def narrowed(meter: Meter, up_kw: float, down_kw: float) -> Meter:
         meter.backup_reward,
         meter.bypass_kw,
         meter.export_credit,
+        meter.event_rate,
         meter.lagging_ratio,
         meter.leading_ratio,
         meter.import_limit_kw - down_kw,
@@ -184,6 +187,12 @@ def gross_kw(meter: Meter, t: int) -> float:
 def bypassing_kw(meter: Meter, t: int) -> float:
     """The PV that does not pass the shared inverter."""
     return meter.bypass_kw[t] if len(meter.bypass_kw) else 0.0
+
+
+@inline
+def event_rate(meter: Meter, t: int) -> float:
+    """What a programme pays for a kWh of the battery's output."""
+    return meter.event_rate[t] if len(meter.event_rate) else 0.0
 
 
 @inline

@@ -109,6 +109,8 @@ def build_costs(
             power_factor = policy.power_factor if binds else IGNORED
             count = _step_cost(meter, storage, policy, power_factor, tie, t, costs.pieces, count)
     costs.first[steps] = count
+    if len(meter.event_rate):
+        _price_events(meter, storage, first, steps, costs)
     if reward > 0:
         _reward_backup(meter, kept_share(storage, meter.step_hours), first, steps, costs)
     return price_scale
@@ -352,3 +354,14 @@ def _reward_backup(meter: Meter, keep: float, first: int, steps: int, costs: Cos
         for piece in costs.pieces[costs.first[step] : costs.first[step + 1]]:
             piece.value -= worth * piece.left
             piece.slope -= worth
+
+
+@inline
+def _price_events(meter: Meter, storage: Storage, first: int, steps: int, costs: Costs) -> None:
+    """A programme's rate on the AC power. No piece has both charging and discharging in it."""
+    for step in range(steps):
+        rate = meter.event_rate[first + step]
+        for piece in costs.pieces[costs.first[step] : costs.first[step + (rate != 0)]]:
+            slope = rate * (storage.discharge_efficiency if piece.left < 0 else 1 / storage.charge_efficiency)
+            piece.value += slope * piece.left
+            piece.slope += slope

@@ -72,11 +72,13 @@ def add_kind(
 
 
 def running_cost(program: Program, task: Task, kind: Kind) -> Term:
-    """Friction and wear, less the reward for backup and what awards earn. The tariff bills none of it."""
+    """Friction and wear, less the reward for backup and what awards and events earn. No tariff bills it."""
     cost = -kind.awards.revenue if kind.awards else 0.0
     charge_rate, discharge_rate = task.cycling_rates(kind.storage)
     if discharge_rate.any():
         cost += task.hours * (charge_rate @ kind.flows_kw[0] + discharge_rate @ kind.flows_kw[1])
+    if events := task.scenario.connection.events:
+        cost += task.hours * events.rate[task.window.steps] @ (kind.flows_kw[0] - kind.flows_kw[1])
     reward = task.scenario.connection.backup_reward[task.window.steps]
     if reward.any():
         cost -= reward @ kind.level_kwh

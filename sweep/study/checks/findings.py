@@ -14,6 +14,7 @@ from sweep.study.checks.services import service_findings
 from sweep.study.checks.tariffs import tariff_findings
 from sweep.study.series import calendar
 from sweep.study.series.connect import Parts
+from sweep.study.series.programmes import programme_findings
 
 # By control: the trait of what it weighs, its name, what it does instead, and a control to compare it with.
 _WEIGHING = {
@@ -40,7 +41,10 @@ def scenario_findings(scenario: Scenario, parts: Parts) -> Iterator[Finding]:
 
 @per_connection
 def _of_parts(parts: Parts) -> list[Finding]:
-    return [*_of_profiles(parts), *_of_outages(parts), *tariff_findings(parts)]
+    found = [*_of_profiles(parts), *_of_outages(parts), *tariff_findings(parts)]
+    if parts.programme:
+        found += programme_findings(parts.programme, parts.calls, parts.timeline, parts.programme_place)
+    return found
 
 
 def _of_rules(scenario: Scenario, parts: Parts) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ from sweep.model.operation import Operation
 from sweep.study.checks.forecasts import why_forecast_idle
 from sweep.study.checks.services import why_service_idle
 from sweep.study.file.grid import COUNT, owner
+from sweep.study.file.named_tables import OPTIONAL
 from sweep.study.series.connect import Parts
 from sweep.study.study import Study
 
@@ -16,7 +17,7 @@ def why_idle(study: Study, key: str, parts: Sequence[Parts], features: set[str])
     kind = owner(key)
     if key.startswith(("pf_", "reactive_")) and "site" not in study.grid:
         return "there is no site with a reactive load"
-    if key == "market" and not any(each.uses_market for each in parts):
+    if key == "market" and not any(each.uses_market or each.prices_events for each in parts):
         return "no tariff takes its prices from the market"
     if cause := why_service_idle(key, parts):
         return cause
@@ -26,8 +27,8 @@ def why_idle(study: Study, key: str, parts: Sequence[Parts], features: set[str])
         return "there is no PV"
     if kind == "tariff" and key != "tariff" and all(each.tariff.ignores(key) for each in parts):
         return "no tariff has a charge or a limit that depends on it"
-    if kind == "offtake" and key != kind and "offtake" not in study.document:
-        return "there is no offtake"
+    if kind in OPTIONAL and key != kind and kind not in study.document:
+        return f"there is no {kind}"
     if kind == "battery" and "battery" not in features and not _matters_without_battery(study, key):
         return "every count is 0" if "battery" not in study.grid else "energy_kwh is 0"
     return _why_operation_idle(study, key, parts, features) if kind == "operation" else None

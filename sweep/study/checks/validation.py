@@ -15,8 +15,9 @@ from sweep.study.checks.forecasts import check_forecasts
 from sweep.study.checks.ineffective_keys import why_idle
 from sweep.study.checks.survey import survey
 from sweep.study.file.grid import SETTINGS, corners, owner, place_of, values_of
-from sweep.study.file.named_tables import KINDS, resolve
+from sweep.study.file.named_tables import KINDS, OPTIONAL, resolve
 from sweep.study.ratings import facts
+from sweep.study.series.connect import Parts
 from sweep.study.series.market_services import offered_at
 from sweep.study.study import CONNECTION_KINDS, Study
 
@@ -41,7 +42,7 @@ def check_settings(study: Study, *kinds: str) -> None:
     """The tables of these kinds are valid with every value that the grid puts in them."""
     for kind in kinds:
         keys = [key for key in study.grid if owner(key) == kind]
-        if kind in ("market", "site", "solar", "offtake") and keys and kind not in keys:
+        if kind in ("market", "site", "solar", *OPTIONAL) and keys and kind not in keys:
             raise InputError(
                 f"{place_of(keys[0])} sets a key of the {kind}, but there is none. Add grid.{kind}."
             )
@@ -53,8 +54,8 @@ def check_settings(study: Study, *kinds: str) -> None:
             elif kind == "tariff" and kind not in point:
                 for name in study.document["tariff"] or [None]:
                     study.table(Tariff, kind, name, point)
-            elif kind == "offtake":
-                study.offtake(point)
+            elif kind in OPTIONAL:
+                study.optional(KINDS[kind], kind, point)
             elif kind == "market" and kind in point:
                 offered_at(point, study.table(Market, kind, point[kind], point), {})
             elif kind == "solar":
@@ -71,6 +72,7 @@ def check_scenarios(study: Study) -> list[Finding]:
     """The inputs fit together, every axis matters, and each scenario has a solver. Returns findings."""
     parts = [study.parts(point) for point in corners(study.grid, *CONNECTION_KINDS)]
     check_forecasts(study, parts)
+    _check_outages(study, parts)
     study.methods, features, found = survey(study)
     for key, value in study.grid.items():
         if not (cause := why_idle(study, key, parts, features)):
@@ -86,6 +88,23 @@ def check_scenarios(study: Study) -> list[Finding]:
                 finding("unnamed_tariff_currency", tariff=place, codes=" and as ".join(sorted(codes)))
             )
     return found
+
+
+def _check_outages(study: Study, parts: list[Parts]) -> None:
+    """Each site that a generator or another site's outages are compared with has an outage that fits."""
+    lacking = [each for each in parts if each.site.outage_hours is None]
+    if lacking and "generator" in study.document:
+        place = lacking[0].load.place if lacking[0].load else "the study"
+        raise InputError(
+            f"generator.{next(iter(study.document['generator']))} runs only in outages, and {place} has "
+            "none. Give the site outage_hours, such as 24, and its critical_share."
+        )
+    for each in parts:
+        if each.load and (hours := each.site.outage_hours or 0) > (span := each.timeline.month_hours.sum()):
+            raise InputError(
+                f"{each.load.place} has outage_hours = {hours:g}, but the study covers only {span:g} hours. "
+                "Shorten the outage, or give more data."
+            )
 
 
 def _names_money(tariff: Tariff) -> bool:

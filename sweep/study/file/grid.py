@@ -14,6 +14,7 @@ from sweep.model.arguments import ASSUMPTIONS
 from sweep.model.errors import InputError, suggest
 from sweep.model.operation import Operation
 from sweep.model.settings import REQUIRED, Table, setting, sweepable_keys, unit_of, validate
+from sweep.model.site import OUTAGE_KEYS
 from sweep.study.file.named_tables import KINDS
 
 COUNT = "count_"
@@ -27,6 +28,9 @@ _DISCRETE = (
 )  # a value between two valid ones need not be valid
 
 _SWEEPABLE = {kind: sweepable_keys(table) for kind, table in (KINDS | {"operation": Operation}).items()}
+_SWEEPABLE["generator"] = {
+    key: field for key, field in _SWEEPABLE["generator"].items() if key not in _SWEEPABLE["battery"]
+}
 # Which table each key of the grid belongs to, with its declaration. One that solar shares is the battery's.
 SETTINGS: dict[str, tuple[str, FieldInfo]] = {
     key: (kind, field) for kind, fields in _SWEEPABLE.items() for key, field in fields.items()
@@ -45,7 +49,8 @@ class Range(Table):
 def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
     """The grid with each axis as a list, `count.NAME` as `count_NAME`, and `deployed.NAME` likewise.
 
-    The keys that shape a connection come first, so that neighbouring scenarios share theirs.
+    The keys that shape a connection come first, so that neighbouring scenarios share theirs. Those that
+    change no schedule come last, so that neighbours share that too.
     """
     entries: dict[str, Any] = {}
     for written, value in table.items():
@@ -75,8 +80,8 @@ def parse_grid(table: Mapping[str, Any]) -> dict[str, Any]:
             "grid.energy_kwh and grid.duration_hours both set the rated energy. Keep one of them."
         )
     entries |= {COUNT + name: value for name, value in counts.items()}
-    order = ["market", "site", "tariff", "solar", "battery", "operation", "offtake"]
-    keys = sorted(entries, key=lambda key: (order.index(owner(key)), key not in KINDS))
+    order = ["market", "site", "tariff", "solar", "programme", "battery", "operation", "generator", "offtake"]
+    keys = sorted(entries, key=lambda key: (key in OUTAGE_KEYS, order.index(owner(key)), key not in KINDS))
     grid = {key: _values(key, entries[key]) for key in keys}
     for key in grid:
         for count in values_of(grid, key) if key.startswith(COUNT) else ():

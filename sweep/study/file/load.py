@@ -16,7 +16,6 @@ from sweep.model.errors import InputError, suggest
 from sweep.model.finance import checked_assumptions
 from sweep.model.findings import Finding, concerning, each_once, finding
 from sweep.model.forecast_inputs import LEARNED_DAYS, history_days
-from sweep.model.offtake import NO_OFFTAKE
 from sweep.model.operation import Operation
 from sweep.model.outcomes import OUTCOMES
 from sweep.model.reading_keys import SiteSource
@@ -28,11 +27,12 @@ from sweep.study.checks import validation
 from sweep.study.checks.services import check_product_names
 from sweep.study.file import study_file
 from sweep.study.file.grid import COUNT, corners, overrides, parse_grid, place_of, values_of
-from sweep.study.file.named_tables import KINDS, override, resolve
+from sweep.study.file.named_tables import KINDS, NONE, OPTIONAL, override, resolve
 from sweep.study.series import calendar
 from sweep.study.series.given_forecasts import plan_series
 from sweep.study.series.groups import Groups
 from sweep.study.series.input_series import market_series, reading_market, site_series, solar_profile
+from sweep.study.series.programmes import with_events_read
 from sweep.study.series.service_series import load_services
 from sweep.study.series.site_groups import Sites, sites_of
 from sweep.study.series.site_use import site_use
@@ -77,7 +77,11 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     if sites.groups:
         grid["site"] = list(sites.tables)
         _check_size(grid)
-    own_settings = "battery", "site", "solar", "operation", "offtake"
+    tables["programme"] = {
+        label: with_events_read(table, folder, f"programme.{label}")
+        for label, table in tables["programme"].items()
+    }
+    own_settings = "battery", "site", "solar", "operation", *OPTIONAL
     validation.check_settings(Study({"grid": grid, **tables}, {}), *own_settings)
     appraisal = _appraisal_tables(written, tables["battery"], grid)
 
@@ -101,7 +105,9 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
         "tariff": {},
     }
     document |= appraisal | ({"solar": _without_reading_keys(tables["solar"])} if tables["solar"] else {})
-    document |= {kind: own for kind, own in (("market", services), ("offtake", tables["offtake"])) if own}
+    document |= ({"market": services} if services else {}) | {
+        kind: tables[kind] for kind in OPTIONAL if tables[kind]
+    }
     draft = Study(document | dict.fromkeys(("start", "end"), datetime.min.isoformat()), series)
     of_products = check_product_names(draft, grid)
     validation.check_settings(draft, "market")
@@ -135,7 +141,7 @@ def _build(written: Mapping[str, Any], folder: Path, name: str, text: str) -> St
     found += validation.check_scenarios(study)
     found += [
         finding("unused_table", table=f"{kind}.{next(iter(written[kind]))}", kind=kind)
-        for kind in ("site", "tariff", "solar", "offtake")
+        for kind in ("site", "tariff", "solar", *OPTIONAL)
         if written.get(kind) and kind not in grid and not tables[kind]
     ]
     found.sort(key=lambda each: each.changes_verdict)  # last, where they are seen
@@ -182,12 +188,10 @@ def _check_size(grid: Mapping[str, Any]) -> None:
 
 def _tables_in_use(written: Mapping[str, Any], grid: Mapping[str, Any], kind: str) -> dict[str, Any]:
     asked = [(name, f"grid.{kind}") for name in values_of(grid, kind)]
-    if kind == "offtake":
-        if NO_OFFTAKE in written.get(kind, {}):
-            raise InputError(
-                f"offtake.{NO_OFFTAKE} has the name that stands for no offtake. Give it another."
-            )
-        asked = [each for each in asked if each[0] != NO_OFFTAKE]
+    if kind in OPTIONAL:
+        if NONE in written.get(kind, {}):
+            raise InputError(f"{kind}.{NONE} has the name that stands for no {kind}. Give it another.")
+        asked = [each for each in asked if each[0] != NONE]
     if kind == "battery":
         asked += [(key.removeprefix(COUNT), place_of(key)) for key in grid if key.startswith(COUNT)]
     return {name: resolve(written, kind, name, place) for name, place in asked}

@@ -5,8 +5,10 @@ from typing import Any, TypeGuard
 
 from sweep.model.battery import Battery
 from sweep.model.errors import InputError, suggest
+from sweep.model.generator import Generator
 from sweep.model.market import Market
 from sweep.model.offtake import Offtake
+from sweep.model.programme import Programme
 from sweep.model.settings import Table
 from sweep.model.site import Site
 from sweep.model.solar import Solar
@@ -21,7 +23,11 @@ KINDS: dict[str, type[Table]] = {
     "solar": Solar,
     "battery": Battery,
     "offtake": Offtake,
+    "programme": Programme,
+    "generator": Generator,
 }
+NONE = "none"  # on the grid, in place of a table of these kinds:
+OPTIONAL = ("offtake", "programme", "generator")
 
 # Setting the first key drops the others from what lies underneath, since they say the same in another way.
 _REPLACES = {
@@ -33,6 +39,9 @@ _REPLACES = {
     "capacity_derating": ("capacity_hours",),
     "chemistry": ("capacity_by_year",),
     "capacity_by_year": ("chemistry",),
+    "critical_share": ("critical_column",),
+    "events": ("top_days", "dates", "hours"),
+    "top_days": ("events",),
     "file": ("data", "synthetic"),
     "data": ("file", "synthetic"),
     "synthetic": ("file", "data"),

@@ -11,6 +11,7 @@ import numpy as np
 from sweep.billing.lay_tariff import lay_tariff, step_minutes
 from sweep.model.errors import InputError
 from sweep.model.market import Market
+from sweep.model.programme import Programme
 from sweep.model.scenario import Array, Connection, DayAhead, generation_kw
 from sweep.model.series import Series
 from sweep.model.site import Site
@@ -21,6 +22,7 @@ from sweep.study.series import calendar
 from sweep.study.series.backup import daily_profile, reserve_by_step
 from sweep.study.series.calendar import Span
 from sweep.study.series.market_services import Offered, capacity_of, lay_products
+from sweep.study.series.programmes import Call, calls_of, laid_events
 
 
 class Input(NamedTuple):
@@ -48,6 +50,8 @@ class Parts:
     services: Market = field(default_factory=Market)  # the market's keys beside its prices
     offered: Mapping[str, Offered] = field(default_factory=dict)
     day_ahead: Input | None = None
+    programme: Programme | None = None
+    programme_place: str = ""
 
     @property
     def timezone(self) -> str:
@@ -109,15 +113,36 @@ class Parts:
         profile = self.site.outage_probability
         minutes = gcd(*(series.step_minutes for series in exact + laid))
         minutes = gcd(minutes, MINUTES_PER_DAY // len(profile) if isinstance(profile, list) else 60)
+        minutes = gcd(minutes, self.programme.step_minutes if self.programme else 60)
         return calendar.common_timeline(
             self.span, self.timezone, exact, laid, step_minutes(self.tariff, minutes)
         )
+
+    @cached_property
+    def calls(self) -> list[Call]:
+        """The events of its programme."""
+        assert self.programme
+        source = self.market or self.load
+        assert source
+        lay = calendar.by_clock if source is self.load and self.site.align == "clock" else calendar.by_instant
+        signal = lay(source.series, self.timeline, source.place)["price" if self.market else "load_kw"]
+        return calls_of(self.programme, self.timeline, signal)
+
+    @property
+    def prices_events(self) -> bool:
+        """Whether the market's prices choose the programme's days."""
+        return bool(self.market and self.programme and self.programme.top_days)
 
 
 def connect(parts: Parts) -> Connection:
     """Lay the parts on their timeline. Solar that is bought has no size yet."""
     timeline = parts.timeline
-    connection = replace(_laid(parts, timeline), capacity=capacity_of(parts.services))
+
+    def laid(own: Parts, steps: Timeline) -> Connection:
+        events = laid_events(parts.programme, parts.calls, steps) if parts.programme else None
+        return replace(_laid(own, steps), events=events)
+
+    connection = replace(laid(parts, timeline), capacity=capacity_of(parts.services))
     if not (parts.market and parts.day_ahead):
         return connection
     if not parts.tariff.uses_market:
@@ -136,8 +161,8 @@ def connect(parts: Parts) -> Connection:
         60 * parts.day_ahead.series.step_minutes
     )
     edges = np.append(np.flatnonzero(np.diff(intervals, prepend=-1)), timeline.steps)
-    fine = _laid(first, timeline)
-    coarse = fine if first.timeline == timeline else _laid(first, first.timeline)
+    fine = laid(first, timeline)
+    coarse = fine if first.timeline == timeline else laid(first, first.timeline)
     return replace(
         connection,
         day_ahead=DayAhead(prices[0], prices[1], edges, fine, coarse, *parts.tariff.sides_at_market),
@@ -189,6 +214,7 @@ def _laid(parts: Parts, timeline: Timeline) -> Connection:
         backup_reward=timeline.step_hours * (site.backup_weight or 0.0) * probability,
         wants_backup=site.reserve is not None or site.backup_weight is not None,
         solar=array,
+        critical_kw=site.site_scale * columns["critical_kw"] if "critical_kw" in columns else None,
         products=lay_products(parts.offered, parts.services.ancillary_share, timeline),
         bypass_kw=generation_kw(load_kw, pv_kw) if bypasses else None,
     )

@@ -12,6 +12,7 @@ from sweep.inputs.prices import load_each_node, load_prices
 from sweep.inputs.sites import load_column, load_site
 from sweep.inputs.solar import Profile, load_solar
 from sweep.inputs.synthetic import synthetic_market, synthetic_site, synthetic_solar
+from sweep.inputs.table.headers import quoted
 from sweep.inputs.table.wide import WideTable
 from sweep.model.errors import InputError, suggest
 from sweep.model.market import Market
@@ -20,6 +21,8 @@ from sweep.model.series import Series
 from sweep.model.settings import validate
 from sweep.model.site import Site
 from sweep.model.solar import Solar
+from sweep.model.timeline import Timeline
+from sweep.study.series.calendar import by_instant
 from sweep.study.series.groups import Groups
 
 
@@ -102,7 +105,10 @@ def site_series(site: Site, name: str, folder: Path, wide: WideTable | None = No
     place = f"site.{name}"
     timezone = _recipe_clock(site, place)
     load = synthetic_site(site.synthetic, timezone) if site.synthetic and timezone else None
-    found = {f"site/{name}": (load := load or load_site(site, folder, place, wide))}
+    load = load or load_site(site, folder, place, wide)
+    found = {
+        f"site/{name}": _with_critical(load, site, folder, place, wide) if site.critical_column else load
+    }
     if isinstance(file := site.outage_probability, str):
         chance = load_column(file, "probability", load.timezone, folder, f"{place}.outage_probability")
         values = chance.columns["probability"]
@@ -113,6 +119,28 @@ def site_series(site: Site, name: str, folder: Path, wide: WideTable | None = No
             )
         found[f"outage/{name}"] = chance
     return found
+
+
+def _with_critical(load: Series, site: Site, folder: Path, place: str, wide: WideTable | None) -> Series:
+    """The same with `critical_kw`, from another column of its file."""
+    place = f"{place}.critical_column"
+    if site.synthetic:
+        raise InputError(f"{place} names a column, but the site is synthetic. Give critical_share instead.")
+    others = dict.fromkeys(("export_column", "reactive_column", "leading_column", "pv", "pv_metered"))
+    own = load_site(
+        site.model_copy(update=others | {"load_column": site.critical_column}), folder, place, wide
+    )
+    steps = Timeline(load.start_s, load.step_minutes, load.steps, load.timezone)
+    critical_kw, load_kw = by_instant(own, steps, place)["load_kw"], load.columns["load_kw"]
+    if (wrong := (critical_kw < 0) | (critical_kw > np.maximum(load_kw, 0.0) * (1 + 1e-9) + 1e-9)).any():
+        step = int(wrong.argmax())
+        raise InputError(
+            f"{place} has {critical_kw[step]:g} kW at {steps.when(step)}, where the load is "
+            f"{load_kw[step]:g} kW. The critical load lies between 0 and the load: check its unit."
+        )
+    is_read = quoted([str(site.critical_column)], 40)
+    findings = (each for each in load.findings if each.values.get("columns") != is_read)
+    return replace(load, columns={**load.columns, "critical_kw": critical_kw}, findings=tuple(findings))
 
 
 def solar_profile(solar: Solar, name: str, folder: Path, clocks: set[str]) -> Profile:

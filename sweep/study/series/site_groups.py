@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sweep.inputs.opening import sheets_of
+from sweep.inputs.keyed_rows import keyed_rows
 from sweep.inputs.patterns import matcher
 from sweep.inputs.request import within
-from sweep.inputs.table.archives import Member, find_files, members
-from sweep.inputs.table.headers import key_of, quoted, tidy
+from sweep.inputs.table.archives import find_files
+from sweep.inputs.table.headers import key_of, quoted
 from sweep.inputs.table.wide import WideTable
 from sweep.model.errors import InputError, suggest
 from sweep.model.findings import Finding, finding
@@ -183,41 +183,12 @@ def _rows(given: Any, folder: Path) -> Iterator[tuple[str, Mapping[str, Any]]]:
         frame = given if "name" in given or given.index.name != "name" else given.reset_index()
         given = [plain(row.dropna().to_dict()) for _, row in frame.astype(object).iterrows()]
     if isinstance(given, str):
-        yield from _file_rows(given, folder)
+        for place, row in keyed_rows(given, folder, "name", "a column name, and one for each key"):
+            yield place, {key: _typed(key, text) for key, text in row.items()}
     elif isinstance(given, list) and all(isinstance(row, Mapping) for row in given):
         yield from ((f"row {number} of its list", row) for number, row in enumerate(given, 1))
     else:
         raise InputError('list is a file, such as "sites.csv", or a list of tables that each have a name.')
-
-
-def _file_rows(file: str, folder: Path) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    has_header = False
-    opened = (
-        sheet
-        for path in find_files(file, folder)
-        for each in members(path)
-        for sheet in sheets_of(each, Source())
-    )
-    for sheet in (each for each in opened if not isinstance(each, Member)):
-        if not (top := next((each for each in sheet.tops() if "name" in map(key_of, each.cells)), None)):
-            continue
-        keys, has_header = {at: tidy(cell) for at, cell in enumerate(top.cells) if tidy(cell)}, True
-        keys = {at: key if "." in key else key.lower() for at, key in keys.items()}
-        if len(set(keys.values())) < len(keys):
-            raise InputError(f"{sheet.name} has two columns of one name. Keep one of them.")
-        for chunk in sheet.chunks(top, list(keys)):
-            cells = zip(*(chunk.columns[at].to_pylist() for at in keys), strict=True)
-            for line, texts in zip(chunk.lines.tolist(), cells, strict=True):
-                row = {
-                    key: _typed(key, tidy(text))
-                    for key, text in zip(keys.values(), texts, strict=True)
-                    if tidy(text)
-                }
-                yield from [(f"{sheet.name}, {sheet.line_word} {line}", row)] if row else ()
-    if not has_header:
-        raise InputError(
-            f"its list {Path(file).name} has no header. It needs a column name, and one for each key."
-        )
 
 
 def _typed(key: str, text: str) -> Any:
