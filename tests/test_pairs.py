@@ -140,6 +140,7 @@ NOT_SOLVED = {
     ("end", "solver"): (2, 0),
     ("tariff", "fleet"): (0, 1),
     ("tariff", "solver"): (12, 0),
+    ("solver", "resilience"): (3, 0),
     ("tariff", "services"): (10, 0),
     ("tariff", "extra"): (1, 3),
     ("fleet", "solver"): (2, 0),

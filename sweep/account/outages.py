@@ -91,13 +91,15 @@ def simulate(
             : count + len(lengths)
         ]
 
-    pv_kw = ahead(connection.spillable_kw) * bool(fleet or island.engine.rated_kw)
+    has_grid = bool(fleet or island.engine.rated_kw)
+    pv_kw = ahead(connection.spillable_kw) * has_grid
+    standby_kw = ahead(np.maximum(-connection.pv_kw, 0.0)) * has_grid  # what the PV's inverter draws at night
     shared_kw = (
         pv_kw if connection.bypass_kw is None else np.maximum(pv_kw - ahead(connection.bypass_kw), 0.0)
     )
     inverter_kw = connection.rates.inverter_kw
     clipped_kw = np.maximum(shared_kw - inverter_kw, 0.0)
-    need_kw = ahead(island.critical_kw) - pv_kw + clipped_kw
+    need_kw = ahead(island.critical_kw) + standby_kw - pv_kw + clipped_kw
     supply = Supply(need_kw, np.maximum(inverter_kw - shared_kw, 0.0), clipped_kw, inverter_kw + shared_kw)
     found = Outages(np.zeros(count), np.full(count, inf))
     rows = np.array(fleet, dtype=float).reshape(len(fleet), len(Storage._fields))

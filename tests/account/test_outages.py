@@ -100,6 +100,11 @@ def test_more_energy_at_the_same_state_of_charge_never_survives_less(seed):
     assert (hours_survived(large, more, 0) >= hours_survived(small, less, 0)).all()
 
 
+def test_what_the_pv_draws_at_night_is_carried_too():
+    case = islanded(np.full(9, 1.0), -0.25, [battery(energy_kwh=5)], Engine(), 2)
+    assert hours_survived(case, np.full((1, 9), 5.0), 0).tolist() == [4] * 9
+
+
 @pytest.mark.parametrize("name", ["reopt_no_generator", "reopt_generator"])
 def test_it_meets_reopt(shared, name):
     folder = shared / "data" / "outages"
