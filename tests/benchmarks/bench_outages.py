@@ -1,4 +1,4 @@
-"""What simulating 24-hour outages adds to a scenario with a demand charge, and a plain numpy simulator's time."""
+"""What 24-hour outages add to a scenario with a demand charge, and a plain numpy simulator's time."""
 
 import tempfile
 from pathlib import Path
