@@ -18,7 +18,7 @@ def study(minutes, count, outages):
         "years": 1,
         "step_minutes": minutes,
         "working_kw": 200,
-        "pv_kw": 80,
+        "pv_peak_kw": 80,
     }
     site = {"synthetic": recipe | {"base_kw": 50, "noise": 0.15}, "timezone": "UTC"}
     tariff = {"buy": {"peak": 0.24, "otherwise": 0.13}, "sell": 0.04, "demand_rate": 20}
