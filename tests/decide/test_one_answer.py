@@ -118,8 +118,8 @@ def at_a_site(tariff, **grid):
     }
 
 
-@pytest.mark.parametrize(("rate", "times"), [(0.05, 1), (0.5, 0)])
-def test_a_tariff_whose_range_the_site_misses_is_named_once_where_it_counts(rate, times, tmp_path):
+@pytest.mark.parametrize("rate", [0.05, 0.5])
+def test_a_tariff_whose_range_the_site_misses_is_left_out_unless_asked_for(rate, tmp_path):
     always = [[0] * 24] * 12
     record = {"label": "big", "peakkwcapacitymin": 500, "energyratestructure": [[{"rate": rate}]]}
     (tmp_path / "big.json").write_text(
@@ -130,7 +130,10 @@ def test_a_tariff_whose_range_the_site_misses_is_named_once_where_it_counts(rate
     )
     with pytest.warns(sweep.FindingWarning, match="at least 500 kW"):
         store = run(study, tmp_path / "s.zarr")  # which is quiet
-    assert [each.count("is for at least 500 kW") for each in everywhere(store, tmp_path)] == [times] * 4
+    assert [each.count("range of sizes it misses: big") for each in everywhere(store, tmp_path)] == [1] * 4
+    assert set(sweep.decide(store).table["tariff"]) == {"small"}
+    asked = sweep.decide(store, within="tariff")
+    assert " ".join(map(str, asked.findings)).count("is for at least 500 kW") == 1
     with pytest.warns(sweep.FindingWarning, match="at least 500 kW"):
         sweep.economics(store)
 

@@ -90,7 +90,7 @@ def outcomes(document):
     """By month, the outcomes of the first scenario, which must be solved."""
     cells = evaluate(load_study(document).scenario(0))
     assert (cells.status == Status.SOLVED).all(), cells.reasons
-    return dict(zip(OUTCOMES, cells.values, strict=True))
+    return dict(zip(OUTCOMES, cells.values[: len(OUTCOMES)], strict=True))
 
 
 def actions(document):

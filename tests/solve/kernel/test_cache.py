@@ -6,7 +6,7 @@ from collections import namedtuple
 
 import pytest
 
-from sweep.finance import cashflow, figures
+from sweep.finance import earnings, figures
 from sweep.solve.kernel import cache, jit
 from sweep.solve.kernel.fingerprint import fingerprint
 
@@ -101,5 +101,5 @@ def test_fields_that_change_places_are_another_type(folders):
 
 def test_the_cash_flows_follow_the_share_of_degraded_solar(monkeypatch):
     before = fingerprint(figures.find_figures, ())
-    monkeypatch.setattr(cashflow, "SUNS", (1.0, 0.5))
+    monkeypatch.setattr(earnings, "SUNS", (1.0, 0.5))
     assert fingerprint(figures.find_figures, ()) != before
