@@ -150,7 +150,7 @@ OF_ANSWERS = {
     "sum_of_cases": worth_knowing(
         "Each design counts at its own {figure}, and the totals add those up. Where they do not all fare "
         "badly at once, that understates the whole."),
-    "ineligible_tariffs": worth_knowing(
+    "ineligible_tariffs": changes_verdict(
         "A site is not put on a tariff whose range of sizes it misses: {tariffs:joined}.",
         "To see it all the same, add {at:option}."),
     "free_pv": changes_verdict(
