@@ -1,11 +1,11 @@
 """The outage simulator: an outage from every step, with the charge that the schedule has at its start.
 
-The outages of neighbouring starts advance together, so that the compiler can use vector instructions.
+The starts are cut into one stretch for each lane, so that sixteen outages advance with each instruction.
 """
 
 from collections.abc import Sequence
 from math import ceil, inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,24 +14,29 @@ from sweep.account.windows import needs_whole_span
 from sweep.model.arrays import Floats
 from sweep.model.battery import Storage
 from sweep.model.generator import Engine
-from sweep.model.scenario import Scenario
+from sweep.model.scenario import Connection, Scenario, per_connection
 from sweep.model.states import outage_variable
 from sweep.solve.kernel.jit import inline, kernel
 from sweep.solve.kernel.meter import storage_of
-from sweep.solve.kernel.step_costs import kept_share
+from sweep.solve.lanes.vectors import (
+    LANES,
+    Rows,
+    Vector,
+    greater,
+    lesser,
+    load,
+    new_rows,
+    spread,
+    store,
+    where,
+)
 
 SHORT_KW = 1e-6  # a step that is short by no more than this is carried
 LONGEST_HOURS = 14 * 24.0  # that an outage is followed, to see how long it is survived
-_AT_ONCE = 512  # starts, whose arrays then stay in the processor's first cache
-
-
-class Supply(NamedTuple):
-    """By step from the first start to the end of the last outage, in kW."""
-
-    need: Floats  # the critical load less the PV that reaches it
-    room: Floats  # what a shared inverter can still pass from the batteries
-    clipped: Floats  # the PV that it cannot pass, which can only charge them
-    intake: Floats  # the most that can reach them
+# The rows of each step, in kW: the critical load less the PV that reaches it; what a shared inverter can
+# still pass from the batteries; the PV that it cannot pass, which can only charge them; and the most that
+# can reach them.
+_NEED, _ROOM, _CLIPPED, _INTAKE, _PER_STEP = range(5)
 
 
 class Outages(NamedTuple):
@@ -86,120 +91,101 @@ def simulate(
         load_kwh = island.load_kwh[first : first + count]
         return Outages(load_kwh, np.where(load_kwh > SHORT_KW * step_hours, 0.0, inf))
 
-    def ahead(by_step: Floats) -> Floats:
-        return np.resize(by_step, max(first + count + len(lengths), len(by_step)))[first:][
-            : count + len(lengths)
-        ]
+    rows, has_grid = ceil(count / LANES), bool(fleet or island.engine.rated_kw)
+    latest, key = _latest_supply(connection), (first, rows, len(lengths), has_grid)
+    if latest.get("key") != key or latest["critical_kw"] is not island.critical_kw:
+        supply = _supply(connection, island.critical_kw, has_grid)
+        steps = first + np.arange(rows + len(lengths))[:, None] + rows * np.arange(LANES)
+        laid = supply.take(steps, axis=1, mode="wrap").swapaxes(0, 1)
+        latest.update(key=key, critical_kw=island.critical_kw, rows=_as_rows(laid))
+    charges = np.zeros((len(fleet), LANES * rows))
+    charges[:, :count] = charge_kwh
+    out, table = new_rows(2 * rows), np.array(fleet, dtype=float).reshape(len(fleet), len(Storage._fields))
+    by_row = _as_rows(charges.reshape(len(fleet), LANES, rows).transpose(2, 0, 1))
+    keeps = np.array([[each.kept_share(hours) for each in fleet] for hours in lengths[[0, -1]]])
+    _simulate(latest["rows"], island.engine, table, keeps, lengths, rows, by_row, out)
+    return Outages(*out.reshape(rows, 2, LANES).transpose(1, 2, 0).reshape(2, -1)[:, :count])
 
-    has_grid = bool(fleet or island.engine.rated_kw)
-    pv_kw = ahead(connection.spillable_kw) * has_grid
-    standby_kw = ahead(np.maximum(-connection.pv_kw, 0.0)) * has_grid  # what the PV's inverter draws at night
-    shared_kw = (
-        pv_kw if connection.bypass_kw is None else np.maximum(pv_kw - ahead(connection.bypass_kw), 0.0)
-    )
-    inverter_kw = connection.rates.inverter_kw
+
+@per_connection
+def _latest_supply(connection: Connection) -> dict[str, Any]:
+    """The rows that were laid last. All sizes of battery on one connection share them."""
+    return {}
+
+
+def _supply(connection: Connection, critical_kw: Floats, has_grid: bool) -> Floats:
+    pv_kw, inverter_kw = connection.spillable_kw * has_grid, connection.rates.inverter_kw
+    standby_kw = np.maximum(-connection.pv_kw, 0.0) * has_grid  # what the PV's inverter draws at night
+    shared_kw = pv_kw if connection.bypass_kw is None else np.maximum(pv_kw - connection.bypass_kw, 0.0)
     clipped_kw = np.maximum(shared_kw - inverter_kw, 0.0)
-    need_kw = ahead(island.critical_kw) + standby_kw - pv_kw + clipped_kw
-    supply = Supply(need_kw, np.maximum(inverter_kw - shared_kw, 0.0), clipped_kw, inverter_kw + shared_kw)
-    found = Outages(np.zeros(count), np.full(count, inf))
-    rows = np.array(fleet, dtype=float).reshape(len(fleet), len(Storage._fields))
-    scratch = np.full((3, len(need_kw)), inf), np.empty((5, _AT_ONCE))
-    _simulate(supply, island.engine, rows, lengths, np.array(charge_kwh, order="C"), *scratch, found)
-    return found
+    need_kw = critical_kw + standby_kw - pv_kw + clipped_kw
+    return np.array([need_kw, np.maximum(inverter_kw - shared_kw, 0.0), clipped_kw, inverter_kw + shared_kw])
+
+
+def _as_rows(values: Floats) -> Rows:
+    rows = new_rows(values.size // LANES)
+    rows.reshape(values.shape)[:] = values
+    return rows
 
 
 @kernel
 def _simulate(
-    supply: Supply,
+    supply: Rows,
     engine: Engine,
     fleet: Floats,
+    keeps: Floats,
     lengths: Floats,
-    charge_kwh: Floats,
-    by_step: Floats,
-    by_start: Floats,
-    out: Outages,
+    rows: int,
+    charges: Rows,
+    out: Rows,
 ) -> None:
-    """`lengths` has the hours of each step of an outage. The charges are used up.
+    """`lengths` has the hours of each step of an outage, of which only the last can be shorter.
 
-    `by_step` and `by_start` are scratch, of which the first begins infinite.
+    `keeps` has the share of its charge that each kind keeps in a whole step, and in that last one.
     """
-    # While the fuel lasts, what a step asks of the batteries is the same in every outage that has it.
-    may_run_dry = engine.fuel < lengths.sum() * (engine.fuel_per_hour + engine.fuel_per_kwh * engine.rated_kw)
-    usual_kw, usual_blocked_kw = by_step[0], by_step[1]
-    _generate(supply, engine, 0, 1.0, by_step[2], usual_kw, usual_blocked_kw)
-    own_kw, own_blocked_kw, fuel = by_start[0], by_start[1], by_start[2]
-    left_kw = by_start[3:]
-    for first in range(0, len(out.unserved_kwh), _AT_ONCE):
-        stop, elapsed = min(first + _AT_ONCE, len(out.unserved_kwh)), 0.0
-        unserved_kwh, short_after = out.unserved_kwh[first:stop], out.short_after[first:stop]
-        fuel[:] = engine.fuel
+    for row in range(rows):
+        fuel, unserved_kwh, short_after, elapsed = spread(engine.fuel), spread(0.0), spread(inf), 0.0
         for step in range(len(lengths)):
-            hours, wanted_kw, blocked_kw = (
-                lengths[step],
-                usual_kw[first + step :],
-                usual_blocked_kw[first + step :],
-            )
-            if may_run_dry:
-                wanted_kw, blocked_kw = own_kw, own_blocked_kw
-                _generate(supply, engine, first + step, hours, fuel[: stop - first], wanted_kw, blocked_kw)
+            hours, place = lengths[step], _PER_STEP * (row + step)
+            left_kw, room_kw = load(supply, place + _NEED), load(supply, place + _ROOM)
+            if engine.rated_kw > 0:
+                left_kw, fuel = _after_generator(engine, hours, left_kw, fuel)
+            wanted_kw = lesser(left_kw, room_kw) - load(supply, place + _CLIPPED)
+            wanted_kw = greater(wanted_kw, spread(0.0) - load(supply, place + _INTAKE))
             for kind in range(len(fleet)):
-                _serve(
-                    storage_of(fleet[kind]), hours, charge_kwh[kind, first:stop], wanted_kw, left_kw[kind % 2]
-                )
-                wanted_kw = left_kw[kind % 2]
-            for start in range(len(unserved_kwh)):
-                short_kw = blocked_kw[start] + _greater(wanted_kw[start], 0.0)
-                unserved_kwh[start] += hours * short_kw
-                short_after[start] = _less(short_after[start], elapsed if short_kw > SHORT_KW else inf)
+                own = row * len(fleet) + kind
+                kwh = load(charges, own) * spread(keeps[int(step == len(lengths) - 1), kind])
+                wanted_kw, kwh = _after_battery(storage_of(fleet[kind]), hours, wanted_kw, kwh)
+                store(charges, own, kwh)
+            short_kw = greater(left_kw - room_kw, spread(0.0)) + greater(wanted_kw, spread(0.0))
+            unserved_kwh = unserved_kwh + spread(hours) * short_kw
+            short_after = lesser(
+                short_after, where(short_kw > spread(SHORT_KW), spread(elapsed), spread(inf))
+            )
             elapsed += hours
+        store(out, 2 * row, unserved_kwh)
+        store(out, 2 * row + 1, short_after)
 
 
 @inline
-def _generate(
-    supply: Supply,
-    engine: Engine,
-    first: int,
-    hours: float,
-    fuel: Floats,
-    wanted_kw: Floats,
-    blocked_kw: Floats,
-) -> None:
-    """Run each outage's generator. Write what is then wanted of the batteries, and what they cannot reach."""
-    need, room = supply.need[first:], supply.room[first:]
-    clipped, intake = supply.clipped[first:], supply.intake[first:]
-    kwh_per_fuel, per_hour = 1 / engine.fuel_per_kwh if engine.fuel_per_kwh else 0.0, 1 / hours
-    for start in range(len(fuel)):
-        kw = _less(_greater(need[start], engine.least_kw), engine.rated_kw) if need[start] > 0 else 0.0
-        burnt = hours * (engine.fuel_per_hour + engine.fuel_per_kwh * kw) if need[start] > 0 else 0.0
-        last_kw = _greater(fuel[start] * per_hour - engine.fuel_per_hour, 0.0) * kwh_per_fuel
-        left_kw = need[start] - (kw if burnt <= fuel[start] else last_kw)
-        fuel[start] = _greater(fuel[start] - burnt, 0.0)
-        wanted_kw[start] = _greater(_less(left_kw, room[start]) - clipped[start], -intake[start])
-        blocked_kw[start] = _greater(left_kw - room[start], 0.0)
-
-
-@inline
-def _serve(storage: Storage, hours: float, charge_kwh: Floats, wanted_kw: Floats, left_kw: Floats) -> None:
-    """One kind of battery gives what is wanted, or takes it where that is negative. Write what is left."""
-    keep, into, out_of = (
-        kept_share(storage, hours),
-        hours * storage.charge_efficiency,
-        hours / storage.discharge_efficiency,
+def _after_generator(engine: Engine, hours: float, need_kw: Vector, fuel: Vector) -> tuple[Vector, Vector]:
+    """What is still needed, which is negative for a surplus, and the fuel that is left."""
+    none, per_hour = spread(0.0), spread(engine.fuel_per_hour)
+    kw = where(
+        need_kw > none, lesser(greater(need_kw, spread(engine.least_kw)), spread(engine.rated_kw)), none
     )
-    per_into, per_out_of = 1 / into, 1 / out_of
-    for start in range(len(charge_kwh)):
-        kwh, kw = keep * charge_kwh[start], wanted_kw[start]
-        out_kw = _greater(_less(_less(kw, storage.discharge_kw), (kwh - storage.min_kwh) * per_out_of), 0.0)
-        in_kw = _greater(_less(_less(-kw, storage.charge_kw), (storage.max_kwh - kwh) * per_into), 0.0)
-        charge_kwh[start], left_kw[start] = kwh + into * in_kw - out_of * out_kw, kw + in_kw - out_kw
+    burnt = where(need_kw > none, spread(hours) * (per_hour + spread(engine.fuel_per_kwh) * kw), none)
+    kwh_per_fuel = spread(1 / engine.fuel_per_kwh if engine.fuel_per_kwh else 0.0)
+    last_kw = greater(fuel * spread(1 / hours) - per_hour, none) * kwh_per_fuel
+    return need_kw - where(burnt <= fuel, kw, last_kw), greater(fuel - burnt, none)
 
 
 @inline
-def _less(one: float, other: float) -> float:
-    """`min`, in the form that becomes one vector instruction."""
-    return one if one < other else other
-
-
-@inline
-def _greater(one: float, other: float) -> float:
-    return one if one > other else other
+def _after_battery(storage: Storage, hours: float, wanted_kw: Vector, kwh: Vector) -> tuple[Vector, Vector]:
+    """It gives what is wanted, or takes it where that is negative. Returns what is left, and its charge."""
+    none, into, out_of = spread(0.0), hours * storage.charge_efficiency, hours / storage.discharge_efficiency
+    usable_kw = (kwh - spread(storage.min_kwh)) * spread(1 / out_of)
+    out_kw = greater(lesser(lesser(wanted_kw, spread(storage.discharge_kw)), usable_kw), none)
+    free_kw = (spread(storage.max_kwh) - kwh) * spread(1 / into)
+    in_kw = greater(lesser(lesser(none - wanted_kw, spread(storage.charge_kw)), free_kw), none)
+    return wanted_kw + in_kw - out_kw, kwh + spread(into) * in_kw - spread(out_of) * out_kw
