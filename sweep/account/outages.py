@@ -87,11 +87,12 @@ def simulate(
     assert island
     step_hours = connection.timeline.step_hours
     lengths = np.minimum(hours - step_hours * np.arange(ceil(hours / step_hours - 1e-9) or 1), step_hours)
-    if not (fleet or island.engine.rated_kw) and hours == island.hours:  # nothing forms a grid
+    has_grid = bool(fleet or island.engine.rated_kw)
+    if not has_grid and hours == island.hours:
         load_kwh = island.load_kwh[first : first + count]
         return Outages(load_kwh, np.where(load_kwh > SHORT_KW * step_hours, 0.0, inf))
 
-    rows, has_grid = ceil(count / LANES), bool(fleet or island.engine.rated_kw)
+    rows = ceil(count / LANES)
     latest, key = _latest_supply(connection), (first, rows, len(lengths), has_grid)
     if latest.get("key") != key or latest["critical_kw"] is not island.critical_kw:
         supply = _supply(connection, island.critical_kw, has_grid)

@@ -13,8 +13,9 @@ from sweep.model.time_of_use import (
     DAY_KINDS,
     HOLIDAY,
     Times,
-    days_of,
+    at_minutes,
     holiday_in,
+    in_seasons,
     is_one_date,
     minutes_of,
 )
@@ -86,7 +87,7 @@ class TariffCalendar:
         return np.logical_or.reduce(
             [
                 np.repeat(self._on_days(times), self._steps_by_day)
-                & _at_minutes(times)[self.timeline.minute_of_day]
+                & at_minutes(times.hours)[self.timeline.minute_of_day]
                 for times in self.tariff.periods[period]
             ]
         )
@@ -120,8 +121,7 @@ class TariffCalendar:
         if times.months is not None:
             on &= np.isin(self._month_day // 100, times.months)
         if times.dates is not None:
-            seasons = map(days_of, times.dates)
-            on &= np.logical_or.reduce([_within(self._month_day, first, last + 1) for first, last in seasons])
+            on &= in_seasons(self._month_day, times.dates)
         if times.summer_time is not None:
             on &= self._summer_time == times.summer_time
         if times.days is not None:
@@ -174,14 +174,3 @@ class TariffCalendar:
         day = int(np.searchsorted(self.timeline.day_edges, step, side="right")) - 1
         kind = "holiday" if self._day_kind[day] == HOLIDAY else f"{self._days[day]:%A}"
         return f"{self.timeline.when(step)}, a {kind}"
-
-
-def _at_minutes(times: Times) -> Flags:
-    minutes = np.arange(MINUTES_PER_DAY)
-    spans = map(minutes_of, times.hours or ["00:00-24:00"])
-    return np.logical_or.reduce([_within(minutes, start, end) for start, end in spans])
-
-
-def _within(values: Ints, start: int, end: int) -> Flags:
-    """From the start to just before the end, round the year or the day where the end is no later."""
-    return (values >= start) & (values < end) if start < end else (values >= start) | (values < end)

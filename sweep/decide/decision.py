@@ -268,11 +268,8 @@ def _ranked(decision: Decision) -> Decision:
     for case, found, ranked in zip(cases, all_found, all_ranked, strict=True):
         if not ranked:
             unanswered.append(case.values)
-            nearest += (
-                concerning(of_nearest(case, found.designs), case.values)
-                if not unanswered[_MOST_NEAREST:]
-                else []
-            )
+            if len(unanswered) <= _MOST_NEAREST:
+                nearest += concerning(of_nearest(case, found.designs), case.values)
         elif not shared:
             winners[len(rows)] = Winner(case, found, _told_of(ranked), ranked[: question.top])
             rows += [each.row | {"rank": place} for place, each in enumerate(ranked[: question.top], start=1)]

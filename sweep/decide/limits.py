@@ -60,8 +60,8 @@ def _is_of_outages(limit: Limit) -> bool:
 
 
 def _miss(design: Judged, limit: Limit) -> float:
-    over = (design.row[held_to(limit.name, design.row)] - limit.bound) * (1 if limit.is_upper else -1)
-    return math.inf if math.isnan(over) else max(over, 0.0) / (abs(limit.bound) or 1.0)
+    over = limit.over(design.row[held_to(limit.name, design.row)])
+    return math.inf if math.isnan(over) else max(over, 0.0)
 
 
 def _held_back(scenario: Scenario, limit: Limit) -> Finding:

@@ -17,17 +17,16 @@ from sweep.model.errors import InputError
 from sweep.model.findings import Finding, finding
 from sweep.model.kinds import with_kinds
 from sweep.model.outcomes import KIND_USE
-from sweep.model.states import OUTAGE_VARIABLES, STATE_VARIABLES
+from sweep.model.states import STATE_VARIABLES
 from sweep.model.timeline import is_whole_years
 from sweep.model.words import label
 
-# The outcomes that the cash-flow model reads.
+# The outcomes that the cash-flow model reads of each price year.
 OF_CASH_FLOWS = (
     *("gain", "baseline_bill", "ancillary_revenue", "solar_kwh", "solar_alone_kwh"),
     *("current_bill", "later_current_bill"),
     *KIND_USE,
     *STATE_VARIABLES,
-    *OUTAGE_VARIABLES,
 )
 
 

@@ -43,6 +43,10 @@ class Limit(NamedTuple):
     def is_budget(self) -> bool:
         return self.name == "capital_cost" and self.is_upper
 
+    def over(self, values: Any) -> Any:
+        """How far values lie on the wrong side, relative to the bound; negative where they keep it."""
+        return (values - self.bound) * (1 if self.is_upper else -1) / (abs(self.bound) or 1.0)
+
     def __str__(self) -> str:
         return f"{self.name} {'<=' if self.is_upper else '>='} {self.bound:,.12g}"
 

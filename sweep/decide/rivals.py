@@ -32,7 +32,6 @@ class Rivals:
         hopeful = self._hopeful(number, with_battery, top) if self.solves and may_tune(case) else []
         if case.question.across:  # any design can be the best use of a share of the budget
             leading += self._candidates(number)
-            hopeful = self._hopeful(number, [], 1) if self.solves and may_tune(case) else []
         designs = list(dict.fromkeys([*leading, *hopeful])) or [self.stored.nearest(number)]
         found = dict(zip(designs, (yield [Lookup(number, each) for each in designs]), strict=True))
         others = [found[each].score for each in set(with_battery) - set(hopeful)]
@@ -55,8 +54,8 @@ class Rivals:
     def _hopeful(self, number: int, leading: list[int], top: int) -> list[int]:
         """The worn designs that could be listed if their cycles cost them nothing."""
         to_beat = self.stored.by_design[number, leading[-1]] if len(leading) == top else np.inf
-        if (question := self.stored.question).across and all(each.is_upper for each in question.totals):
-            to_beat = 0.0
+        if (question := self.stored.question).across:
+            to_beat = 0.0 if all(each.is_upper for each in question.totals) else np.inf
         return np.flatnonzero(self._best_possible_scores[number] <= to_beat).tolist()
 
     @cached_property

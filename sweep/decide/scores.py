@@ -20,10 +20,18 @@ from sweep.model.arguments import LONGEST_YEARS
 from sweep.model.errors import InputError, suggest
 from sweep.model.kinds import kinds_among, of_kind, with_kinds
 from sweep.model.outcomes import keys_that_bring, outcome_named
+from sweep.model.states import OUTAGE_VARIABLES
 
 # Shown with the best designs wherever the study has them, since a low bill can hide them.
 TELLING = ("tuned_friction", "full_cycles", "loss_of_opportunity", "limit_breaches", "unserved_kwh")
-_ALSO_USED = (*OF_CASH_FLOWS, "cycle_price", "ends_short", "capacity_revenue", "programme_revenue")
+_ALSO_USED = (
+    *OF_CASH_FLOWS,
+    *OUTAGE_VARIABLES,
+    "cycle_price",
+    "ends_short",
+    "capacity_revenue",
+    "programme_revenue",
+)
 _ESSENTIAL = ("bill", "baseline_bill", "gain", "cycles", "status")
 
 
@@ -102,14 +110,10 @@ def excess(appraised: xr.Dataset, limits: Iterable[Limit], spread: Spread) -> xr
     total = spread.reached(
         appraised.variables.get(INELIGIBLE, xr.Variable((), 0.0)), appraised.variables["status"]
     )
-    for name, is_upper, bound in limits:
-        over = (
-            (appraised.variables[held_to(name, appraised.variables)] - bound)
-            * (1 if is_upper else -1)
-            / (abs(bound) or 1.0)
-        )
+    for limit in limits:
+        over = limit.over(appraised.variables[held_to(limit.name, appraised.variables)])
         # An outcome that does not apply to a scenario, such as breaches with foresight, exceeds nothing.
-        over = over.fillna(0.0 if is_upper and outcome_named(name) else np.inf)
+        over = over.fillna(0.0 if limit.is_upper and outcome_named(limit.name) else np.inf)
         over = spread.reached(over, appraised.variables["status"])
         total = total + over.where(~(over <= 1e-9), 0.0)
     return total

@@ -57,14 +57,10 @@ _BEYOND_SIMPLE_PAYBACK = (
 # The assumptions that a figure depends on, where that is not all.
 _OF_PRICE_YEARS = ("price_years", "seed")
 _OF_LIVES = ("years", "project_years", *_OF_PRICE_YEARS)
-_OF_SAVING: tuple[str, ...] = (
-    "derating",
-    "battery_derating",
-    "ancillary_derating",
-    "upkeep",
-    *_OF_PRICE_YEARS,
+_OF_SAVING = (
+    *("derating", "battery_derating", "ancillary_derating", "upkeep"),
+    *("outages_per_year", "lost_load_per_kwh", *_OF_PRICE_YEARS),
 )
-_OF_SAVING += ("outages_per_year", "lost_load_per_kwh")
 _DEPENDS_ON = {
     "life_years": _OF_LIVES,
     "counted_years": _OF_LIVES,
@@ -126,7 +122,8 @@ def appraise(terms: xr.Dataset) -> xr.Dataset:
     for name, figure_name in WHEN_WEAKEST.items():
         if name in known:
             found[figure_name] = at_capacity(known, name, found["lowest_capacity"])
-    found = {name: each for name, each in found.items() if name not in absent_figures(known)}
+    absent = absent_figures(known)
+    found = {name: each for name, each in found.items() if name not in absent}
     currency = money_unit("money", bill_currency(terms))
     for name, variable in found.items():
         figure = figure_named(name)

@@ -19,7 +19,7 @@ Record = Any
 Records = Any  # an array of them
 
 PRICE_YEARS = get_args(PriceYears)  # a project has the place of its own
-MEAN, IN_ORDER, DRAWN = map(PRICE_YEARS.index, ("mean", "in_order", "drawn"))
+MEAN, IN_ORDER = map(PRICE_YEARS.index, ("mean", "in_order"))
 ASSUMED = tuple(name for name in ASSUMPTIONS if name not in ("upkeep", "fade", "draws"))
 OFFTAKE = tuple(name for name in TERMS if name.startswith("offtake_"))
 YEARS = LONGEST_YEARS + 2

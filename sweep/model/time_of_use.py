@@ -4,10 +4,12 @@ import re
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from dateutil.easter import easter
 from dateutil.relativedelta import relativedelta, weekdays
 from pydantic import AfterValidator, BeforeValidator
 
+from sweep.model.arrays import Flags, Ints
 from sweep.model.errors import suggest
 from sweep.model.settings import Table, setting
 from sweep.model.timeline import MINUTES_PER_DAY
@@ -44,6 +46,23 @@ def days_of(dates: str) -> tuple[int, int]:
         raise ValueError('write the first and the last day as month-day, such as "05-01..10-31".')
     first, last = _yearly(found[1], found[2]), _yearly(found[3], found[4])
     return 100 * first.month + first.day, 100 * last.month + last.day
+
+
+def at_minutes(hours: list[str] | None) -> Flags:
+    """By minute of the day, whether it lies in any of these hours. None is all day."""
+    minutes = np.arange(MINUTES_PER_DAY)
+    spans = map(minutes_of, hours or ["00:00-24:00"])
+    return np.logical_or.reduce([_within(minutes, start, end) for start, end in spans])
+
+
+def in_seasons(month_days: Ints, dates: list[str]) -> Flags:
+    """Whether each day, as 100 * month + day, lies in any of these dates."""
+    return np.logical_or.reduce([_within(month_days, first, last + 1) for first, last in map(days_of, dates)])
+
+
+def _within(values: Ints, start: int, end: int) -> Flags:
+    """From the start to just before the end, round the year or the day where the end is no later."""
+    return (values >= start) & (values < end) if start < end else (values >= start) | (values < end)
 
 
 def is_one_date(holiday: str) -> bool:

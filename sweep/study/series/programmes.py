@@ -15,7 +15,7 @@ from sweep.model.errors import InputError
 from sweep.model.findings import Finding, finding
 from sweep.model.programme import NOTICE_HOURS, Programme
 from sweep.model.services import Events
-from sweep.model.time_of_use import days_of, minutes_of
+from sweep.model.time_of_use import at_minutes, in_seasons
 from sweep.model.timeline import Timeline
 from sweep.study.series.calendar import instant_s
 
@@ -58,10 +58,8 @@ def calls_of(programme: Programme, timeline: Timeline, signal: Floats) -> list[C
             Call(instant_s(each.start, zone), instant_s(each.end, zone), each.start.year)
             for each in programme.listed
         ]
-    days, minutes = timeline.wall_clock.astype("datetime64[D]"), timeline.minute_of_day
-    spans = map(minutes_of, programme.hours or ())
-    is_open = np.any([(minutes >= start) & (minutes < end) for start, end in spans], axis=0)
-    is_open &= _in_season(programme, days)
+    days = timeline.wall_clock.astype("datetime64[D]")
+    is_open = at_minutes(programme.hours)[timeline.minute_of_day] & _in_season(programme, days)
     open_days, places = np.unique(days[is_open], return_inverse=True)
     highest = np.full(len(open_days), -np.inf)
     np.maximum.at(highest, places, signal[is_open])
@@ -118,7 +116,4 @@ def _years(days: np.ndarray) -> Ints:
 def _in_season(programme: Programme, days: np.ndarray) -> Flags:
     months = days.astype("datetime64[M]")
     dates = 100 * (months.astype(np.int64) % 12 + 1) + (days - months).astype(np.int64) + 1
-    found = np.zeros(len(days), bool)
-    for first, last in map(days_of, programme.dates or ["01-01..12-31"]):
-        found |= (dates >= first) & (dates <= last) if first <= last else (dates >= first) | (dates <= last)
-    return found
+    return in_seasons(dates, programme.dates or ["01-01..12-31"])
